@@ -1,0 +1,1 @@
+"""The root Hydra config and the presets, installed as `fracx_conf`."""

@@ -1,0 +1,46 @@
+"""Solve, analyse and sweep dynamical systems with Caputo derivatives."""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
+from fracx._contracts.analysis import Analysis
+from fracx._contracts.hooks import hookimpl
+from fracx._contracts.registry import get_analysis, get_model, get_solver
+from fracx._contracts.solver import Solver
+from fracx._errors import InputError
+from fracx._model.model import Model
+from fracx._version import VERSION as __version__
+
+if _TYPE_CHECKING:
+    from fracx._api import run, solve
+
+__all__ = [
+    "Analysis",
+    "InputError",
+    "Model",
+    "Solver",
+    "__version__",
+    "get_analysis",
+    "get_model",
+    "get_solver",
+    "hookimpl",
+    "run",
+    "solve",
+]
+
+# These need xarray, which takes a second to import.
+_LATE = {
+    "run": "fracx._api",
+    "solve": "fracx._api",
+}
+
+
+def __getattr__(name: str) -> object:
+    if name not in _LATE:
+        raise AttributeError(f"module 'fracx' has no attribute '{name}'")
+    globals()[name] = getattr(_import_module(_LATE[name]), name)
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

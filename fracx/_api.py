@@ -1,0 +1,115 @@
+"""`solve` and `run`: build an experiment from keyword arguments, and carry it out."""
+
+import inspect
+import os
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from fracx._contracts.analysis import Analysis
+from fracx._contracts.registry import DEFAULT_ANALYSIS, DEFAULT_SOLVER
+from fracx._contracts.solver import Solver
+from fracx._errors import InputError, suggest
+from fracx._model.model import Model
+from fracx._run import schema
+from fracx._run.execute import Job
+from fracx._run.experiment import Experiment
+from fracx._run.times import DEFAULT_SAMPLES, DEFAULT_T_END
+
+
+def solve(
+    model: Model | str | os.PathLike[str],
+    *,
+    order: ArrayLike | Mapping[str, ArrayLike] | None = None,
+    t_end: float | str = DEFAULT_T_END,
+    samples: int = DEFAULT_SAMPLES,
+    t_eval: ArrayLike | None = None,
+    params: Mapping[str, ArrayLike] | None = None,
+    initial: Mapping[str, ArrayLike] | None = None,
+    solver: Solver | str = DEFAULT_SOLVER,
+    workers: int | None = None,
+    progress: bool = False,
+    **unknown: None,
+) -> xr.Dataset:
+    """Solve D^order y = f(t, y), and return `trajectory(time, state)`, `t_stop` and `status`.
+
+    `order` is needed: a number in (0, 1], or a mapping from state to number. A list in place of
+    an order, a param or an initial value is a dimension of the result. A solve that fails raises
+    nothing: its `status` is not `ok`, and its trajectory is NaN after `t_stop`.
+    """
+    _refuse(unknown, solve)
+    if solver in (None, "none"):
+        raise InputError("solver: solve needs one. For analyses alone, use fracx.run.")
+    experiment = Experiment(
+        model,
+        order=order,
+        t_end=t_end,
+        samples=samples,
+        t_eval=t_eval,
+        params=params,
+        initial=initial,
+        solver=solver,
+    )
+    solution = Job(experiment, workers=workers, progress=progress).in_memory().dataset("solution")
+    solution.attrs = schema.root_attrs(experiment)
+    return solution
+
+
+def run(
+    model: Model | str | os.PathLike[str],
+    *,
+    order: ArrayLike | Mapping[str, ArrayLike] | None = None,
+    t_end: float | str = DEFAULT_T_END,
+    samples: int = DEFAULT_SAMPLES,
+    t_eval: ArrayLike | None = None,
+    params: Mapping[str, ArrayLike] | None = None,
+    initial: Mapping[str, ArrayLike] | None = None,
+    solver: Solver | str | None = DEFAULT_SOLVER,
+    analyses: Analysis | str | Sequence[Analysis | str] = DEFAULT_ANALYSIS,
+    out: str | os.PathLike[str] | None = None,
+    keep_solution: bool = True,
+    report: bool = True,
+    overwrite: bool = False,
+    workers: int | None = None,
+    cluster: Any = None,
+    progress: bool = False,
+    **unknown: None,
+) -> xr.DataTree:
+    """Solve and analyse every member of a grid, and return a group for each step.
+
+    The arguments are those of `solve` and the keys of `fracx run`. With `out`, the run is written
+    to that folder as it goes, the same call finishes it after an interruption, and the result is
+    read lazily. `cluster` is a Dask `Client`, a scheduler's address, or "local".
+    """
+    _refuse(unknown, run)
+    experiment = Experiment(
+        model,
+        order=order,
+        t_end=t_end,
+        samples=samples,
+        t_eval=t_eval,
+        params=params,
+        initial=initial,
+        solver=solver,
+        analyses=analyses,
+        keep_solution=keep_solution,
+    )
+    job = Job(
+        experiment,
+        out=out,
+        overwrite=overwrite,
+        workers=workers,
+        cluster=cluster,
+        progress=progress,
+    )
+    return job.run()
+
+
+def _refuse(unknown: Mapping[str, Any], function: Callable[..., Any]) -> None:
+    for name in unknown:
+        known = list(inspect.signature(function).parameters)[:-1]
+        raise InputError(
+            f"{name}: {function.__name__} has no such argument. {suggest(name, known)}"
+        )

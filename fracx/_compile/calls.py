@@ -1,0 +1,158 @@
+"""Call a compiled model from inside a kernel.
+
+Vectors are passed as pointers to doubles: take one from a contiguous array with `pointer`.
+"""
+
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from fracx._arrays import FloatArray
+from fracx._compile.field import LANES, Field
+from fracx._compile.kernel import helper, kernel
+
+Pointer = Any
+_POINTER = types.CPointer(types.float64)
+
+
+@intrinsic
+def pointer(typing: Any, array: Any, offset: Any) -> Any:
+    """Return the address of element `offset` of a contiguous array, or of a pointer's."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        start = args[0]
+        if isinstance(array, types.Array):
+            start = context.make_array(array)(context, builder, start).data
+        return builder.gep(start, [args[1]])
+
+    return _POINTER(array, types.int64), emit
+
+
+@intrinsic
+def _stack(typing: Any, count: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.alloca(ir.DoubleType(), args[0])
+
+    return _POINTER(types.int64), emit
+
+
+@intrinsic
+def _boxed(typing: Any, value: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return cgutils.alloca_once_value(builder, args[0])
+
+    return _POINTER(types.float64), emit
+
+
+@intrinsic
+def _call(typing: Any, address: Any, t: Any, y: Any, constants: Any, out: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        routine = ir.FunctionType(ir.VoidType(), [ir.DoubleType().as_pointer()] * 4)
+        builder.call(builder.inttoptr(args[0], routine.as_pointer()), args[1:])
+
+    return types.void(types.int64, *[_POINTER] * 4), emit
+
+
+@intrinsic
+def checkpoint(typing: Any, cancel: Any) -> Any:
+    """Let Ctrl-C end the kernel. Call it every few milliseconds, with the block's `cancel`."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        flag = context.make_array(cancel)(context, builder, args[0]).data
+        with builder.if_then(cgutils.is_not_null(builder, builder.load_atomic(flag, "acquire", 8))):
+            context.call_conv.return_user_exc(builder, KeyboardInterrupt, ())
+        # Only the main thread receives signals. It says so, to spare the others the GIL.
+        main = builder.load(builder.gep(flag, [ir.IntType(64)(1)]))
+        with builder.if_then(cgutils.is_not_null(builder, main)):
+            python = context.get_python_api(builder)
+            check = cgutils.get_or_insert_function(
+                builder.module, ir.FunctionType(ir.IntType(32), []), "PyErr_CheckSignals"
+            )
+            gil = python.gil_ensure()
+            raised = builder.call(check, [])
+            python.gil_release(gil)
+            with builder.if_then(cgutils.is_not_null(builder, raised)):
+                context.call_conv.return_exc(builder)
+
+    return types.void(cancel), emit
+
+
+@helper
+def rhs(field: Field, t: float, y: Pointer, constants: Pointer, out: Pointer) -> None:
+    """Write f(t, y) to `out`."""
+    _call(field.rhs, _boxed(t), y, constants, out)
+
+
+@helper
+def rhs_lanes(field: Field, t: Pointer, y: Pointer, constants: Pointer, out: Pointer) -> None:
+    """Write f at `LANES` points. State i of point j is at i·LANES + j, in `y` and in `out`."""
+    if field.rhs_lanes:
+        _call(field.rhs_lanes, t, y, constants, out)
+        return
+    point, rate = _stack(field.size), _stack(field.size)
+    for lane in range(LANES):
+        for i in range(field.size):
+            point[i] = y[i * LANES + lane]
+        rhs(field, t[lane], point, constants, rate)
+        for i in range(field.size):
+            out[i * LANES + lane] = rate[i]
+
+
+@helper
+def watch_lanes(field: Field, t: Pointer, y: Pointer, constants: Pointer, out: Pointer) -> None:
+    """Write the watched expressions, laid out as by `rhs_lanes`. The field must have some.
+
+    They are the arguments of the model's jumps, kinks and sharp functions of time. Anything
+    sudden in f happens at a zero or an extremum of one of them.
+    """
+    _call(field.watch_lanes, t, y, constants, out)
+
+
+@helper
+def jacobian(field: Field, t: float, y: Pointer, constants: Pointer, out: Pointer) -> None:
+    """Write ∂fᵢ/∂yⱼ to out[i·size + j]: exact for formulas, else by central differences."""
+    size = field.size
+    if field.jacobian:
+        for entry in range(size * size):
+            out[entry] = 0.0
+        _call(field.jacobian, _boxed(t), y, constants, out)
+        return
+    point, above, below = _stack(size), _stack(size), _stack(size)
+    for i in range(size):
+        point[i] = y[i]
+    for j in range(size):
+        step = 6e-6 * abs(y[j]) if abs(y[j]) > 1e-100 else 1e-8
+        point[j] = y[j] + step
+        rhs(field, t, point, constants, above)
+        point[j] = y[j] - step
+        rhs(field, t, point, constants, below)
+        point[j] = y[j]
+        for i in range(size):
+            out[i * size + j] = (above[i] - below[i]) / (2 * step)
+
+
+@kernel
+def _evaluate(
+    field: Field, t: float, y: FloatArray, constants: FloatArray, out: FloatArray, slopes: bool
+) -> None:
+    for row in range(len(y)):
+        point, target = pointer(y, row * field.size), pointer(out, row * out.shape[1])
+        if slopes:
+            jacobian(field, t, point, pointer(constants, 0), target)
+        else:
+            rhs(field, t, point, pointer(constants, 0), target)
+
+
+def evaluate(field: Field, t: float, y: Any, constants: FloatArray, slopes: bool) -> FloatArray:
+    """Return f, or with `slopes` its Jacobian, at points whose last axis is the state."""
+    points = np.array(y, dtype=float, order="C")
+    if points.shape[-1:] != (field.size,):
+        raise ValueError(f"y has shape {points.shape}; its last axis must be {field.size} long")
+    flat = points.reshape(-1, field.size)
+    out = np.empty((len(flat), field.size**2 if slopes else field.size))
+    _evaluate(field, float(t), flat, constants, out, slopes)
+    return out.reshape((*points.shape, field.size) if slopes else points.shape)

@@ -1,0 +1,174 @@
+"""Write a model's sympy expressions as LLVM functions.
+
+Every function is `void f(double *t, double *y, double *constants, double *out)`:
+
+- `setup` reads the params and orders as its constants, and writes every part of the formulas
+  that is the same for a whole solve. Those are the constants of the others.
+- `rhs` writes f(t, y), and `jacobian` the non-zero entries of its derivative, by rows.
+- `rhs_lanes` and `watch_lanes` work on `LANES` points at once; each value is a vector.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import sympy
+from llvmlite import ir
+
+from fracx._compile.arithmetic import DOUBLE, Arithmetic, Dual, TooLargeError
+from fracx._compile.field import LANES
+from fracx._compile.watches import find_watches
+from fracx._model.model import Model
+from fracx._model.symbolic import symbol
+
+_C_NAMES = {"Abs": "fabs", "ceiling": "ceil", "gamma": "tgamma", "Heaviside": "heaviside"}
+
+
+def _fold(combine: Callable[[Dual, Dual], Dual], items: Sequence[Dual]) -> Dual:
+    """Combine in a balanced tree, which is shorter to wait for than a chain."""
+    if len(items) == 1:
+        return items[0]
+    half = len(items) // 2
+    return combine(_fold(combine, items[:half]), _fold(combine, items[half:]))
+
+
+class _Function:
+    """One function under construction. Each sub-expression is emitted once."""
+
+    def __init__(self, module: Any, name: str, width: int, setup: "_Setup | None") -> None:
+        signature = ir.FunctionType(ir.VoidType(), [DOUBLE.as_pointer()] * 4)
+        function = ir.Function(module, signature, name)
+        function.attributes.add("nounwind")
+        self.t, self.y, self.constants, self.out = function.args
+        self.builder = ir.IRBuilder(function.append_basic_block())
+        self.math = Arithmetic(self.builder, width)
+        self.setup = setup
+        self.known: dict[sympy.Expr, Dual] = {}
+
+    def address(self, base: Any, index: int, kind: Any) -> Any:
+        start = self.builder.bitcast(base, kind.as_pointer())
+        return self.builder.gep(start, [ir.IntType(64)(index)])
+
+    def load(self, base: Any, index: int, kind: Any = None) -> Any:
+        return self.builder.load(self.address(base, index, kind or self.math.type), align=8)
+
+    def store(self, index: int, value: Any) -> None:
+        self.builder.store(value, self.address(self.out, index, self.math.type), align=8)
+
+    def emit(self, node: sympy.Expr) -> Dual:
+        if node not in self.known:
+            self.known[node] = self.translate(node)
+        return self.known[node]
+
+    def translate(self, node: sympy.Expr) -> Dual:
+        math = self.math
+        if node.is_Atom and not node.is_Symbol:
+            return math.constant(float(node) if node.is_extended_real else float("nan"))
+        if self.setup and self.setup.is_constant(node):
+            scalar = self.load(self.constants, self.setup.slot(node), DOUBLE)
+            return Dual(math.spread(scalar), {})
+        if node.is_Add:
+            return _fold(math.add, [self.emit(term) for term in self.grouped(node)])
+        if node.is_Mul or (node.is_Pow and node.exp.is_Rational and node.exp < 0):
+            return self.quotient(self.grouped(node) if node.is_Mul else [node])
+        if node.is_Pow:
+            return self.power(node.base, node.exp)
+        if isinstance(node, sympy.Min | sympy.Max):
+            comparison = "<" if isinstance(node, sympy.Min) else ">"
+            args = [self.emit(arg) for arg in node.args]
+            return _fold(lambda a, b: math.choose(comparison, a, b), args)
+        name = type(node).__name__
+        return math.apply(_C_NAMES.get(name, name), self.emit(node.args[0]))
+
+    def grouped(self, node: sympy.Expr) -> list[sympy.Expr]:
+        """Return the terms of a sum or product, with the constant ones as one."""
+        fixed = [arg for arg in node.args if self.setup and self.setup.is_constant(arg)]
+        if len(fixed) < 2:
+            return list(node.args)
+        return [node.func(*fixed, evaluate=False), *(a for a in node.args if a not in fixed)]
+
+    def quotient(self, factors: list[sympy.Expr]) -> Dual:
+        above, below = [], []
+        for factor in factors:
+            varies = not (self.setup and self.setup.is_constant(factor))
+            if varies and factor.is_Pow and factor.exp.is_Rational and factor.exp < 0:
+                below.append(self.power(factor.base, -factor.exp))
+            else:
+                above.append(self.emit(factor))
+        if not below:
+            return _fold(self.math.multiply, above)
+        # Divide early: x·(y/(x + y)) holds where x·y would underflow.
+        last = above.pop() if above else self.math.constant(1)
+        ratio = self.math.divide(last, _fold(self.math.multiply, below))
+        return self.math.multiply(_fold(self.math.multiply, above), ratio) if above else ratio
+
+    def power(self, base: sympy.Expr, exponent: sympy.Expr) -> Dual:
+        if exponent.is_Integer and exponent > 0:
+            return self.math.whole_power(self.emit(base), int(exponent))
+        if exponent == sympy.S.Half:
+            return self.math.apply("sqrt", self.emit(base))
+        return self.math.power(self.emit(base), self.emit(exponent))
+
+
+class _Setup(_Function):
+    """The function that computes the constants, which grows as the others ask for them."""
+
+    def __init__(self, module: Any, model: Model) -> None:
+        super().__init__(module, "setup", 1, None)
+        self.varying = {symbol(name) for name in ("t", *model.states)}
+        self.slots: dict[sympy.Expr, int] = {}
+        self.constancy: dict[sympy.Expr, bool] = {}
+        names = [*model.params, *(f"order_{state}" for state in model.states)]
+        for index, name in enumerate(names):
+            self.known[symbol(name)] = Dual(self.load(self.constants, index), {})
+        self.known[symbol("order")] = self.known[symbol(f"order_{model.states[0]}")]
+
+    def is_constant(self, node: sympy.Expr) -> bool:
+        if node not in self.constancy:
+            self.constancy[node] = node not in self.varying and all(
+                self.is_constant(arg) for arg in node.args
+            )
+        return self.constancy[node]
+
+    def slot(self, node: sympy.Expr) -> int:
+        if node not in self.slots:
+            self.slots[node] = len(self.slots)
+            self.store(self.slots[node], self.emit(node).value)
+        return self.slots[node]
+
+
+def emit_model(model: Model, with_jacobian: bool = True) -> tuple[str, dict[str, int]]:
+    """Return the model's LLVM code, and the counts that its callers need."""
+    module = ir.Module()
+    setup = _Setup(module, model)
+    states = [symbol(state) for state in model.states]
+
+    def start(name: str, width: int, slopes: bool = False) -> _Function:
+        function = _Function(module, name, width, setup)
+        function.known[symbol("t")] = Dual(function.load(function.t, 0), {})
+        for index, state in enumerate(states):
+            seed = {index: function.math.number(1)} if slopes else {}
+            function.known[state] = Dual(function.load(function.y, index), seed)
+        return function
+
+    watches, timed = find_watches(model.expressions, set(states), symbol("t"))
+    for name, width, expressions in (
+        ("rhs", 1, model.expressions),
+        ("rhs_lanes", LANES, model.expressions),
+        ("watch_lanes", LANES, watches),
+    ):
+        function = start(name, width)
+        for index, expression in enumerate(expressions):
+            function.store(index, function.emit(expression).value)
+        function.builder.ret_void()
+    if with_jacobian:
+        function = start("jacobian", 1, slopes=True)
+        try:
+            for row, expression in enumerate(model.expressions):
+                for column, slope in function.emit(expression).slopes.items():
+                    function.store(row * len(states) + column, slope)
+        except TooLargeError:
+            return emit_model(model, with_jacobian=False)
+        function.builder.ret_void()
+    setup.builder.ret_void()
+    counts = {"constants": len(setup.slots), "watches": len(watches), "timed_watches": timed}
+    return str(module), {**counts, "has_jacobian": with_jacobian}

@@ -1,0 +1,70 @@
+"""The decorator for kernels, with a cache that is safe to share and to damage.
+
+Numba's own cache raises on a damaged or read-only folder, can mix up entries between two
+writers, and misses a change to a function that a kernel calls from another file.
+"""
+
+import contextlib
+import logging
+import pickle
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import caching, compiler, serialize
+
+from fracx import _cache
+from fracx._compile.sources import machine, source_stamp
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+_log = logging.getLogger("fracx.compile")
+
+
+class _KernelCache(caching.NullCache):
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self.name = f"{function.__module__}.{function.__qualname__}"
+        self.folder = Path(function.__code__.co_filename).parent
+
+    def key(self, signature: Any) -> str:
+        stamps = source_stamp(self.folder), source_stamp(Path(__file__).parent)
+        return repr((self.name, str(signature), stamps, numba.__version__, sys.version, machine()))
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        if (entry := _cache.load(self.key(signature))) is not None:
+            with contextlib.suppress(Exception):
+                _prepare(context)
+                return compiler.CompileResult._rebuild(context, *pickle.loads(entry))
+        _log.info("compiling %s", self.name)
+        return None
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        if not result.library.has_dynamic_globals:
+            _cache.save(self.key(signature), serialize.dumps(result._reduce()))
+
+
+def _prepare(context: Any) -> None:
+    """Start numba's runtime, which is all of the compiler that finished code needs."""
+    from numba.core.runtime import rtsys
+
+    rtsys.initialize(context)
+
+
+def kernel(function: F) -> F:
+    """Compile a function that Python calls: it releases the GIL and is cached on disk.
+
+    Arithmetic follows IEEE 754, so 1/0 is inf and raises nothing. The cache is renewed when any
+    Python file in the function's folder changes.
+    """
+    dispatcher = numba.njit(function, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
+    if Path(function.__code__.co_filename).is_file():
+        dispatcher._cache = _KernelCache(function)
+    return cast(F, dispatcher)
+
+
+def helper(function: F) -> F:
+    """Compile a function that only kernels and other helpers call. It cannot allocate arrays."""
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
+    return cast(F, numba.njit(function, error_model="numpy", forceinline=True, **options))

@@ -1,0 +1,38 @@
+"""Find the inner expressions that betray a jump or a short pulse.
+
+A pulse is a sharp function of something smooth: exp(−((t − 100)/0.01)²), or
+heaviside(sin(t) − 0.999). The smooth argument can be followed with long steps, and its zeros and
+extrema say where to look.
+"""
+
+from collections.abc import Iterator, Sequence, Set
+from itertools import combinations
+
+import sympy
+
+MAX_WATCHES = 2000
+
+
+def _arguments(node: sympy.Expr, time: sympy.Symbol) -> Iterator[sympy.Expr]:
+    if isinstance(node, sympy.Heaviside | sympy.Abs | sympy.sign):
+        yield node.args[0]
+    elif isinstance(node, sympy.floor | sympy.ceiling):
+        yield sympy.sin(sympy.pi * node.args[0], evaluate=False)
+    elif isinstance(node, sympy.Min | sympy.Max):
+        yield from (a - b for a, b in combinations(node.args, 2))
+    elif isinstance(node, sympy.Pow):
+        mild = node.exp.is_Rational and 0 < node.exp <= 4
+        yield from (arg for arg in node.args if not mild and arg != time and arg.has(time))
+    elif isinstance(node, sympy.Function) and not isinstance(node, sympy.sin | sympy.cos):
+        yield from (arg for arg in node.args if arg != time and arg.has(time))
+
+
+def find_watches(
+    expressions: Sequence[sympy.Expr], states: Set[sympy.Symbol], time: sympy.Symbol
+) -> tuple[list[sympy.Expr], int]:
+    """Return the expressions to watch, and how many of the first contain the time."""
+    nodes = dict.fromkeys(n for e in expressions for n in sympy.preorder_traversal(e))
+    found = list(dict.fromkeys(arg for node in nodes for arg in _arguments(node, time)))
+    timed = [watch for watch in found if watch.has(time)][:MAX_WATCHES]
+    others = [watch for watch in found if not watch.has(time) and watch.free_symbols & states]
+    return timed + others[:MAX_WATCHES], len(timed)

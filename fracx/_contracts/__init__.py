@@ -1,0 +1,1 @@
+"""What a plugin is, and what it is handed."""

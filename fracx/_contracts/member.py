@@ -1,0 +1,246 @@
+"""One point of a grid, and several that are computed together."""
+
+import dataclasses
+import threading
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, overload
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from fracx._arrays import FloatArray
+from fracx._compile.field import Compiled, Field
+from fracx._compile.function import passing_on_errors
+from fracx._contracts import registry
+from fracx._contracts.analysis import Analysis, Result
+from fracx._contracts.solver import STATUSES, Solution, Solver
+from fracx._errors import InputError, suggest
+from fracx._model.model import Model
+
+
+@dataclass(frozen=True, eq=False)
+class Setting:
+    """What the members of a block share."""
+
+    model: Model
+    compiled: Compiled
+    times: FloatArray
+    solver: Solver | None
+    analysis: Callable[[str], Analysis]
+    cancel: NDArray[np.int64]
+    workers: int = 1
+
+
+def columns(model: Model, name: str) -> slice:
+    """Return where a named value lies in a member's row: params, then orders, then initials."""
+    start, size = len(model.params), len(model.states)
+    if name == "order":
+        return slice(start, start + size)
+    names = model._columns
+    if name not in names:
+        raise InputError(
+            f"'{name}' is not a param, order, order_STATE or initial_STATE of {model.name}. "
+            f"{suggest(name, ['order', *names])}"
+        )
+    return slice(names[name], names[name] + 1)
+
+
+class Member:
+    """One point of a grid: a model with a value for every param, order and initial state.
+
+    Arrays follow `model.states`. Treat them as read-only.
+    """
+
+    index: tuple[int, ...] | None
+    """Its place in the grid; None for a member made by `replace`."""
+
+    def __init__(self, setting: Setting, row: FloatArray, index: tuple[int, ...] | None) -> None:
+        self._setting = setting
+        self._row = row
+        self._solution: Solution | None = None
+        self._constants: FloatArray | None = None
+        self._results: dict[str, Result] = {}
+        self.index = index
+
+    @property
+    def model(self) -> Model:
+        return self._setting.model
+
+    @property
+    def times(self) -> FloatArray:
+        """The output times, increasing."""
+        return self._setting.times
+
+    @property
+    def solver(self) -> Solver:
+        """The run's solver; the default one under `solver=none`."""
+        return self._setting.solver or registry.get_solver(registry.DEFAULT_SOLVER)
+
+    @property
+    def workers(self) -> int:
+        """How many threads an analysis of this member may use for itself."""
+        return self._setting.workers
+
+    @property
+    def params(self) -> dict[str, float]:
+        return dict(zip(self.model.params, self._row.tolist(), strict=False))
+
+    @property
+    def order(self) -> FloatArray:
+        return self._row[columns(self.model, "order")]
+
+    @property
+    def initial(self) -> FloatArray:
+        return self._row[-len(self.model.states) :]
+
+    def value(self, name: str) -> float:
+        """Return a param, `order_STATE` or `initial_STATE`; for `order`, the first state's."""
+        return float(self._row[columns(self.model, name)][0])
+
+    def replace(
+        self,
+        values: Mapping[str, float] | None = None,
+        *,
+        order: ArrayLike | None = None,
+        initial: ArrayLike | None = None,
+        times: ArrayLike | None = None,
+        solver: Solver | None = None,
+    ) -> "Member":
+        """Return a member that differs from this one. `values` has the names of `value`."""
+        row, setting = self._row.copy(), self._setting
+        if order is not None:
+            row[columns(self.model, "order")] = order
+        if initial is not None:
+            row[-len(self.model.states) :] = initial
+        for name, value in (values or {}).items():
+            row[columns(self.model, name)] = value
+        if times is not None:
+            times = np.array(times, dtype=float)
+            if not (times[0] >= 0 and 0 < times[-1] < np.inf and (np.diff(times) > 0).all()):
+                raise ValueError("times must increase, from 0 or later to a finite end above 0")
+            setting = dataclasses.replace(setting, times=times)
+        if solver is not None:
+            setting = dataclasses.replace(setting, solver=solver)
+        return Member(setting, row, None)
+
+    def rhs(self, y: ArrayLike, t: float = 0.0) -> FloatArray:
+        """Return f(t, y), at one point or at many: the last axis of `y` is the state."""
+        return self._evaluate(y, t, slopes=False)
+
+    def jacobian(self, y: ArrayLike, t: float = 0.0) -> FloatArray:
+        """Return ∂fᵢ/∂yⱼ in the last two axes: exact for formulas, else by differences."""
+        return self._evaluate(y, t, slopes=True)
+
+    def _evaluate(self, y: ArrayLike, t: float, slopes: bool) -> FloatArray:
+        from fracx._compile.calls import evaluate
+
+        if self._setting.cancel[0]:
+            raise KeyboardInterrupt
+        if self._constants is None:
+            self._constants = Block([self]).constants[0]
+        with passing_on_errors():
+            return evaluate(self._setting.compiled.field, t, y, self._constants, slopes)
+
+    @property
+    def solution(self) -> Solution:
+        """The solution at `times`, computed when it is first asked for."""
+        return self._solution or Block([self]).solutions[0]
+
+    def result(self, analysis: str | Analysis) -> Result:
+        """Return another analysis's result for this member, computed when first asked for.
+
+        A name means that analysis with the run's options, or else with its defaults.
+        """
+        if not isinstance(analysis, str):
+            return analysis.analyse_block(Block([self]))[0]
+        if analysis not in self._results:
+            self._results[analysis] = self.result(self._setting.analysis(analysis))
+        return self._results[analysis]
+
+
+class Block(Sequence[Member]):
+    """Members that share a model, output times and a solver. Each array has a row to a member."""
+
+    def __init__(self, members: Sequence[Member]) -> None:
+        self._members = list(members)
+        self._setting = setting = self._members[0]._setting
+        if any(member._setting is not setting for member in self._members):
+            raise ValueError("the members of a block must share their times and solver")
+        rows = np.array([member._row for member in self._members])
+        orders = columns(setting.model, "order")
+        self.model: Model = setting.model
+        self.times: FloatArray = setting.times
+        self.params: FloatArray = rows[:, : orders.start].copy()
+        self.order: FloatArray = rows[:, orders].copy()
+        self.initial: FloatArray = rows[:, orders.stop :].copy()
+
+    def __len__(self) -> int:
+        return len(self._members)
+
+    def __iter__(self) -> Iterator[Member]:
+        for member in self._members:
+            if self._setting.cancel[0]:
+                raise KeyboardInterrupt
+            yield member
+
+    @overload
+    def __getitem__(self, index: int) -> Member: ...
+    @overload
+    def __getitem__(self, index: slice) -> "Block": ...
+    def __getitem__(self, index: Any) -> "Member | Block":
+        return Block(self._members[index]) if isinstance(index, slice) else self._members[index]
+
+    @property
+    def field(self) -> Field:
+        """The compiled model, for `fracx.kernels`."""
+        return self._setting.compiled.field
+
+    @cached_property
+    def constants(self) -> FloatArray:
+        """What the field needs to know of each member, for `fracx.kernels`."""
+        return self._setting.compiled.constants(self.params, self.order)
+
+    @property
+    def cancel(self) -> NDArray[np.int64]:
+        """For `fracx.kernels.checkpoint`. Its first entry turns 1 when the run is interrupted."""
+        if threading.current_thread() is threading.main_thread():
+            return np.array([self._setting.cancel[0], 1])
+        return self._setting.cancel
+
+    @property
+    def solutions(self) -> list[Solution]:
+        """Every member's solution. Those not yet known are computed together."""
+        if unsolved := [member for member in self if member._solution is None]:
+            block = self if len(unsolved) == len(self) else Block(unsolved)
+            if not (block.order.min() > 0 and block.order.max() <= 1):
+                raise ValueError("only orders in (0, 1] can be solved")
+            with passing_on_errors():
+                solved = self[0].solver.solve_block(block)
+            for member, solution in zip(unsolved, solved, strict=True):
+                member._solution = _settled(solution, self.times, len(self.model.states))
+        return [member._solution for member in self if member._solution]
+
+
+def _settled(solution: Solution, times: FloatArray, size: int) -> Solution:
+    """Return a solution whose status, `t_stop` and NaNs agree."""
+    trajectory, status, t_stop = solution
+    trajectory = np.asarray(trajectory, dtype=float)
+    if trajectory.shape != (len(times), size) or status not in STATUSES:
+        raise ValueError(
+            f"the solver returned shape {trajectory.shape} and status {status!r}; it must return "
+            f"shape {(len(times), size)} and one of {', '.join(STATUSES)}"
+        )
+    t_stop = float(times[-1] if t_stop is None else t_stop)
+    if status == "ok" and np.isfinite(trajectory).all():
+        return Solution(trajectory, status, float(times[-1]))
+    broken = np.flatnonzero(~np.isfinite(trajectory).all(axis=1) & (times <= t_stop))
+    valid = times <= t_stop
+    if len(broken):
+        first = broken[0]
+        valid[first:], t_stop = False, float(times[first - 1]) if first else 0.0
+        large = (np.abs(trajectory[: first + 1]) > 1e100).any()
+        status = status if status != "ok" else "diverged" if large else "undefined"
+    status = "undefined" if status == "ok" else status
+    return Solution(np.where(valid[:, None], trajectory, np.nan), status, t_stop)

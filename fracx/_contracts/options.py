@@ -1,0 +1,144 @@
+"""A plugin's options are its dataclass fields. Read them by their types, and write them back."""
+
+import dataclasses
+import functools
+import os
+import types
+import typing
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal, TypeVar
+
+import numpy as np
+
+from fracx._errors import InputError, shown, suggest
+from fracx._model.numbers import to_integer, to_number
+from fracx._model.tokens import plain_name
+
+P = TypeVar("P")
+
+_ABSENT: Any = dataclasses.MISSING
+
+
+def option(default: Any = _ABSENT, *, help: str = "") -> Any:
+    """Declare an option, with the line that `fracx list` shows for it."""
+    return dataclasses.field(default=default, metadata={"help": help})
+
+
+def option_fields(plugin: Any) -> dict[str, dataclasses.Field[Any]]:
+    fields = dataclasses.fields(plugin) if dataclasses.is_dataclass(plugin) else ()
+    return {field.name: field for field in fields if field.init}
+
+
+def default_of(field: dataclasses.Field[Any]) -> Any:
+    if field.default_factory is not dataclasses.MISSING:
+        return field.default_factory()
+    return None if field.default is _ABSENT else field.default
+
+
+def options_of(plugin: object) -> dict[str, Any]:
+    return {name: getattr(plugin, name) for name in option_fields(plugin)}
+
+
+@functools.cache
+def _hints(kind: type) -> dict[str, Any]:
+    try:
+        return typing.get_type_hints(kind)
+    except NameError:
+        return {name: field.type for name, field in option_fields(kind).items()}
+
+
+def build(kind: type[P], given: Mapping[str, Any], place: str) -> P:
+    """Return a plugin with the given options, each checked against its type."""
+    fields = option_fields(kind)
+    for name in given:
+        if name not in fields:
+            raise InputError(
+                f"{place}.{name}: {getattr(kind, 'name', '')} has no such option. "
+                f"{suggest(name, fields)}"
+            )
+    for name, field in fields.items():
+        if (
+            field.default is _ABSENT
+            and field.default_factory is _ABSENT
+            and given.get(name) is None
+        ):
+            raise InputError(f"{place}.{name}: this option is needed. Give {place}.{name}=….")
+    hints = _hints(typing.cast(type, kind))
+    return kind(**{name: coerce(v, hints[name], f"{place}.{name}") for name, v in given.items()})
+
+
+def coerce(value: Any, hint: Any, place: str) -> Any:
+    """Return `value` as the type `hint`. A type that is not known here lets anything through."""
+    origin, args = typing.get_origin(hint) or hint, typing.get_args(hint)
+    if origin in (typing.Union, types.UnionType):
+        return _any_of(value, args, place)
+    if origin is float:
+        return to_number(value, place)
+    if origin is int:
+        return to_integer(value, place)
+    if origin is bool:
+        if str(value).lower() not in ("true", "false"):
+            raise InputError(f"{place}: {shown(value)} will not do. Write true or false.")
+        return str(value).lower() == "true"
+    if origin is str:
+        if not isinstance(value, str | int | float | os.PathLike):
+            raise InputError(f"{place}: {shown(value)} is not text. Put it in quotes.")
+        return str(value)
+    if origin is Literal:
+        choices = {str(choice): choice for choice in args}
+        if str(value) not in choices:
+            raise InputError(f"{place}: {shown(value)} is no choice. {suggest(value, choices)}")
+        return choices[str(value)]
+    if origin in (tuple, list, Sequence):
+        items = _items(value, args if origin is tuple else (*args, ...), place)
+        return items if origin is list else tuple(items)
+    if origin in (dict, Mapping):
+        if not isinstance(value, Mapping):
+            raise InputError(f"{place}: {shown(value)} is not a mapping. Write {{name: value}}.")
+        inner = args[1] if args else Any
+        return {plain_name(str(k)): coerce(v, inner, f"{place}.{k}") for k, v in value.items()}
+    return value
+
+
+def _is_sequence(value: object) -> bool:
+    return isinstance(value, Sequence | np.ndarray) and not isinstance(value, str)
+
+
+def _items(value: Any, hints: tuple[Any, ...], place: str) -> list[Any]:
+    items = list(value) if _is_sequence(value) else [value]
+    if not hints or hints[-1] is ...:
+        hints = (hints[0] if len(hints) == 2 else Any,) * len(items)
+    if len(items) != len(hints):
+        raise InputError(
+            f"{place}: {shown(value)} will not do. Give a list of {len(hints)} values."
+        )
+    return [coerce(item, hint, place) for item, hint in zip(items, hints, strict=True)]
+
+
+def _any_of(value: Any, hints: tuple[Any, ...], place: str) -> Any:
+    if value is None and type(None) in hints:
+        return None
+
+    def misfit(hint: Any) -> bool:
+        origin = typing.get_origin(hint) or hint
+        listed, mapped = origin in (tuple, list, Sequence), origin in (dict, Mapping)
+        return listed != _is_sequence(value) or mapped != isinstance(value, Mapping)
+
+    errors = []
+    for hint in sorted((hint for hint in hints if hint is not type(None)), key=misfit):
+        try:
+            return coerce(value, hint, place)
+        except InputError as error:
+            errors.append(error)
+    raise errors[0]
+
+
+def plain(value: Any) -> Any:
+    """Return a value as JSON and YAML can hold it."""
+    if isinstance(value, np.generic | np.ndarray):
+        return value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    if _is_sequence(value):
+        return [plain(item) for item in value]
+    return value if value is None or isinstance(value, str | int | float) else str(value)

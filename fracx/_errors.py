@@ -1,0 +1,36 @@
+"""The error for bad input, and help with wording it."""
+
+import difflib
+import reprlib
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """Bad input. The message names the place, the value and the mend."""
+
+    __module__ = "fracx"
+
+
+def nearest(name: object, known: Iterable[str]) -> str | None:
+    """Return the known name that `name` is most likely a misspelling of."""
+    text, names = str(name)[:100], list(known)
+    same_but_case = [other for other in names if other.lower() == text.lower()]
+    close = same_but_case or difflib.get_close_matches(text, names, n=1, cutoff=0.6)
+    return close[0] if close else None
+
+
+def suggest(name: object, known: Iterable[str]) -> str:
+    """Return a sentence that offers the nearest known name, or else lists the known ones."""
+    names = list(known)
+    if close := nearest(name, names):
+        return f"Did you mean '{close}'?"
+    if not names:
+        return "There are none to choose from."
+    return f"Choose from: {', '.join(names[:24])}{', …' if len(names) > 24 else ''}."
+
+
+def shown(value: object) -> str:
+    """Return a value as a message quotes it: whole if short, else cut."""
+    brief = reprlib.Repr()
+    brief.maxstring = brief.maxother = 80
+    return brief.repr(value)

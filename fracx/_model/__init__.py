@@ -1,0 +1,1 @@
+"""Models: their formulas, files and checks."""

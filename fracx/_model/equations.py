@@ -1,0 +1,79 @@
+"""A model's formulas as a whole: every name known, no circular definition, a bounded size."""
+
+from collections.abc import Collection, Mapping
+from graphlib import CycleError, TopologicalSorter
+from typing import TYPE_CHECKING
+
+from fracx._errors import InputError
+from fracx._model.syntax import MAX_DEPTH, Formula, Node
+
+if TYPE_CHECKING:
+    import sympy
+
+MAX_NODES = 100_000
+
+
+class Equations:
+    """The parsed right-hand sides and the definitions that they use."""
+
+    def __init__(
+        self, rates: Mapping[str, Formula], define: Mapping[str, Formula], known: Collection[str]
+    ) -> None:
+        self.rates = rates
+        self.names: set[str] = set()
+        for formula in (*define.values(), *rates.values()):
+            formula.check_names(known)
+        self.define = _in_order_of_use(define)
+        self._check_size()
+        for formula in rates.values():
+            self.names.update(node.text for node in formula.names())
+        for name, formula in reversed(self.define.items()):
+            if name in self.names:
+                self.names.update(node.text for node in formula.names())
+
+    def _check_size(self) -> None:
+        """Bound the formulas as they are once every definition is written out."""
+        measured: dict[str, tuple[int, int]] = {}
+
+        def measure(node: Node) -> tuple[int, int]:
+            if node.kind == "name":
+                return measured.get(node.text, (1, 1))
+            parts = [measure(arg) for arg in node.args]
+            return 1 + sum(p[0] for p in parts), 1 + max((p[1] for p in parts), default=0)
+
+        total = 0
+        for name, formula in (*self.define.items(), *self.rates.items()):
+            size, depth = measure(formula.tree)
+            if name in self.define:
+                measured[name] = size, depth
+            total += size
+            if total > MAX_NODES or depth > MAX_DEPTH:
+                raise InputError(
+                    f"{formula.place}: with its definitions written out, the model passes the "
+                    f"limit of {MAX_NODES:,} terms or {MAX_DEPTH} levels. Simplify it, or use "
+                    "Model.from_function."
+                )
+
+    def expressions(self, formulas: Collection[Formula]) -> tuple["sympy.Expr", ...]:
+        """Return `formulas` in sympy, with the definitions written out."""
+        from fracx._model.symbolic import to_expression
+
+        defined: dict[str, sympy.Expr] = {}
+        for name, formula in self.define.items():
+            defined[name] = to_expression(formula, defined)
+        return tuple(to_expression(formula, defined) for formula in formulas)
+
+
+def _in_order_of_use(define: Mapping[str, Formula]) -> dict[str, Formula]:
+    uses = {
+        name: [node.text for node in formula.names() if node.text in define]
+        for name, formula in define.items()
+    }
+    try:
+        return {name: define[name] for name in TopologicalSorter(uses).static_order()}
+    except CycleError as error:
+        circle = error.args[1]
+        raise InputError(
+            f"{define[circle[0]].place}: the definitions run in a circle "
+            f"({' → '.join(circle[:10])}). Write one of them without the others."
+        ) from None

@@ -1,0 +1,162 @@
+"""Read a model file, which is data from a stranger.
+
+Only the YAML parser's events are used. So every scalar is text (`NO` is a name and `1e-3` a
+number), no tag builds an object, and nothing is interpolated.
+"""
+
+import codecs
+import os
+import re
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from fracx._errors import InputError, shown
+from fracx._model.model import Model
+
+MAX_BYTES = 1_000_000
+MAX_NESTING = 8
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def load_model(path: str | os.PathLike[str]) -> Model:
+    place = os.fspath(path)
+    file = Path(path).expanduser()
+    try:
+        if not file.is_file():
+            raise InputError(f"model: there is no file '{place}'. Check the path.")
+        with file.open("rb") as stream:
+            content = stream.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"{place}: {error.strerror}. Check the file's permissions.") from None
+    if len(content) > MAX_BYTES:
+        raise InputError(f"{place}: a model file has at most {MAX_BYTES:,} bytes. Shorten it.")
+    keys = _parse(_tidy(_decode(content, place)), place)
+    if not isinstance(keys, dict):
+        raise InputError(
+            f"{place}: this is not a model. A model file has the keys equations, params and "
+            "initial, each followed by a colon."
+        )
+    return Model._from_mapping({**keys, "name": keys.get("name") or file.stem}, place)
+
+
+def _decode(content: bytes, place: str) -> str:
+    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and b"\0" in content[:2]:
+        encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
+    try:
+        return content.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = content.count(b"\n", 0, error.start) + 1
+    problem = f"{place}, line {line}: this is not {encoding.upper()}"
+    try:
+        text = content.decode("cp1252") if encoding == "utf-8" else None
+    except UnicodeDecodeError:
+        text = None
+    if text is None:
+        raise InputError(f"{problem}. Save the file as UTF-8.")
+    warnings.warn(f"{problem}, so it is read as Windows-1252. Save it as UTF-8.", stacklevel=2)
+    return text
+
+
+def _tidy(text: str) -> str:
+    """Undo what editors and pasting do to white space."""
+    text = re.sub("[\ufeff\u200b]", "", text).rstrip("\x1a\0")
+    text = re.sub("[\u00a0\u2000-\u200a\u202f\u3000]", " ", text)
+    return re.sub("\r\n?", "\n", text).expandtabs(4)
+
+
+def _parse(text: str, place: str) -> Any:
+    try:
+        events = yaml.parse(text, Loader=yaml.BaseLoader)
+        reader = _Reader(events, place)
+        documents = [
+            reader.value(next(events), 0)
+            for event in events
+            if isinstance(event, yaml.DocumentStartEvent)
+        ]
+    except yaml.MarkedYAMLError as error:
+        mark = error.problem_mark
+        assert mark is not None
+        line = "".join(text.split("\n")[mark.line : mark.line + 1])[:100]
+        raise InputError(
+            f"{place}, line {mark.line + 1}: this is not YAML ({error.problem}). Check the "
+            "indentation, put a space after each colon, and quote text that holds ': ' or "
+            f"starts with a symbol.\n    {line}\n    {' ' * min(mark.column, 100)}^"
+        ) from None
+    except (yaml.YAMLError, ValueError, OverflowError) as error:
+        if isinstance(error, InputError):
+            raise
+        raise InputError(f"{place}: this is not YAML text. Save it as plain UTF-8.") from None
+    documents = [document for document in documents if document != ""]
+    if len(documents) > 1:
+        raise InputError(f"{place}: it holds several documents. Keep one model to a file.")
+    return documents[0] if documents else None
+
+
+class _Reader:
+    def __init__(self, events: Iterator[Any], place: str) -> None:
+        self.events = events
+        self.place = place
+        self.anchors: dict[str, Any] = {}
+        self.room = MAX_BYTES
+        self.sizes: dict[str, int] = {}
+
+    def error(self, event: Any, message: str) -> InputError:
+        return InputError(f"{self.place}, line {event.start_mark.line + 1}: {message}")
+
+    def value(self, event: Any, depth: int) -> Any:
+        if isinstance(event, yaml.AliasEvent):
+            return self.alias(event)
+        if depth > MAX_NESTING:
+            raise self.error(event, f"this is nested deeper than {MAX_NESTING}. Flatten it.")
+        if event.tag not in (None, "!"):
+            raise self.error(event, f"a model file has no tags. Remove {shown(event.tag)}.")
+        room = self.room
+        value: Any
+        if isinstance(event, yaml.ScalarEvent):
+            value = event.value
+            self.room -= len(value) + 1
+        elif isinstance(event, yaml.SequenceStartEvent):
+            value = [self.value(item, depth + 1) for item in self.until(yaml.SequenceEndEvent)]
+            self.room -= 1
+        else:
+            value = self.mapping(depth)
+            self.room -= 1
+        if event.anchor:
+            self.anchors[event.anchor], self.sizes[event.anchor] = value, room - self.room
+        return value
+
+    def alias(self, event: Any) -> Any:
+        if event.anchor not in self.anchors:
+            raise self.error(event, f"'*{event.anchor}' refers to nothing. Remove the '*'.")
+        self.room -= self.sizes[event.anchor]
+        if self.room < 0:
+            raise self.error(
+                event, f"the aliases expand beyond {MAX_BYTES:,} characters. Use 'define' instead."
+            )
+        return self.anchors[event.anchor]
+
+    def mapping(self, depth: int) -> dict[str, Any]:
+        entries: dict[str, Any] = {}
+        for event in self.until(yaml.MappingEndEvent):
+            key = self.value(event, depth + 1)
+            if not isinstance(key, str):
+                raise self.error(event, "a key is a plain name. Put the value in quotes.")
+            if key in entries:
+                raise self.error(event, f"{shown(key)} is given twice. Keep one.")
+            entries[key] = self.value(next(self.events), depth + 1)
+        return entries
+
+    def until(self, end: type) -> Iterator[Any]:
+        while not isinstance(event := next(self.events), end):
+            yield event

@@ -1,0 +1,247 @@
+"""A system of Caputo equations with its default values."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any
+
+from fracx._errors import InputError, shown, suggest
+from fracx._model import declarations
+from fracx._model.declarations import Interval, check_known, read_text, section
+from fracx._model.equations import Equations
+from fracx._model.numbers import to_number
+from fracx._model.syntax import Formula
+
+if TYPE_CHECKING:
+    import sympy
+
+KEYS = (
+    *("name", "description", "define", "equations", "params", "initial"),
+    *("domain", "labels", "reference"),
+)
+
+
+class Model:
+    """The system D^order state = formula, one equation to a state.
+
+    The arguments are the keys of a model file, and each can be read back as an attribute. A
+    model does not change: give other values to `solve` or `run`.
+    """
+
+    __module__ = "fracx"
+
+    name: str
+    description: str
+    reference: str
+    states: tuple[str, ...]
+    equations: Mapping[str, str]
+    """Each state's formula as it was typed; empty for a function model."""
+    define: Mapping[str, str]
+    params: Mapping[str, float]
+    initial: Mapping[str, float]
+    domain: Mapping[str, Interval]
+    """Each state's closed interval; an end may be infinite."""
+    labels: Mapping[str, str]
+    function: Callable[..., Any] | None
+    """The function of a model made by `from_function`, else None."""
+
+    def __init__(
+        self,
+        equations: Mapping[str, str | float] | None = None,
+        params: Mapping[str, float | str] | None = None,
+        initial: Mapping[str, float | str] | None = None,
+        *,
+        define: Mapping[str, str | float] | None = None,
+        domain: str | Mapping[str, Any] = "real",
+        labels: Mapping[str, str] | None = None,
+        name: str = "model",
+        description: str = "",
+        reference: str = "",
+        **unknown: None,
+    ) -> None:
+        given = {"equations": equations, "params": params, "initial": initial, "define": define}
+        texts = {"name": name, "description": description, "reference": reference}
+        self._read({**given, **texts, "domain": domain, "labels": labels, **unknown}, str(name))
+
+    @classmethod
+    def from_function(
+        cls,
+        function: Callable[..., Any],
+        *,
+        initial: Mapping[str, float | str],
+        params: Mapping[str, float | str] | None = None,
+        domain: str | Mapping[str, Any] = "real",
+        labels: Mapping[str, str] | None = None,
+        name: str | None = None,
+        description: str = "",
+        reference: str = "",
+    ) -> "Model":
+        """Return the model D^order y = function(t, y, *params), as for scipy's `solve_ivp`.
+
+        `initial` names the states in the order of `y`. Params go by name where the function's
+        arguments have their names, and otherwise in the order of `params`.
+        """
+        if not callable(function):
+            raise InputError(f"function: {shown(function)} is not callable. Give f(t, y, *params).")
+        name = name or getattr(function, "__name__", type(function).__name__)
+        values = {"params": params, "initial": initial, "domain": domain, "labels": labels}
+        texts = {"name": name, "description": description, "reference": reference}
+        return cls._from_mapping({**values, **texts}, str(name), function)
+
+    @classmethod
+    def _from_mapping(
+        cls, keys: Mapping[str, Any], place: str, function: Callable[..., Any] | None = None
+    ) -> "Model":
+        model = cls.__new__(cls)
+        model._read(keys, place, function)
+        return model
+
+    def _read(
+        self, keys: Mapping[str, Any], place: str, function: Callable[..., Any] | None = None
+    ) -> None:
+        for key in keys:
+            if key not in KEYS:
+                mend = suggest(key, KEYS)
+                if key in ("order", "t_end", "solver"):
+                    mend = f"It belongs to a run: give {key}=… on the command line."
+                raise InputError(f"{place}: unknown key {shown(key)}. {mend}")
+
+        def part(key: str, label: str, read: Callable[[Any, str], Any]) -> dict[str, Any]:
+            return section(
+                keys.get(key),
+                f"{place}, {key}",
+                lambda v, name: read(v, f"{place}, {label} {name}"),
+            )
+
+        rates = part("equations", "equation", _formula)
+        define = part("define", "definition", _formula)
+        params = part("params", "param", to_number)
+        initial = part("initial", "initial", to_number)
+        labels = part("labels", "label", read_text)
+        states = tuple(initial if function else rates)
+        declarations.check_declared(place, states, param=params, definition=define)
+        known = {*states, *params, *define, "t", "order", *(f"order_{s}" for s in states)}
+        parsed = Equations(rates, define, dict.fromkeys(sorted(known)))
+        check_known(initial, states, f"{place}, initial", "state")
+        check_known(labels, [*states, *params, "t"], f"{place}, labels", "state or param")
+        domain = declarations.read_domain(keys.get("domain"), states, f"{place}, domain")
+        for state in states:
+            if state not in initial:
+                raise InputError(
+                    f"{place}, initial: state '{state}' has no initial value. "
+                    f"Add one, as in initial: {{{state}: 1}}."
+                )
+            check_inside(initial[state], domain[state], f"{place}, initial {state}")
+        if function:
+            params = _in_argument_order(function, params, place)
+        vars(self).update(
+            name=read_text(keys.get("name"), f"{place}, name") or "model",
+            description=read_text(keys.get("description"), f"{place}, description"),
+            reference=read_text(keys.get("reference"), f"{place}, reference"),
+            states=states,
+            equations=MappingProxyType({s: formula.text for s, formula in rates.items()}),
+            define=MappingProxyType({name: formula.text for name, formula in define.items()}),
+            params=MappingProxyType(params),
+            initial=MappingProxyType({state: initial[state] for state in states}),
+            domain=MappingProxyType(domain),
+            labels=MappingProxyType(labels),
+            function=function,
+            _parsed=parsed,
+        )
+
+    _parsed: Equations
+
+    @cached_property
+    def _columns(self) -> dict[str, int]:
+        """The place of each named value in a member's row."""
+        by_state = (f"{key}_{state}" for key in ("order", "initial") for state in self.states)
+        return {name: column for column, name in enumerate([*self.params, *by_state])}
+
+    def uses(self, name: str) -> bool:
+        """Say whether the formulas contain a name, such as `t`, `order` or a param."""
+        return name in self._parsed.names
+
+    @cached_property
+    def expressions(self) -> tuple["sympy.Expr", ...]:
+        """The right-hand sides in sympy: numbers exact, symbols real, definitions written out."""
+        if self.function:
+            raise InputError(
+                f"{self.name}: this needs formulas, and the model is a Python function. "
+                "Build it with Model(equations=…) or from a model file."
+            )
+        return self._parsed.expressions(self._parsed.rates.values())
+
+    def parse(self, formula: str, place: str = "formula") -> "sympy.Expr":
+        """Return a formula in this model's names as a sympy expression.
+
+        An error starts with `place`. `parse("u")` is the symbol of `u`.
+        """
+        parsed = _formula(formula, place)
+        orders = (f"order_{state}" for state in self.states)
+        parsed.check_names([*self.states, *self.params, *self.define, "t", "order", *orders])
+        return self._parsed.expressions([parsed])[0]
+
+    def _to_mapping(self) -> dict[str, Any]:
+        """Return the keys of a model file, without those that are empty."""
+        keys = {key: getattr(self, key) for key in KEYS}
+        keys["domain"] = declarations.write_domain(self.domain)
+        return {k: v if isinstance(v, str) else dict(v) for k, v in keys.items() if v}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self._from_mapping, (self._to_mapping(), self.name, self.function)
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError("A model does not change. Give other values to solve or run.")
+
+    def __repr__(self) -> str:
+        lines = [f"<fracx.Model {self.name}>"]
+        lines += [f"  D^order {state} = {text}" for state, text in self.equations.items()]
+        lines += [f"  {name} = {text}" for name, text in self.define.items()]
+        for title, values in (("params", self.params), ("initial", self.initial)):
+            lines.append(f"  {title}: " + ", ".join(f"{k} = {v:g}" for k, v in values.items()))
+        return "\n".join(lines)
+
+
+def check_inside(value: float, interval: Interval, place: str) -> None:
+    if not interval[0] <= value <= interval[1]:
+        raise InputError(
+            f"{place}: {value:g} is outside the domain [{interval[0]:g}, {interval[1]:g}]. "
+            "Start inside it, or widen the model's 'domain'."
+        )
+
+
+def _formula(value: object, place: str) -> Formula:
+    if not isinstance(value, str):
+        if isinstance(value, Mapping | list):
+            raise InputError(f"{place}: {shown(value)} is not a formula. Put it in quotes.")
+        value = repr(to_number(value, place))
+    if not value.strip():
+        raise InputError(f"{place}: the formula is empty. Write one, or 0 for a constant state.")
+    return Formula(value.strip(), place)
+
+
+def _in_argument_order(
+    function: Callable[..., Any], params: dict[str, float], place: str
+) -> dict[str, float]:
+    try:
+        signature = inspect.signature(function)
+    except ValueError:
+        return params
+    names = list(signature.parameters)[2 : 2 + len(params)]
+    try:
+        signature.bind(0.0, (), *params.values())
+    except TypeError as error:
+        raise InputError(
+            f"{place}: the function cannot be called as f({', '.join(['t', 'y', *params])}): "
+            f"{error}. Give one entry in 'params' for each argument after t and y."
+        ) from None
+    if set(names) == set(params):
+        return {name: params[name] for name in names}
+    for position, name in enumerate(params):
+        if name in signature.parameters and names[position : position + 1] != [name]:
+            raise InputError(
+                f"{place}: param '{name}' would be passed as another argument of the function. "
+                f"List 'params' as its arguments are: {', '.join(list(signature.parameters)[2:])}."
+            )
+    return params

@@ -1,0 +1,99 @@
+"""Turn parsed formulas into sympy expressions, with exact numbers and real symbols.
+
+Sympy works out powers of exact numbers as soon as it sees them, so each is sized up first.
+"""
+
+from collections.abc import Mapping
+from fractions import Fraction
+
+import sympy
+
+from fracx._model.syntax import MAX_EXPONENT, Formula, Node
+
+MAX_BITS = 20_000
+
+_SPELLED_OTHERWISE = {
+    "abs": sympy.Abs,
+    "ceil": sympy.ceiling,
+    "heaviside": sympy.Heaviside,
+    "log10": lambda x: sympy.log(x) / sympy.log(10),
+    "log2": lambda x: sympy.log(x) / sympy.log(2),
+    "mod": lambda x, y: x - y * _call("floor", [x / y]),
+    "min": lambda *args: sympy.Min(*args, evaluate=False),
+    "max": lambda *args: sympy.Max(*args, evaluate=False),
+}
+
+
+def symbol(name: str) -> sympy.Symbol:
+    """Return the real sympy symbol that stands for `name` in a model's expressions."""
+    return sympy.Symbol(name, real=True)
+
+
+def _call(name: str, args: list[sympy.Expr]) -> sympy.Expr:
+    function = _SPELLED_OTHERWISE.get(name) or getattr(sympy, name)
+    if isinstance(function, type) and not args[0].is_number:
+        # Left as typed: exp(log(x)) keeps its domain, and sympy explores no identities.
+        return function(*args, evaluate=False)
+    return function(*args)
+
+
+def _bits(expression: sympy.Expr) -> int:
+    numbers = expression.atoms(sympy.Rational)
+    return max((max(abs(n.p), n.q).bit_length() for n in numbers), default=1)
+
+
+def _hidden_exponent(argument: sympy.Expr) -> sympy.Expr:
+    """Return the largest c in exp(c·log(x) + …), which sympy may rewrite as x^c."""
+    terms = [term for term in sympy.Add.make_args(argument) if term.has(sympy.log)]
+    return max((abs(term.as_coeff_Mul()[0]) for term in terms), default=0)
+
+
+def to_expression(formula: Formula, defined: Mapping[str, sympy.Expr]) -> sympy.Expr:
+    """Return `formula` as an expression, with the names in `defined` written out."""
+
+    def refuse(node: Node) -> None:
+        formula.fail(node, "the numbers in this grow beyond the limit. Rescale it.")
+
+    def power(node: Node, base: sympy.Expr, exponent: sympy.Expr) -> sympy.Expr:
+        size = abs(exponent.as_coeff_Add()[0])
+        inner = [abs(p.exp) for p in base.atoms(sympy.Pow) if p.exp.is_Rational]
+        inner += [_hidden_exponent(e.args[0]) for e in base.atoms(sympy.exp)]
+        if size > 1 and (size * _bits(base) > MAX_BITS or size * max([1, *inner]) > MAX_EXPONENT):
+            refuse(node)
+        # Sympy would look for exact roots of the base's number, which can take for ever.
+        rooted = exponent.is_Rational and exponent.q > 12 and base.as_coeff_Mul()[0] != 1
+        if rooted and base.is_number and node.value is not None:
+            return sympy.Rational(*Fraction(repr(node.value)).as_integer_ratio())
+        return sympy.Pow(base, exponent, evaluate=not rooted)
+
+    def build(node: Node) -> sympy.Expr:
+        if node.kind == "number":
+            return sympy.Rational(*Fraction(node.text).as_integer_ratio())
+        if node.kind == "name":
+            return sympy.pi if node.text == "pi" else defined.get(node.text, symbol(node.text))
+        args = [build(arg) for arg in node.args]
+        match node.kind:
+            case "sum" | "product":
+                if sum(_bits(arg.as_coeff_Mul()[0]) - 1 for arg in args) > 10 * MAX_BITS:
+                    refuse(node)
+                result = (sympy.Add if node.kind == "sum" else sympy.Mul)(*args)
+            case "negative":
+                result = -args[0]
+            case "inverse":
+                result = 1 / args[0]
+            case "power":
+                result = power(node, *args)
+            case _:
+                constant = node.value is None and all(arg.is_number for arg in args)
+                if constant and node.text == "gamma" and abs(args[0]) > 170:
+                    refuse(node)
+                if node.text == "exp" and _hidden_exponent(args[0]) > MAX_EXPONENT:
+                    refuse(node)
+                result = _call(node.text, args)
+        if result.is_number and not result.is_Rational:
+            value = result.evalf(15, maxn=30)
+            if not (value.is_real and abs(value) < 1e308):
+                formula.fail(node, "this has no finite real value. Check its terms.")
+        return result
+
+    return build(formula.tree)

@@ -1,0 +1,250 @@
+"""Parse a formula into a tree. Nothing here or later evaluates its text as Python."""
+
+import math
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+from typing import Literal, NoReturn
+
+from fracx._errors import InputError, nearest, suggest
+from fracx._model.functions import BINARY, FUNCTIONS, SYNONYMS, UNARY, VARIADIC
+from fracx._model.tokens import Token, tokenize
+
+MAX_LENGTH = 50_000
+MAX_DEPTH = 60
+MAX_DIGITS = 100
+MAX_EXPONENT = 1000
+
+Kind = Literal["number", "name", "sum", "product", "negative", "inverse", "power", "call"]
+
+
+@dataclass(frozen=True, eq=False)
+class Node:
+    """A piece of a formula. `value` is set where the piece is a constant."""
+
+    kind: Kind
+    start: int
+    end: int
+    text: str = ""
+    args: tuple["Node", ...] = ()
+    value: float | None = None
+
+    def walk(self) -> Iterator["Node"]:
+        stack = [self]
+        while stack:
+            node = stack.pop()
+            yield node
+            stack.extend(reversed(node.args))
+
+
+class Formula:
+    """A parsed formula that can point at any piece of its text."""
+
+    def __init__(self, text: str, place: str) -> None:
+        if len(text) > MAX_LENGTH:
+            raise InputError(
+                f"{place}: the formula has {len(text):,} characters and the limit is "
+                f"{MAX_LENGTH:,}. Name repeated parts under 'define'."
+            )
+        self.text = text
+        self.place = place
+        self.tree = _Parser(self).parse()
+
+    def fail(self, at: Node | Token, message: str) -> NoReturn:
+        left = max(0, at.start - 50)
+        line = "".join(c if c.isprintable() else " " for c in self.text[left : left + 100])
+        marks = "^" * max(1, min(at.end, left + 100) - at.start)
+        indent = " " * (at.start - left)
+        raise InputError(f"{self.place}: {message}\n    {line}\n    {indent}{marks}")
+
+    def names(self) -> list[Node]:
+        return [node for node in self.tree.walk() if node.kind == "name" and node.value is None]
+
+    def check_names(self, known: Collection[str]) -> None:
+        for node in self.names():
+            if node.text not in known:
+                self.fail(node, f"unknown name '{node.text}'. {_mend(node.text, known)}")
+
+
+def _mend(name: str, known: Collection[str]) -> str:
+    if name == "e":
+        return "Write exp(x) for e^x, or declare 'e' under 'params'."
+    if factors := _split(name, known):
+        return f"Did you mean '{'*'.join(factors)}'?"
+    if close := nearest(name, known):
+        return f"Did you mean '{close}'?"
+    if name in FUNCTIONS and name != "gamma":
+        return f"A function needs brackets: {name}(x)."
+    return "Declare it under 'params', or give it an equation."
+
+
+def _split(name: str, known: Collection[str]) -> list[str] | None:
+    """Return the fewest known names that spell `name` when run together."""
+    best: dict[int, list[str]] = {0: []}
+    for end in range(1, min(len(name), 60) + 1):
+        ways = [[*way, name[at:end]] for at, way in best.items() if name[at:end] in known]
+        if ways:
+            best[end] = min(ways, key=len)
+    return best.get(len(name))
+
+
+def _fold(kind: Kind, text: str, values: list[float]) -> float:
+    match kind:
+        case "sum":
+            return math.fsum(values)
+        case "product":
+            return math.prod(values)
+        case "negative":
+            return -values[0]
+        case "inverse":
+            return 1 / values[0]
+        case "power":
+            return math.pow(*values)
+    return float(FUNCTIONS[text](*values))
+
+
+class _Parser:
+    """Recursive descent, one method to a level of precedence."""
+
+    def __init__(self, formula: Formula) -> None:
+        self.source = formula.text
+        self.fail = formula.fail
+        self.tokens = tokenize(formula.text)
+        self.last = self.next = next(self.tokens)
+        self.depth = 0
+
+    def parse(self) -> Node:
+        tree = self.sum()
+        if self.next.kind != "end":
+            self.unexpected("an operator")
+        return tree
+
+    def take(self) -> Token:
+        self.last, self.next = self.next, next(self.tokens)
+        return self.last
+
+    def accept(self, *operators: str) -> bool:
+        found = self.next.kind == "operator" and self.next.text in operators
+        if found:
+            self.take()
+        return found
+
+    def unexpected(self, wanted: str) -> NoReturn:
+        token = self.next
+        if token.kind == "end":
+            self.fail(token, f"the formula ends where {wanted} should follow.")
+        mend = {
+            ",": "Write decimals with a point, as in 0.5.",
+            ")": "Check that the brackets pair up.",
+            "=": "Give the right-hand side alone.",
+            "|": "Write abs(x) for |x|.",
+            "%": "Write mod(x, y) for a remainder, and 0.05 for 5%.",
+            "<": "Write a condition as heaviside(b - a) for a < b.",
+            ">": "Write a condition as heaviside(a - b) for a > b.",
+            "\\": "Write it without LaTeX, as in alpha*x/(1 + x).",
+        }.get(token.text, "A formula holds only numbers, names, functions and + - * / ^.")
+        self.fail(token, f"found {token.text!r} where {wanted} should be. {mend}")
+
+    def node(self, kind: Kind, start: int, args: list[Node], text: str = "") -> Node:
+        end = self.last.end
+        values = [arg.value for arg in args if arg.value is not None]
+        if len(values) < len(args):
+            return Node(kind, start, end, text, tuple(args))
+        try:
+            value = _fold(kind, text, values)
+        except (ValueError, ZeroDivisionError):
+            self.fail(Node(kind, start, end), "this has no real value. Check its numbers.")
+        except OverflowError:
+            value = math.inf
+        if not math.isfinite(value):
+            self.fail(Node(kind, start, end), "this is beyond 1e308, the limit. Rescale it.")
+        return Node(kind, start, end, text, tuple(args), value)
+
+    def sum(self) -> Node:
+        start, terms = self.next.start, [self.product()]
+        while self.accept("+", "-"):
+            sign, term = self.last, self.product()
+            terms.append(term if sign.text == "+" else self.node("negative", sign.start, [term]))
+        return terms[0] if len(terms) == 1 else self.node("sum", start, terms)
+
+    def product(self) -> Node:
+        start, factors = self.next.start, [self.signed()]
+        while self.accept("*", "/"):
+            sign, factor = self.last, self.signed()
+            inverse = sign.text == "/"
+            factors.append(self.node("inverse", sign.start, [factor]) if inverse else factor)
+        if self.next.kind in ("number", "name") or self.next.text == "(":
+            left, right = (self.source[t.start : t.end] for t in (self.last, self.next))
+            self.fail(self.next, f"an operator is missing. Did you mean '{left}*{right}'?")
+        return factors[0] if len(factors) == 1 else self.node("product", start, factors)
+
+    def signed(self) -> Node:
+        self.depth += 1
+        if self.depth > MAX_DEPTH:
+            self.fail(self.next, f"this is nested deeper than {MAX_DEPTH}, the limit. Flatten it.")
+        if self.accept("+", "-"):
+            sign, node = self.last, self.signed()
+            if sign.text == "-":
+                node = self.node("negative", sign.start, [node])
+        else:
+            node = self.power()
+        self.depth -= 1
+        return node
+
+    def power(self) -> Node:
+        start, base = self.next.start, self.atom()
+        if self.next.kind == "superscript":
+            exponent = self.number(self.take())
+        elif self.accept("^"):
+            exponent = self.signed()
+        else:
+            return base
+        if abs(exponent.value or 0) > MAX_EXPONENT:
+            self.fail(exponent, f"this exponent is beyond {MAX_EXPONENT}, the limit. Lower it.")
+        return self.node("power", start, [base, exponent])
+
+    def number(self, token: Token) -> Node:
+        scale = token.text.lower().partition("e")[2] or "0"
+        if len(token.text) > MAX_DIGITS or abs(int(scale)) > 400 or math.isinf(float(token.text)):
+            self.fail(token, f"a number has at most {MAX_DIGITS} digits and lies within 1e±308.")
+        return Node("number", token.start, token.end, token.text, value=float(token.text))
+
+    def atom(self) -> Node:
+        if self.next.kind == "number":
+            return self.number(self.take())
+        if self.next.kind == "name":
+            name = self.take()
+            if self.next.text == "(":
+                return self.call(name)
+            value = math.pi if name.text == "pi" else None
+            return Node("name", name.start, name.end, name.text, value=value)
+        if not self.accept("("):
+            self.unexpected("a number or a name")
+        inner = self.sum()
+        self.close()
+        return inner
+
+    def close(self) -> None:
+        if not self.accept(")"):
+            self.unexpected("a closing bracket")
+
+    def call(self, name: Token) -> Node:
+        function = SYNONYMS.get(name.text, name.text)
+        if function not in FUNCTIONS:
+            mend = f"For a product, write '{name.text}*('."
+            if self.source.startswith("(t)", name.end):
+                mend = f"Write a state as '{name.text}', without '(t)'."
+            elif len(function) > 2 and nearest(function, FUNCTIONS):
+                mend = f"{suggest(function, FUNCTIONS)} {mend}"
+            self.fail(name, f"'{name.text}' is not a function. {mend}")
+        self.take()
+        args = [self.sum()]
+        while self.accept(","):
+            args.append(self.sum())
+        self.close()
+        if function in UNARY and len(args) != 1:
+            self.fail(name, f"{name.text} takes one argument. Write decimals with a point.")
+        if function in BINARY and len(args) != 2:
+            self.fail(name, f"{name.text} takes two arguments, as in {name.text}(x, y).")
+        if function in VARIADIC and not 2 <= len(args) <= 20:
+            self.fail(name, f"{name.text} takes 2 to 20 arguments, as in {name.text}(x, y).")
+        return self.node("call", name.start, args, function)

@@ -1,0 +1,124 @@
+"""Compute one block of members: every group, as arrays."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fracx._contracts.analysis import Analysis, Result
+from fracx._contracts.member import Block, Member
+from fracx._errors import suggest
+from fracx._run.experiment import Experiment
+from fracx._run.grid import Region, indices_in
+from fracx._run.schema import Arrays, Group
+from fracx._run.solution import Outcome
+
+
+def compute_block(
+    experiment: Experiment,
+    groups: Mapping[str, Group],
+    region: Region,
+    cancel: NDArray[np.int64] | None = None,
+    workers: int = 1,
+) -> dict[str, Arrays]:
+    """Return each group's variables over a region, ragged ones padded to the longest in it."""
+    members = experiment._members(indices_in(region), cancel, workers)
+    lead = tuple(part.stop - part.start for part in region)
+    barred: dict[int, Result] = {}
+    data = {}
+    for analysis in experiment._groups:
+        group = groups[analysis.name]
+        live = [i for i in range(len(members)) if i not in barred]
+        found = dict(zip(live, _guarded(analysis, group, [members[i] for i in live]), strict=True))
+        results = [found[i] if i in found else barred[i] for i in range(len(members))]
+        data[analysis.name] = _stack(group, results, lead)
+        for i in live if analysis.before_solver else ():
+            try:
+                members[i] = adjusted(analysis, members[i], results[i])
+            except Exception as error:
+                barred[i] = _failure(error)
+    return data
+
+
+def adjusted(analysis: Analysis | type[Analysis], member: Member, result: Result) -> Member:
+    """Return the member as an analysis that runs before the solver leaves it."""
+    if result.get("status") == "failed":
+        raise RuntimeError(f"{analysis.name} failed, and it comes first")
+    changed = analysis.adjust(member, result)
+    changed.index = member.index
+    changed._results[analysis.name] = result
+    return changed
+
+
+def _failure(error: Exception) -> Result:
+    return {"status": "failed", "message": f"{type(error).__name__}: {error}"[:2000]}
+
+
+def _guarded(analysis: Analysis, group: Group, members: list[Member]) -> list[Result]:
+    """Return the members' results. An exception is traced to the members that it concerns."""
+    name = analysis.name
+    try:
+        if waiting := [member for member in members if name not in member._results]:
+            results = analysis.analyse_block(Block(waiting))
+            for member, result in zip(waiting, results, strict=True):
+                member._results[name] = result
+        results = [member._results[name] for member in members]
+        if not isinstance(analysis, Outcome):
+            for result in results:
+                _check(group, result)
+        return results
+    except Exception as error:
+        if len(members) == 1:
+            return [_failure(error)]
+    half = len(members) // 2
+    return _guarded(analysis, group, members[:half]) + _guarded(analysis, group, members[half:])
+
+
+def _check(group: Group, result: Result) -> None:
+    """Refuse a result that is not as declared. Keys that start with _ are not stored."""
+    for name, value in result.items():
+        if name.startswith("_"):
+            continue
+        if name not in group.variables or name in ("status", "message"):
+            known = list(group.variables)[:-2]
+            raise ValueError(f"the result '{name}' is not declared. {suggest(name, known)}")
+        variable, array = group.variables[name], np.asarray(value)
+        if variable.dims and not array.size:
+            continue
+        fits = array.ndim == len(variable.dims) and all(
+            dim not in group.coords or length == len(group.coords[dim])
+            for dim, length in zip(variable.dims, array.shape, strict=True)
+        )
+        kinds = {str: "UOT", complex: "biufc"}.get(variable.dtype, "biuf")
+        if not fits or array.dtype.kind not in kinds:
+            raise ValueError(
+                f"the result '{name}' is {array.dtype} of shape {array.shape}, and is declared "
+                f"as {variable.dtype.__name__} with the dimensions {variable.dims}"
+            )
+
+
+def _stack(group: Group, results: Sequence[Result], lead: tuple[int, ...]) -> Arrays:
+    lengths = dict.fromkeys(group.ragged, 0)
+    given: dict[str, list[tuple[int, Any]]] = {}
+    for name, variable in group.variables.items():
+        values = [(i, result[name]) for i, result in enumerate(results) if name in result]
+        if variable.dims:
+            kind = object if variable.dtype is str else None
+            values = [(i, array) for i, v in values if (array := np.asarray(v, kind)).size]
+        for axis, dim in enumerate(variable.dims):
+            if dim in lengths:
+                lengths[dim] = max([lengths[dim], *(value.shape[axis] for _, value in values)])
+        given[name] = values
+    arrays = {}
+    for name, variable in group.variables.items():
+        array = group.blank(name, (len(results),), lengths)
+        if name == "status":
+            array[:] = "ok"
+        for i, value in given[name]:
+            if variable.dims:
+                array[i][tuple(map(slice, value.shape))] = value
+            else:
+                array[i] = str(value) if variable.dtype is str else value
+        arrays[name] = array.reshape((*lead, *array.shape[1:]))
+    return arrays

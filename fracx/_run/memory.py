@@ -1,0 +1,58 @@
+"""Keep a run's blocks in memory, and hand them over as xarray data."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import xarray as xr
+
+from fracx._run import schema
+from fracx._run.experiment import Experiment
+from fracx._run.grid import Region
+from fracx._run.schema import Arrays, Group
+
+
+class Memory:
+    """The data of a run that has no folder."""
+
+    def __init__(self, experiment: Experiment, groups: Mapping[str, Group]) -> None:
+        self.experiment = experiment
+        self.groups = groups
+        self.arrays: dict[str, Arrays] = {name: {} for name in groups}
+
+    def write(self, region: Region, data: Mapping[str, Arrays]) -> None:
+        shape = self.experiment.shape
+        for group, arrays in data.items():
+            for name, part in arrays.items():
+                fill, tail = self.groups[group].fill(name), part.shape[len(shape) :]
+                whole = self.arrays[group].get(name)
+                if whole is None and part.shape[: len(shape)] == shape:
+                    self.arrays[group][name] = part
+                    continue
+                if whole is None:
+                    whole = np.full((*shape, *tail), fill, part.dtype)
+                elif (np.array(tail) > whole.shape[len(shape) :]).any():
+                    grown = np.full(np.maximum(whole.shape, (*shape, *tail)), fill, part.dtype)
+                    grown[tuple(map(slice, whole.shape))] = whole
+                    whole = grown
+                whole[(*region, *map(slice, tail))] = part
+                self.arrays[group][name] = whole
+
+    def _coords(self, labels: Arrays) -> dict[str, xr.Variable]:
+        return {
+            dim: xr.Variable(dim, values, schema.coord_attrs(self.experiment, dim))
+            for dim, values in {**schema.sweep_coords(self.experiment), **labels}.items()
+        }
+
+    def dataset(self, name: str) -> xr.Dataset:
+        group, lead = self.groups[name], tuple(self.experiment.swept)
+        variables = {
+            key: ((*lead, *v.dims), self.arrays[name][key], {"long_name": v.long_name})
+            for key, v in group.variables.items()
+        }
+        return xr.Dataset(variables, self._coords(group.coords))
+
+    def tree(self) -> xr.DataTree:
+        root = xr.Dataset(coords=self._coords({}), attrs=schema.root_attrs(self.experiment))
+        return xr.DataTree.from_dict(
+            {"/": root, **{name: self.dataset(name) for name in self.groups}}
+        )

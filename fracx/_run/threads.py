@@ -1,0 +1,45 @@
+"""Compute blocks on threads."""
+
+import itertools
+import os
+from collections.abc import Iterable, Iterator, Mapping
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+
+import numpy as np
+
+from fracx._run.blocks import compute_block
+from fracx._run.experiment import Experiment
+from fracx._run.grid import Region
+from fracx._run.schema import Arrays, Group
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def on_threads(
+    experiment: Experiment, groups: Mapping[str, Group], regions: Iterable[Region], workers: int
+) -> Iterator[tuple[Region, dict[str, Arrays]]]:
+    """Yield each block as it finishes. Only a few are held at a time."""
+    alone = experiment._grid.size == 1
+    # Ctrl-C inside a callback from machine code would be lost, so callbacks get a thread.
+    if alone and not experiment._compiled.interpreted:
+        for region in regions:
+            yield region, compute_block(experiment, groups, region, workers=workers)
+        return
+    experiment._compiled  # noqa: B018 - compiled once, before the threads start
+    cancel, waiting = np.zeros(2, np.int64), iter(regions)
+    running: dict[Future[dict[str, Arrays]], Region] = {}
+    pool = ThreadPoolExecutor(workers, thread_name_prefix="fracx")
+    try:
+        while True:
+            for region in itertools.islice(waiting, workers + 2 - len(running)):
+                arguments = experiment, groups, region, cancel, workers if alone else 1
+                running[pool.submit(compute_block, *arguments)] = region
+            if not running:
+                return
+            for future in wait(running, 0.5, FIRST_COMPLETED).done:
+                yield running.pop(future), future.result()
+    finally:
+        cancel[0] = 1
+        pool.shutdown(wait=False, cancel_futures=True)

@@ -1,0 +1,28 @@
+"""What a solver or an analysis receives and returns. Importing this module is quick."""
+
+from fracx._arrays import FloatArray
+from fracx._contracts.analysis import Result, Variable
+from fracx._contracts.findings import Caution, Finding, Plot, Table
+from fracx._contracts.member import Block, Member
+from fracx._contracts.options import option
+from fracx._contracts.solver import Solution
+from fracx._errors import suggest
+from fracx._run.experiment import Experiment
+from fracx._run.results import Results
+
+__all__ = [
+    "Block",
+    "Caution",
+    "Experiment",
+    "Finding",
+    "FloatArray",
+    "Member",
+    "Plot",
+    "Result",
+    "Results",
+    "Solution",
+    "Table",
+    "Variable",
+    "option",
+    "suggest",
+]

@@ -1,0 +1,1 @@
+"""The built-in models, solvers and analyses, installed as `fracx_plugins`."""
