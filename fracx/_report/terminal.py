@@ -1,0 +1,86 @@
+"""Print findings. No text is read as markup, and matplotlib is not imported."""
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+from rich import box
+from rich.console import Console, RenderableType
+from rich.padding import Padding
+from rich.table import Table as RichTable
+from rich.text import Text
+
+from fracx._contracts.findings import Caution, Finding, Table
+from fracx._report.groups import Section, groups_of, headline, sections
+from fracx._report.text import cell, is_number, native, printable
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_MOST_ROWS = 20
+_INDENT = 2
+
+
+def show(run: "xr.DataTree") -> None:
+    """Print what a run found."""
+    groups = groups_of(run)
+    show_sections(headline(next(iter(groups.values()))), sections(groups))
+
+
+def show_sections(title: str, parts: Iterable[Section]) -> None:
+    console = Console(markup=False, emoji=False, highlight=False)
+    _print(console, Text(printable(title), "bold"), 0)
+    for name, findings in parts:
+        if findings:
+            _print(console, Text(f"\n{printable(name)}", "bold cyan"), 0)
+        for finding in findings:
+            for piece in _pieces(finding, console):
+                _print(console, piece, _INDENT)
+
+
+def _print(console: Console, piece: RenderableType, indent: int) -> None:
+    """Print with no blanks at the ends of lines. Only a terminal gets its sentences wrapped."""
+    wide = not console.is_terminal
+    options = console.options.update_width(100_000) if wide else console.options
+    padded = Padding(piece, (0, 0, 0, indent), expand=False)
+    for segments in console.render_lines(padded, options, pad=False):
+        line = Text.assemble(*((_encodable(s.text, console), s.style or "") for s in segments))
+        line.rstrip()
+        console.print(line, soft_wrap=True)
+
+
+def _encodable(text: str, console: Console) -> str:
+    return text.encode(console.encoding, "replace").decode(console.encoding)
+
+
+def _pieces(finding: Finding, console: Console) -> Iterable[RenderableType]:
+    if isinstance(finding, Caution):
+        yield Text.assemble(("Warning: ", "bold yellow"), printable(finding.text, lines=True))
+    elif not isinstance(finding, Table):
+        yield Text(printable(finding, lines=True))
+    elif finding.rows:
+        yield Text(printable(finding.title), "italic")
+        yield _table(finding, console)
+        if (hidden := len(finding.rows) - _MOST_ROWS) > 0:
+            yield Text(f"… and {hidden:,} more rows, which the report puts in tables/.", "dim")
+
+
+def _table(table: Table, console: Console) -> RenderableType:
+    """Return the first rows as a table, or as a line each where columns would cut numbers."""
+    rows = [[native(value) for value in row] for row in table.rows[:_MOST_ROWS]]
+    heads, texts = list(map(printable, table.columns)), [list(map(cell, row)) for row in rows]
+    needed = [
+        max(len(word) for entry in column for word in [*entry.split(), ""])
+        for column in zip(heads, *texts, strict=True)
+    ]
+    if console.is_terminal and sum(needed) + 2 * len(needed) + _INDENT > console.width:
+        pairs = (zip(heads, row, strict=True) for row in texts)
+        return Text("\n".join("- " + "; ".join(f"{h}: {v}" for h, v in p if v) for p in pairs))
+    made = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1))
+    for number, (head, width) in enumerate(zip(heads, needed, strict=True)):
+        numeric = any(is_number(row[number]) for row in rows)
+        made.add_column(
+            Text(head), justify="right" if numeric else "left", min_width=width, overflow="fold"
+        )
+    for row in texts:
+        made.add_row(*map(Text, row))
+    return made
