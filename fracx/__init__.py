@@ -13,6 +13,7 @@ from fracx._version import VERSION as __version__
 
 if _TYPE_CHECKING:
     from fracx._api import run, solve
+    from fracx._run.folder import open_run
 
 __all__ = [
     "Analysis",
@@ -24,12 +25,14 @@ __all__ = [
     "get_model",
     "get_solver",
     "hookimpl",
+    "open_run",
     "run",
     "solve",
 ]
 
 # These need xarray, which takes a second to import.
 _LATE = {
+    "open_run": "fracx._run.folder",
     "run": "fracx._api",
     "solve": "fracx._api",
 }

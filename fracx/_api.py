@@ -13,7 +13,6 @@ from fracx._contracts.registry import DEFAULT_ANALYSIS, DEFAULT_SOLVER
 from fracx._contracts.solver import Solver
 from fracx._errors import InputError, suggest
 from fracx._model.model import Model
-from fracx._run import schema
 from fracx._run.execute import Job
 from fracx._run.experiment import Experiment
 from fracx._run.times import DEFAULT_SAMPLES, DEFAULT_T_END
@@ -52,8 +51,9 @@ def solve(
         initial=initial,
         solver=solver,
     )
-    solution = Job(experiment, workers=workers, progress=progress).in_memory().dataset("solution")
-    solution.attrs = schema.root_attrs(experiment)
+    job = Job(experiment, workers=workers, progress=progress)
+    solution = job.in_memory().dataset("solution")
+    solution.attrs = job.attrs
     return solution
 
 
@@ -99,6 +99,7 @@ def run(
     job = Job(
         experiment,
         out=out,
+        report=report,
         overwrite=overwrite,
         workers=workers,
         cluster=cluster,

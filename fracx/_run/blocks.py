@@ -14,6 +14,8 @@ from fracx._run.grid import Region, indices_in
 from fracx._run.schema import Arrays, Group
 from fracx._run.solution import Outcome
 
+Done = tuple[Region, dict[str, Arrays]]
+
 
 def compute_block(
     experiment: Experiment,

@@ -1,15 +1,34 @@
 """Carry out an experiment: in memory, or into a run folder."""
 
+import contextlib
+import json
+import math
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from fracx._contracts.options import coerce
+from fracx._errors import InputError
 from fracx._model.numbers import to_integer
-from fracx._run import schema
+from fracx._run import cluster as dask
+from fracx._run import identity, limits, schema
+from fracx._run.blocks import Done
 from fracx._run.experiment import Experiment
+from fracx._run.folder import Folder
+from fracx._run.grid import Region
 from fracx._run.memory import Memory
+from fracx._run.progress import showing
+from fracx._run.schema import Arrays
+from fracx._run.store import Store
 from fracx._run.threads import available_cores, on_threads
+
+Compute = Callable[[Iterable[Region]], Generator[Done, None, None]]
+
+
+class RunError(RuntimeError):
+    """A run could not go on. The message says why, and what has become of its data."""
 
 
 class Job:
@@ -23,24 +42,165 @@ class Job:
         experiment: Experiment,
         *,
         out: Any = None,
+        report: Any = False,
         overwrite: Any = False,
         workers: Any = None,
         cluster: Any = None,
         progress: Any = False,
     ) -> None:
         self.experiment = experiment
-        self.out = out
-        self.overwrite = coerce(overwrite, bool, "overwrite")
-        self.workers = available_cores() if workers is None else to_integer(workers, "workers", 1)
+        self.folder = None if out is None else Folder(out)
+        self.report = _flag(report, "report")
+        self.overwrite = _flag(overwrite, "overwrite")
+        self.progress = _flag(progress, "progress")
+        self.cluster = None if cluster in (None, "none") else dask.read_cluster(cluster)
+        workers = available_cores() if workers is None else to_integer(workers, "workers", 1)
+        self.workers = limits.check_memory(experiment, workers, stored=out is not None)
+        if self.folder and (not self.folder.check(self.overwrite) or self.overwrite):
+            disk = self.folder.nearest_existing()
+            limits.check_disk(experiment, disk, experiment._grid.size, self.folder.data)
         experiment._prepare()
         self.groups = schema.describe(experiment)
-
-    def in_memory(self) -> Memory:
-        memory = Memory(self.experiment, self.groups)
-        regions = self.experiment._grid.regions(schema.block_shape(self.experiment))
-        for region, data in on_threads(self.experiment, self.groups, regions, self.workers):
-            memory.write(region, data)
-        return memory
+        self.attrs = schema.root_attrs(experiment)
+        if self.folder:
+            if experiment.model.function:
+                self.attrs["function_digest"] = identity.function_digest(experiment)
+            self.folder.check_free()
+            self._resumable(self.folder)
 
     def run(self) -> xr.DataTree:
-        return self.in_memory().tree()
+        """Compute what is not yet done, and return the run."""
+        if not self.folder:
+            return self.in_memory().tree(self.attrs)
+        with self._computer() as compute, self.folder.writing():
+            store = self._fill(self.folder, compute)
+            if self.report:
+                from fracx._report.page import write_report
+
+                write_report(self.folder.path)
+            return store.open()
+
+    def in_memory(self) -> Memory:
+        memory, grid = Memory(self.experiment, self.groups), self.experiment._grid
+        regions = grid.regions(schema.block_shape(self.experiment))
+        with self._computer() as compute:
+            self._carry_out(compute(regions), grid.size, memory.write)
+        return memory
+
+    @contextlib.contextmanager
+    def _computer(self) -> Iterator[Compute]:
+        experiment, groups = self.experiment, self.groups
+        if self.cluster is None:
+            yield lambda regions: on_threads(experiment, groups, regions, self.workers)
+            return
+        package, versions = dask.pack(experiment, groups), json.loads(self.attrs["versions"])
+        workers = min(self.workers, experiment._grid.size)
+        with dask.connected(self.cluster, workers, versions) as client:
+            yield lambda regions: dask.on_cluster(client, package, versions, regions)
+
+    def _carry_out(
+        self,
+        blocks: Generator[Done, None, None],
+        members: int,
+        write: Callable[[Region, Mapping[str, Arrays]], None],
+    ) -> None:
+        total = self.experiment._grid.size
+        with showing(total, total - members, self.progress) as advance, contextlib.closing(blocks):
+            for region, data in blocks:
+                write(region, data)
+                advance(_size(region))
+
+    def _resumable(self, folder: Folder) -> tuple[Store, list[Region]] | None:
+        """Return the run to go on with and its unfinished blocks; None for a fresh start."""
+        store = folder.check(self.overwrite)
+        if not store or self.overwrite:
+            return None
+        mend = "Choose another folder, or replace that run with overwrite=true."
+        if lines := identity.differences(store.attrs, self.attrs):
+            listed = "".join(f"\n  {line}" for line in lines)
+            raise InputError(f"out: {folder.name} holds a different experiment:{listed}\n{mend}")
+        if key := store.misfit(Store.plan(store.path, self.experiment, self.groups, self.attrs)):
+            raise InputError(
+                f"out: the run in {folder.name} lacks '{key}' as it is stored now. A plugin has "
+                f"changed, or another program has written there. {mend}"
+            )
+        regions = self.experiment._grid.regions(store.block_shape(self.groups))
+        if left := [region for region in regions if not store.holds(region, self.groups)]:
+            both = (json.loads(attrs["versions"]) for attrs in (self.attrs, store.attrs))
+            if changes := identity.version_changes(*both):
+                listed = "; ".join(f"{name} {old}, now {new}" for name, new, old in changes)
+                raise InputError(
+                    f"out: the unfinished run in {folder.name} was started with other versions "
+                    f"({listed}), and their results must not mix. Finish it with those, or start "
+                    "again with overwrite=true."
+                )
+            limits.check_disk(self.experiment, folder.path, sum(map(_size, left)))
+        return store, left
+
+    def _fill(self, folder: Folder, compute: Compute) -> Store:
+        """Store every block that is missing. A run that is to be replaced stays until one is."""
+        config, grid = json.loads(self.attrs["config"]), self.experiment._grid
+        regions: Iterable[Region]
+        if found := self._resumable(folder):
+            store, regions = found
+            members = sum(map(_size, regions))
+        else:
+            store = Store.plan(folder.new, self.experiment, self.groups, self.attrs)
+            regions, members = grid.regions(store.block_shape(self.groups)), grid.size
+        failure = ""
+
+        def write(region: Region, data: Mapping[str, Arrays]) -> None:
+            nonlocal failure
+            store.write(region, data, folder.scratch)
+            if store.path == folder.new and not (failure := _total_failure(data)):
+                folder.install(store, config)
+
+        try:
+            if found:
+                folder.restore_record(config)
+                if members:
+                    store.repair(folder.scratch)
+            else:
+                store.create(self.experiment, self.groups)
+                if not folder.data.exists():
+                    folder.install(store, config)
+            self._carry_out(compute(regions), members, write)
+        except OSError as error:
+            raise RunError(f"{_reason(error, folder)}. {_aftermath(store, folder)}") from error
+        except KeyboardInterrupt as interrupt:
+            interrupt.add_note(_aftermath(store, folder))
+            raise
+        if failure:
+            raise RunError(f"Every member failed ({failure}). {_aftermath(store, folder)}")
+        return store
+
+
+def _flag(value: Any, place: str) -> bool:
+    return value if isinstance(value, bool) else coerce(value, bool, place)
+
+
+def _size(region: Region) -> int:
+    return math.prod(part.stop - part.start for part in region)
+
+
+def _total_failure(data: Mapping[str, Arrays]) -> str:
+    """Return the first message of a block in which no member got anywhere, else ""."""
+    groups = [data["solution"]] if "solution" in data else list(data.values())
+    if all(np.all(group["status"] == "failed") for group in groups):
+        return str(groups[0]["message"].flat[0])
+    return ""
+
+
+def _reason(error: OSError, folder: Folder) -> str:
+    return f"Writing to {folder.name} failed: {error.strerror}" if error.strerror else str(error)
+
+
+def _aftermath(store: Store, folder: Folder) -> str:
+    if store.path == folder.data:
+        return (
+            f"The finished members are kept in {folder.name}. "
+            "The same command, without overwrite, computes the rest."
+        )
+    return (
+        f"The old run in {folder.name} is kept." if folder.data.exists() else "Nothing is stored."
+    )

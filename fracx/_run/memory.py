@@ -1,6 +1,7 @@
 """Keep a run's blocks in memory, and hand them over as xarray data."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -51,8 +52,8 @@ class Memory:
         }
         return xr.Dataset(variables, self._coords(group.coords))
 
-    def tree(self) -> xr.DataTree:
-        root = xr.Dataset(coords=self._coords({}), attrs=schema.root_attrs(self.experiment))
+    def tree(self, attrs: Mapping[str, Any]) -> xr.DataTree:
+        root = xr.Dataset(coords=self._coords({}), attrs=attrs)
         return xr.DataTree.from_dict(
             {"/": root, **{name: self.dataset(name) for name in self.groups}}
         )

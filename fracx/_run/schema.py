@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fracx._contracts import registry
 from fracx._contracts.analysis import Analysis, Variable
 from fracx._run.experiment import Experiment
 from fracx._version import VERSION
@@ -58,10 +59,17 @@ def _group(analysis: Analysis, experiment: Experiment) -> Group:
     labels = {"state": experiment.model.states, "time": experiment.times}
     labels.update(analysis.coords(experiment))
     dims = dict.fromkeys(dim for variable in analysis.variables.values() for dim in variable.dims)
-    coords = {dim: np.asarray(labels[dim]) for dim in dims if dim in labels}
-    coords = {d: v.astype(object) if v.dtype.kind == "U" else v for d, v in coords.items()}
+    coords = {dim: _labels(labels[dim]) for dim in dims if dim in labels}
     ragged = {dim: analysis.typical_sizes.get(dim, 4) for dim in dims if dim not in labels}
     return Group({**analysis.variables, **_EVERY_GROUP}, coords, ragged)
+
+
+def _labels(given: Any) -> NDArray[Any]:
+    """Return labels as one of the three types that are stored: int64, float64 or str."""
+    values = np.asarray(given)
+    if values.dtype.kind in "biuf":
+        return values.astype(float if values.dtype.kind == "f" else np.int64, copy=False)
+    return np.array([str(value) for value in given], object)
 
 
 def sweep_coords(experiment: Experiment) -> Arrays:
@@ -89,16 +97,21 @@ def member_bytes(experiment: Experiment, stored: bool = True) -> int:
     return total
 
 
-def block_shape(experiment: Experiment) -> tuple[int, ...]:
-    """Return the shape of a block in the grid, which is also that of a chunk.
+def block_size(experiment: Experiment) -> int:
+    """Return the most members in a block. It depends on the experiment alone.
 
-    It depends on the experiment alone. About 2√N of N members keeps both the cost of writing a
-    block and the wait for the last one small.
+    √N of N members keeps both the cost of writing blocks and the wait for the last one small.
     """
     size = experiment._grid.size
-    room = math.ceil(min(size / 4, 2 * math.sqrt(size)))
-    room = max(1, min(room, BLOCK_BYTES // member_bytes(experiment, stored=False)))
-    shape = []
+    if size == 1:
+        return 1
+    room = min(-(-size // 4), math.isqrt(size))
+    return max(1, min(room, BLOCK_BYTES // max(1, member_bytes(experiment, stored=False))))
+
+
+def block_shape(experiment: Experiment) -> tuple[int, ...]:
+    """Return the shape of a block in the grid, which is also that of a chunk."""
+    room, shape = block_size(experiment), []
     for length in reversed(experiment.shape):
         shape.append(math.ceil(length / math.ceil(length / room)))
         room //= shape[-1]
@@ -106,16 +119,31 @@ def block_shape(experiment: Experiment) -> tuple[int, ...]:
 
 
 @functools.cache
-def versions() -> dict[str, str]:
-    found = {name: metadata.version(name) for name in _PACKAGES}
-    return {"fracx": VERSION, "python": platform.python_version(), **found}
+def versions_of(packages: tuple[str, ...]) -> dict[str, str]:
+    """Return the version of each package on this machine, and "none" for one that is absent."""
+    found = {"fracx": VERSION, "python": platform.python_version()}
+    for name in packages:
+        try:
+            found[name] = found.get(name) or metadata.version(name)
+        except metadata.PackageNotFoundError:
+            found[name] = "none"
+    return found
+
+
+@functools.lru_cache(maxsize=64)
+def _versions_text(plugins: tuple[type, ...]) -> str:
+    kinds = {"analysis" if issubclass(plugin, Analysis) else "solver" for plugin in plugins}
+    entries = [entry for kind in kinds for entry in registry.installed(kind).values()]
+    others = {entry.package for entry in entries if entry.plugin in plugins} - {"fracx-dynamics"}
+    return json.dumps(versions_of((*_PACKAGES, *sorted(others))))
 
 
 def root_attrs(experiment: Experiment) -> dict[str, Any]:
     """Return the root's attributes. Mappings are JSON text, which netCDF can hold too."""
+    plugins = filter(None, (experiment.solver, *experiment.analyses))
     return {
         "fracx_format": FORMAT,
         "config": json.dumps(experiment._config(), ensure_ascii=False),
         "swept": json.dumps(experiment.swept),
-        "versions": json.dumps(versions()),
+        "versions": _versions_text(tuple(map(type, plugins))),
     }

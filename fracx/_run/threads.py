@@ -2,12 +2,12 @@
 
 import itertools
 import os
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Generator, Iterable, Mapping
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 
 import numpy as np
 
-from fracx._run.blocks import compute_block
+from fracx._run.blocks import Done, compute_block
 from fracx._run.experiment import Experiment
 from fracx._run.grid import Region
 from fracx._run.schema import Arrays, Group
@@ -19,11 +19,11 @@ def available_cores() -> int:
 
 def on_threads(
     experiment: Experiment, groups: Mapping[str, Group], regions: Iterable[Region], workers: int
-) -> Iterator[tuple[Region, dict[str, Arrays]]]:
+) -> Generator[Done, None, None]:
     """Yield each block as it finishes. Only a few are held at a time."""
     alone = experiment._grid.size == 1
     # Ctrl-C inside a callback from machine code would be lost, so callbacks get a thread.
-    if alone and not experiment._compiled.interpreted:
+    if (alone or workers == 1) and not experiment._compiled.interpreted:
         for region in regions:
             yield region, compute_block(experiment, groups, region, workers=workers)
         return
