@@ -35,6 +35,10 @@ def default_of(field: dataclasses.Field[Any]) -> Any:
     return None if field.default is _ABSENT else field.default
 
 
+def is_required(field: dataclasses.Field[Any]) -> bool:
+    return field.default is _ABSENT and field.default_factory is _ABSENT
+
+
 def options_of(plugin: object) -> dict[str, Any]:
     return {name: getattr(plugin, name) for name in option_fields(plugin)}
 
@@ -57,11 +61,7 @@ def build(kind: type[P], given: Mapping[str, Any], place: str) -> P:
                 f"{suggest(name, fields)}"
             )
     for name, field in fields.items():
-        if (
-            field.default is _ABSENT
-            and field.default_factory is _ABSENT
-            and given.get(name) is None
-        ):
+        if is_required(field) and given.get(name) is None:
             raise InputError(f"{place}.{name}: this option is needed. Give {place}.{name}=….")
     hints = _hints(typing.cast(type, kind))
     return kind(**{name: coerce(v, hints[name], f"{place}.{name}") for name, v in given.items()})

@@ -8,7 +8,7 @@ import codecs
 import os
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -30,23 +30,35 @@ _MARKS = (
 
 def load_model(path: str | os.PathLike[str]) -> Model:
     place = os.fspath(path)
-    file = Path(path).expanduser()
-    try:
-        if not file.is_file():
-            raise InputError(f"model: there is no file '{place}'. Check the path.")
-        with file.open("rb") as stream:
-            content = stream.read(MAX_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"{place}: {error.strerror}. Check the file's permissions.") from None
-    if len(content) > MAX_BYTES:
-        raise InputError(f"{place}: a model file has at most {MAX_BYTES:,} bytes. Shorten it.")
-    keys = _parse(_tidy(_decode(content, place)), place)
+    if not os.path.isfile(os.path.expanduser(path)):
+        raise InputError(f"model: there is no file {shown(place)}. Check the path.")
+    keys = read_yaml(path)
     if not isinstance(keys, dict):
         raise InputError(
             f"{place}: this is not a model. A model file has the keys equations, params and "
             "initial, each followed by a colon."
         )
-    return Model._from_mapping({**keys, "name": keys.get("name") or file.stem}, place)
+    return Model._from_mapping({**keys, "name": keys.get("name") or Path(path).stem}, place)
+
+
+def read_yaml(
+    path: str | os.PathLike[str], limit: int = MAX_BYTES, unquoted: Callable[[str], Any] = str
+) -> Any:
+    """Return a file's mappings, lists and text. `unquoted` reads each value that has no quotes."""
+    place = os.fspath(path)
+    return _parse(read_text_file(path, limit), _Reader(place, unquoted))
+
+
+def read_text_file(path: str | os.PathLike[str], limit: int) -> str:
+    place = os.fspath(path)
+    try:
+        with open(os.path.expanduser(path), "rb") as stream:
+            content = stream.read(limit + 1)
+    except OSError as error:
+        raise InputError(f"{place}: {error.strerror}. Check the file's permissions.") from None
+    if len(content) > limit:
+        raise InputError(f"{place}: this file may have at most {limit:,} bytes. Shorten it.")
+    return _tidy(_decode(content, place))
 
 
 def _decode(content: bytes, place: str) -> str:
@@ -75,10 +87,10 @@ def _tidy(text: str) -> str:
     return re.sub("\r\n?", "\n", text).expandtabs(4)
 
 
-def _parse(text: str, place: str) -> Any:
+def _parse(text: str, reader: "_Reader") -> Any:
+    place = reader.place
     try:
-        events = yaml.parse(text, Loader=yaml.BaseLoader)
-        reader = _Reader(events, place)
+        reader.events = events = yaml.parse(text, Loader=yaml.BaseLoader)
         documents = [
             reader.value(next(events), 0)
             for event in events
@@ -97,16 +109,18 @@ def _parse(text: str, place: str) -> Any:
         if isinstance(error, InputError):
             raise
         raise InputError(f"{place}: this is not YAML text. Save it as plain UTF-8.") from None
-    documents = [document for document in documents if document != ""]
+    documents = [document for document in documents if document not in ("", None)]
     if len(documents) > 1:
-        raise InputError(f"{place}: it holds several documents. Keep one model to a file.")
+        raise InputError(f"{place}: it holds several documents. Keep one to a file.")
     return documents[0] if documents else None
 
 
 class _Reader:
-    def __init__(self, events: Iterator[Any], place: str) -> None:
-        self.events = events
+    events: Iterator[Any]
+
+    def __init__(self, place: str, unquoted: Callable[[str], Any]) -> None:
         self.place = place
+        self.unquoted = unquoted
         self.anchors: dict[str, Any] = {}
         self.room = MAX_BYTES
         self.sizes: dict[str, int] = {}
@@ -120,12 +134,12 @@ class _Reader:
         if depth > MAX_NESTING:
             raise self.error(event, f"this is nested deeper than {MAX_NESTING}. Flatten it.")
         if event.tag not in (None, "!"):
-            raise self.error(event, f"a model file has no tags. Remove {shown(event.tag)}.")
+            raise self.error(event, f"tags are not read. Remove {shown(event.tag)}.")
         room = self.room
         value: Any
         if isinstance(event, yaml.ScalarEvent):
-            value = event.value
-            self.room -= len(value) + 1
+            value = event.value if event.style else self.unquoted(event.value)
+            self.room -= len(event.value) + 1
         elif isinstance(event, yaml.SequenceStartEvent):
             value = [self.value(item, depth + 1) for item in self.until(yaml.SequenceEndEvent)]
             self.room -= 1
@@ -149,8 +163,8 @@ class _Reader:
     def mapping(self, depth: int) -> dict[str, Any]:
         entries: dict[str, Any] = {}
         for event in self.until(yaml.MappingEndEvent):
-            key = self.value(event, depth + 1)
-            if not isinstance(key, str):
+            key = event.value if isinstance(event, yaml.ScalarEvent) else None
+            if key is None:
                 raise self.error(event, "a key is a plain name. Put the value in quotes.")
             if key in entries:
                 raise self.error(event, f"{shown(key)} is given twice. Keep one.")

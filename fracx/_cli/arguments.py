@@ -1,0 +1,99 @@
+"""The commands and their flags."""
+
+import argparse
+from typing import NoReturn
+
+from fracx._errors import InputError, suggest
+from fracx._version import VERSION
+
+COMMANDS = {
+    "run": "solve and analyse a model, over a grid of orders and params if you like",
+    "list": "show the models, solvers, analyses and experiments, with their options",
+    "show": "print the summary of a stored run",
+    "report": "write a stored run's report, figures and tables",
+    "compare": "set stored runs side by side",
+    "reproduce": "redraw the figures of the built-in papers, and check their claims",
+}
+
+_RUN_KEYS = """\
+keys, with their defaults:
+  model=karthikeyan2023   an installed model, or a YAML file's path
+  model.params.NAME=…     a param; model.initial.STATE=… is an initial value
+  order=0.9               in (0, 1]; one to each state is 'order={u:0.95,v:0.8}'
+  t_end=500 samples=2001  evenly spaced output times; 't_eval=[1,10,100]' lists them
+  solver=collocation      or none; its options are solver.OPTION=…
+  analysis=equilibria     or a list, [] for none; options are analysis.NAME.OPTION=…
+  experiment=NAME         a preset of these keys, from conf/experiment
+  out=FOLDER              by default a new folder in runs/
+  keep_solution=true report=true overwrite=false
+  workers=N               threads; by default all cores
+  cluster=ADDRESS         a Dask scheduler, or local
+
+examples:
+  fracx run model=my_model.yaml order=0.85 t_end=200 model.params.mu=0.02
+  fracx run solver=pece solver.step=1/64 out=runs/coarse
+  fracx run -m order=0.85,0.9,1 'model.params.theta=range(0,0.9,0.01)'
+  fracx run --config-dir RUN --config-name run out=NEW
+
+`fracx list` shows every model, solver, analysis and experiment, with its options.
+"""
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}. See `{self.prog} --help`.")
+
+
+def top_parser() -> argparse.ArgumentParser:
+    listed = "".join(f"  {name:11}{text}\n" for name, text in COMMANDS.items())
+    parser = _Parser(
+        prog="fracx",
+        usage="fracx COMMAND [ARGUMENT ...]",
+        description="Solve, analyse and sweep dynamical systems with Caputo derivatives.",
+        epilog=f"commands:\n{listed}\n`fracx COMMAND --help` says more.",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("--version", action="version", version=f"fracx {VERSION}")
+    return parser
+
+
+def command_parser(command: str) -> argparse.ArgumentParser:
+    if command not in COMMANDS:
+        mend = f"Write fracx run {command}." if "=" in command else suggest(command, COMMANDS)
+        raise InputError(f"there is no command '{command}'. {mend}")
+    parser = _Parser(
+        prog=f"fracx {command}",
+        description=f"{COMMANDS[command].capitalize()}.",
+        epilog=_RUN_KEYS if command == "run" else None,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    add = parser.add_argument
+    if command in ("run", "list"):
+        add("--config-dir", "-cd", metavar="DIR", help="a folder to search for configs")
+    if command == "run":
+        _add_hydra_flags(parser)
+    elif command == "list":
+        add("kinds", nargs="*", metavar="KIND", help="models, solvers, analyses or experiments")
+    elif command in ("show", "report"):
+        add("run", metavar="RUN", help="a run's folder")
+    elif command == "compare":
+        add("runs", nargs="+", metavar="RUN", help="the folders of two runs or more")
+        add("--out", metavar="DIR", help="where to write; by default a new folder in runs/")
+    else:
+        add("papers", nargs="*", metavar="PAPER", help="by default all of them")
+        add("--out", metavar="DIR", default="runs/reproduce", help="by default %(default)s")
+    return parser
+
+
+def _add_hydra_flags(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("overrides", nargs="*", metavar="KEY=VALUE", help="see the keys below")
+    add("--config-name", "-cn", metavar="NAME", help="the primary config, such as a run's 'run'")
+    add("--multirun", "-m", action="store_true", help="sweep over values separated by commas")
+    add("--cfg", "-c", choices=["job", "hydra", "all"], help="print the config, and do not run")
+    add("--package", "-p", metavar="KEY", help="with --cfg, print only this key")
+    add("--resolve", action="store_true", help="accepted with --cfg, which always resolves")
+    topics = ["all", "config", "defaults", "defaults-tree", "plugins", "searchpath"]
+    add("--info", "-i", nargs="?", const="all", choices=topics, metavar="TOPIC", help="ask Hydra")
+    add("--hydra-help", action="store_true", help="show Hydra's own keys and launchers")

@@ -1,0 +1,173 @@
+"""Compose a run's config. Hydra reads the files, and fracx applies the overrides to them."""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from hydra import version
+from hydra._internal.config_loader_impl import ConfigLoaderImpl
+from hydra.core.utils import setup_globals
+from hydra.errors import HydraException
+from hydra.types import RunMode
+from omegaconf import DictConfig, OmegaConf, open_dict
+from omegaconf.errors import OmegaConfBaseException
+
+from fracx._cli.build import build_experiment
+from fracx._cli.folders import BUILT_IN, group_files, user_folders
+from fracx._cli.overrides import Override, is_for_hydra, parse
+from fracx._cli.settings import GROUPS, Settings, defaults
+from fracx._cli.sources import ROOT, interpolation_error, search_path
+from fracx._contracts import registry
+from fracx._errors import InputError, shown, suggest
+from fracx._run.experiment import Experiment
+
+
+def compose_experiment(overrides: list[str]) -> Experiment:
+    """Return the experiment, not yet prepared, of `fracx run` with these arguments."""
+    loader = Loader()
+    return build_experiment(resolved(loader.settings(overrides).keys))
+
+
+class Loader(ConfigLoaderImpl):
+    """Hydra's config loader, with fracx's grammar and meaning for all but Hydra's own keys.
+
+    Launchers pickle it and compose each job's config with it.
+    """
+
+    def __init__(self, config_dir: str | None = None, config_name: str | None = None) -> None:
+        version.setbase("1.3")
+        setup_globals()
+        self.folders = user_folders(config_dir)
+        self.config_name = config_name or ROOT
+        self.optional: list[str] = []
+        self._composed: dict[tuple[str, ...], dict[str, Any]] = {}
+        super().__init__(search_path(self.folders))
+        if not self.repository.config_exists(self.config_name):
+            names = [path.stem for folder in self.folders for path in folder.glob("*.yaml")]
+            raise InputError(
+                f"--config-name: there is no config {shown(config_name)} in --config-dir or in "
+                f"conf/. {suggest(config_name, names)}"
+            )
+
+    def load_configuration(
+        self,
+        config_name: str | None,
+        overrides: list[str],
+        run_mode: RunMode,
+        from_shell: bool = True,
+        validate_sweep_overrides: bool = True,
+    ) -> DictConfig:
+        task = [argument for argument in overrides if not is_for_hydra(argument)]
+        if run_mode == RunMode.MULTIRUN:
+            # The config of a sweep as a whole serves only to say where and how it runs.
+            singles = (item.choose(*item.choices[:1]) for item in map(parse, task))
+            overrides = [argument for argument in overrides if is_for_hydra(argument)]
+            overrides += [
+                str(item) for item in singles if item.key == "out" or self._is_group(item)
+            ]
+        selection = self.selection(overrides)
+        config = self._compose(selection)
+        try:
+            with open_dict(config):
+                for key in [key for key in config if key != "hydra"]:
+                    del config[key]
+                config.merge_with(_plain(self.settings(overrides).keys))
+        except OmegaConfBaseException as error:
+            raise interpolation_error(error) from None
+        config.hydra.overrides.task = task
+        config.hydra.job.override_dirname = ",".join(sorted(task)).replace("'", "")
+        config.hydra.overrides.hydra = [item for item in overrides if is_for_hydra(item)]
+        return config
+
+    def settings(self, arguments: Sequence[str]) -> Settings:
+        """Return the keys of one run."""
+        selection = self.selection(arguments)
+        if selection not in self._composed:
+            self._compose(selection)
+        files = dict(self._composed[selection])
+        preset = files.pop("experiment", None) or {}
+        if not isinstance(preset, Mapping):
+            raise InputError(
+                f"experiment: a config can't choose {shown(preset)} by this key. Write "
+                f"'defaults: [experiment: {preset}]', or give it on the command line."
+            )
+        settings = Settings(self.folders, files, preset)
+        items = (parse(argument) for argument in arguments if not is_for_hydra(argument))
+        settings.override([_single(i) for i in items if not self._is_group(i)], self.optional)
+        return settings
+
+    def selection(self, arguments: Sequence[str]) -> tuple[str, ...]:
+        """Return the overrides that Hydra applies: its own, and the choices of config files."""
+        own = [argument for argument in arguments if is_for_hydra(argument)]
+        items = (parse(argument) for argument in arguments if not is_for_hydra(argument))
+        chosen = {item.key: _single(item) for item in items if self._is_group(item)}
+        files = (self._choice(item) for item in chosen.values() if item.choices and item.value)
+        return ("hydra/env=fracx", *files, *own)
+
+    def options(self, group: str) -> list[str]:
+        plugins = registry.installed(group) if group in GROUPS else ()
+        return sorted({*plugins, *group_files([*self.folders, BUILT_IN], group)})
+
+    def _is_group(self, item: Override) -> bool:
+        return item.key == "experiment" or (
+            item.key not in defaults() and self.repository.group_exists(item.key)
+        )
+
+    def _choice(self, item: Override) -> str:
+        name = str(item.value).removesuffix(".yaml")
+        if not self.repository.config_exists(f"{item.key}/{name}"):
+            raise InputError(
+                f"{item.key}: there is no preset {shown(item.value)} in conf/{item.key}. "
+                f"{suggest(name, self.options(item.key))}"
+            )
+        primary = self.repository.load_config(self.config_name)
+        listed = [
+            getattr(entry, "group", None) for entry in (primary and primary.defaults_list) or ()
+        ]
+        return f"{'' if item.key in listed else '+'}{item.choose(name)}"
+
+    def _compose(self, selection: tuple[str, ...]) -> DictConfig:
+        try:
+            config = super().load_configuration(self.config_name, list(selection), RunMode.RUN)
+        except HydraException as error:
+            raise InputError(_brief(error)) from None
+        content: Any = OmegaConf.masked_copy(config, [str(k) for k in config if k != "hydra"])
+        self._composed[selection] = OmegaConf.to_container(content)  # type: ignore[assignment]
+        return config
+
+
+def resolved(keys: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the keys with each ${…} replaced by its value."""
+    if "${" not in repr(keys):
+        return dict(keys)
+    try:
+        values: Any = OmegaConf.to_container(OmegaConf.create(_plain(keys)), resolve=True)
+    except OmegaConfBaseException as error:
+        raise interpolation_error(error) from None
+    return dict(values)
+
+
+def _plain(value: Any) -> Any:
+    """Return a value without the subclasses of str that OmegaConf refuses."""
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_plain(item) for item in value]
+    return str(value) if isinstance(value, str) else value
+
+
+def _single(item: Override) -> Override:
+    if len(item.choices) > 1:
+        typed = shown(",".join(map(str, item.choices)))
+        raise InputError(
+            f"{item.key}: {typed} is several values. Add -m to sweep over them, or put them in "
+            "[brackets] for a list. Decimals are written with a point."
+        )
+    return item
+
+
+def _brief(error: HydraException) -> str:
+    """Return Hydra's message on one line, without its search path."""
+    text = f"{error} {error.__cause__ or ''}"
+    text = re.split(r"Config search path:|See https://hydra\.cc|full_key:", text)[0]
+    return "config: " + " ".join(text.split())

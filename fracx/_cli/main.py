@@ -1,0 +1,94 @@
+"""The command `fracx`. Each command imports what it needs only when it is chosen."""
+
+import argparse
+import contextlib
+import io
+import os
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from fracx._cli.arguments import command_parser, top_parser
+from fracx._cli.console import DONE, FAILED, explain, plain_notices, say
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Carry out a command, and return 0 if it is done, 2 for bad input and 1 for any failure."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        with plain_notices():
+            status = _dispatch(sys.argv[1:] if argv is None else argv)
+        sys.stdout.flush()
+    except KeyboardInterrupt as interruption:
+        say(f"\nInterrupted. {interruption}".rstrip())
+        with contextlib.suppress(OSError):
+            sys.stdout.flush()
+        # An orderly exit would wait for worker threads that are still in compiled code.
+        os._exit(FAILED)
+    except BrokenPipeError:
+        _drop_output()
+        say("Error: the output was closed before all of it was printed.")
+        return FAILED
+    except Exception as error:
+        status, message = explain(error)
+        say(f"Error: {message}")
+        try:
+            sys.stdout.flush()
+        except OSError:
+            _drop_output()
+    return status
+
+
+def _drop_output() -> None:
+    """Keep Python from failing again as it flushes on exit."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def _dispatch(argv: Sequence[str]) -> int:
+    try:
+        if not argv or argv[0].startswith("-") or argv[0] == "help":
+            top_parser().parse_args(argv[:1] if argv and argv[0] != "help" else ["--help"])
+        parser = command_parser(argv[0])
+        args = parser.parse_intermixed_args(argv[1:])
+    except SystemExit:
+        return DONE
+    if argv[0] == "run":
+        from fracx._cli.run import run
+
+        return run(args, parser)
+    commands = {"list": _list, "show": _show, "report": _report, "compare": _compare}
+    commands.get(argv[0], _reproduce)(args)
+    return DONE
+
+
+def _list(args: argparse.Namespace) -> None:
+    from fracx._cli.listing import print_list
+
+    print_list(args.kinds, args.config_dir)
+
+
+def _show(args: argparse.Namespace) -> None:
+    from fracx import open_run
+    from fracx._cli.task import summarise
+
+    summarise(open_run(args.run), args.run)
+
+
+def _report(args: argparse.Namespace) -> None:
+    from fracx._report.page import write_report
+
+    print(f"The report is {write_report(Path(args.run))}")
+
+
+def _compare(args: argparse.Namespace) -> None:
+    from fracx._report.compare import show_comparison
+
+    print(f"\nThe comparison is {show_comparison(args.runs, args.out)}")
+
+
+def _reproduce(args: argparse.Namespace) -> None:
+    from fracx._reproduce.command import reproduce
+
+    reproduce(args.papers, Path(args.out))

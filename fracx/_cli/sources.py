@@ -1,0 +1,79 @@
+"""Where Hydra finds configs: the user's folders, then ours, where each plugin is an option."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from hydra._internal.core_plugins.file_config_source import FileConfigSource
+from hydra._internal.sources_registry import SourcesRegistry
+from hydra._internal.utils import create_config_search_path
+from hydra.core.config_search_path import ConfigSearchPath, SearchPathQuery
+from hydra.core.object_type import ObjectType
+from hydra.plugins.config_source import ConfigResult
+from omegaconf import OmegaConf
+from omegaconf.errors import OmegaConfBaseException
+
+from fracx._cli.folders import BUILT_IN, opening_comments, read_config
+from fracx._cli.settings import GROUPS
+from fracx._contracts import registry
+from fracx._errors import InputError
+
+# Our conf/config.yaml goes by this name too, so that no config.yaml of another project hides it.
+ROOT = "fracx"
+
+
+class Folder(FileConfigSource):
+    """A folder of configs. Of a model, solver or analysis, Hydra is only ever told the name."""
+
+    @staticmethod
+    def scheme() -> str:
+        return "fracx"
+
+    def load_config(self, config_path: str) -> ConfigResult:
+        group, _, name = config_path.removesuffix(".yaml").partition("/")
+        content: dict[str, Any] = {name: {}} if group == "analysis" else {"name": name}
+        header: dict[str, str | None] = {"package": None}
+        file = self._file(config_path)
+        if group not in GROUPS or not name:
+            content = read_config(file)
+            for words in map(str.split, opening_comments(file)):
+                if len(words) == 2 and words[0] == "@package":
+                    header["package"] = words[1]
+        try:
+            config = OmegaConf.create(content)
+        except OmegaConfBaseException as error:
+            raise interpolation_error(error, f"{file}, ") from None
+        return ConfigResult(self.provider, self.full_path(), config, header)
+
+    def is_group(self, config_path: str) -> bool:
+        return config_path in GROUPS or super().is_group(config_path)
+
+    def is_config(self, config_path: str) -> bool:
+        group, _, name = config_path.partition("/")
+        return bool(group in GROUPS and name) or self._file(config_path).is_file()
+
+    def list(self, config_path: str, results_filter: ObjectType | None) -> list[str]:
+        if config_path not in GROUPS:
+            return super().list(config_path, results_filter)
+        return [] if results_filter == ObjectType.GROUP else [*registry.installed(config_path)]
+
+    def _file(self, config_path: str) -> Path:
+        if config_path == ROOT:
+            return BUILT_IN / "config.yaml"
+        return Path(self.path, self._normalize_file_name(config_path))
+
+
+def search_path(folders: Sequence[Path]) -> ConfigSearchPath:
+    path = create_config_search_path(None)
+    SourcesRegistry.instance().register(Folder)
+    for folder in (BUILT_IN, *reversed(folders)):
+        provider = "main" if folder == BUILT_IN else "user"
+        path.append(provider, f"fracx://{folder}", anchor=SearchPathQuery(provider="hydra"))
+    return path
+
+
+def interpolation_error(error: OmegaConfBaseException, place: str = "") -> InputError:
+    return InputError(
+        f"{place}{error.full_key or 'config'}: {str(error).splitlines()[0]}. "
+        "Mend the ${…}, or write \\${ for the characters themselves."
+    )
