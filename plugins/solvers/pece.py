@@ -1,1 +1,33 @@
-"""The solver pece."""
+"""The Adams–Bashforth–Moulton predictor–corrector (Diethelm, Ford and Freed 2002).
+
+It predicts by the product rectangle rule and corrects once by the product trapezoid rule. Choose
+it to recompute a paper that used it, or MATLAB's fde12. It is explicit, so not for stiff systems.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import fracx
+from fracx.plugin import Block, Solution
+
+from ._convolution import CORRECTED, convolve
+from ._fixed_step import FixedStep
+from ._weights import hat, rectangle
+
+
+@dataclass(frozen=True)
+class Pece(FixedStep):
+    """Adams–Bashforth–Moulton predictor–corrector with a fixed step, as in most papers."""
+
+    name = "pece"
+
+    def convergence_rate(self, order: float) -> float:
+        return 1 + order
+
+    def solve_block(self, block: Block) -> Sequence[Solution]:
+        return convolve(block, self._steps(block.times[-1]), CORRECTED, rectangle, hat)
+
+
+@fracx.hookimpl
+def fracx_solvers() -> list[type[fracx.Solver]]:
+    return [Pece]

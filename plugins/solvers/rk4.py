@@ -1,1 +1,50 @@
-"""The solver rk4."""
+"""The classical Runge–Kutta method (Kutta 1901), for order 1 only.
+
+Choose it to recompute a paper that used it. It is not for stiff systems. Output between steps is
+by cubic Hermite interpolation, which keeps the convergence rate.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import fracx
+from fracx.plugin import Block, Experiment, Solution
+
+from ._fixed_step import FixedStep
+from ._outcome import blank_output, to_solutions
+
+
+@dataclass(frozen=True)
+class Rk4(FixedStep):
+    """Classical Runge–Kutta method with a fixed step; order 1 only."""
+
+    name = "rk4"
+
+    def convergence_rate(self, order: float) -> float:
+        return 4
+
+    def check(self, experiment: Experiment) -> None:
+        super().check(experiment)
+        _refuse_fractional(experiment.values("order").min())
+
+    def solve_block(self, block: Block) -> Sequence[Solution]:
+        from ._rk4_kernel import march
+
+        _refuse_fractional(block.order.min())
+        output, steps = blank_output(block), self._steps(block.times[-1])
+        march(
+            block.field, block.constants, block.initial, block.times, steps, *output, block.cancel
+        )
+        return to_solutions(output)
+
+
+def _refuse_fractional(order: float) -> None:
+    if order < 1:
+        raise fracx.InputError(
+            f"order: rk4 solves order 1 only, not {order:g}. Give order=1, or another solver."
+        )
+
+
+@fracx.hookimpl
+def fracx_solvers() -> list[type[fracx.Solver]]:
+    return [Rk4]

@@ -1,0 +1,151 @@
+"""Eight doubles as one value in a kernel, which the processor works on at once.
+
+The loops here are too short for a compiler to vectorise well by itself. `+ - * /` work lane by
+lane, also with a float on either side. Nothing is assumed about NaN or infinity.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+from fracx.kernels import LANES
+
+Lanes = Any
+Pointer = Any
+
+_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+_POINTER = types.CPointer(types.float64)
+
+
+class _LanesType(types.Type):
+    def __init__(self) -> None:
+        super().__init__("Lanes")
+
+
+_LANES = _LanesType()
+
+
+@register_model(_LanesType)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, _VECTOR)
+
+
+def _shuffled(builder: Any, vector: Any, order: list[int]) -> Any:
+    mask = ir.Constant(ir.VectorType(ir.IntType(32), LANES), order)
+    return builder.shuffle_vector(vector, vector, mask)
+
+
+def _spread(builder: Any, value: Any) -> Any:
+    if value.type == _VECTOR:
+        return value
+    first = builder.insert_element(ir.Constant(_VECTOR, ir.Undefined), value, ir.IntType(32)(0))
+    return _shuffled(builder, first, [0] * LANES)
+
+
+def _define(operations: tuple[Any, ...], instruction: str) -> None:
+    pairs = [(_LANES, _LANES), (_LANES, types.float64), (types.float64, _LANES)]
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        operands = (_spread(builder, arg) for arg in args)
+        return getattr(builder, instruction)(*operands, flags=("contract",))
+
+    for operation in operations:
+        type_callable(operation)(lambda _: lambda a, b: _LANES if (a, b) in pairs else None)
+        for pair in pairs:
+            lower_builtin(operation, *pair)(emit)
+
+
+_define((operator.add, operator.iadd), "fadd")
+_define((operator.sub, operator.isub), "fsub")
+_define((operator.mul, operator.imul), "fmul")
+_define((operator.truediv,), "fdiv")
+
+
+def _address(builder: Any, start: Any, offset: Any) -> Any:
+    return builder.bitcast(builder.gep(start, [offset]), _VECTOR.as_pointer())
+
+
+def _larger(builder: Any, a: Any, b: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(">", a, b), a, b)
+
+
+def _reduce(builder: Any, vector: Any, combine: Callable[[Any, Any], Any]) -> Any:
+    for half in (4, 2, 1):
+        vector = combine(vector, _shuffled(builder, vector, [i ^ half for i in range(LANES)]))
+    return builder.extract_element(vector, ir.IntType(32)(0))
+
+
+@intrinsic
+def load(typing: Any, start: Any, offset: Any) -> Any:
+    """Return start[offset : offset + LANES]."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(_address(builder, *args), align=8)
+
+    return _LANES(_POINTER, types.int64), emit
+
+
+@intrinsic
+def store(typing: Any, start: Any, offset: Any, value: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        builder.store(args[2], _address(builder, *args[:2]), align=8)
+
+    return types.void(_POINTER, types.int64, _LANES), emit
+
+
+@intrinsic
+def spread(typing: Any, value: Any) -> Any:
+    """Return a float in every lane."""
+    return _LANES(types.float64), lambda context, builder, _, args: _spread(builder, args[0])
+
+
+@intrinsic
+def magnitude(typing: Any, value: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        kind = ir.FunctionType(_VECTOR, [_VECTOR])
+        name = f"llvm.fabs.v{LANES}f64"
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), args)
+
+    return _LANES(_LANES), emit
+
+
+@intrinsic
+def larger(typing: Any, a: Any, b: Any) -> Any:
+    """Return the larger of each pair of lanes; `b` where either is NaN."""
+    return _LANES(_LANES, _LANES), lambda context, builder, _, args: _larger(builder, *args)
+
+
+@intrinsic
+def total(typing: Any, value: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return _reduce(builder, args[0], builder.fadd)
+
+    return types.float64(_LANES), emit
+
+
+@intrinsic
+def largest(typing: Any, value: Any) -> Any:
+    """Return the largest lane. It may overlook a NaN, which `total` never does."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return _reduce(builder, args[0], lambda a, b: _larger(builder, a, b))
+
+    return types.float64(_LANES), emit
+
+
+@intrinsic
+def aligned(typing: Any, start: Any) -> Any:
+    """Return the first address from `start` on that begins a cache line, under LANES further."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        word = ir.IntType(64)
+        gap = builder.and_(builder.neg(builder.ptrtoint(args[0], word)), word(8 * LANES - 1))
+        return builder.gep(args[0], [builder.lshr(gap, word(3))])
+
+    return _POINTER(_POINTER), emit

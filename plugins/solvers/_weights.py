@@ -1,0 +1,103 @@
+"""The weights of the fixed-step schemes, as sums of exponentials.
+
+Each scheme is y_n = y_0 + h^q Σ_m weight_m f_(n−m). For 0 < q < 1,
+
+    t^(q−1) / Γ(q) = (sin πq / π) ∫ λ^(−q) exp(−λt) dλ,
+
+and the trapezoid rule after the substitution λ = exp(x − e⁻ˣ) / steps makes that a short sum
+(McLean 2018). So weight_m is a sum of geometric sequences from m = 3 on, and its part of the
+history is a few running sums. No weight is a difference of large powers, so none cancels.
+"""
+
+import functools
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from fracx.plugin import FloatArray
+
+NEAR = 3
+_SPACING = 0.3
+_FASTEST = 37.0
+_SLOWEST_X = -3.5
+
+
+class Rule(NamedTuple):
+    """A quadrature on unit steps. The arrays are factors of the kernel's exponentials.
+
+    `near` is weight_0 to weight_2, and weight_m = Σ far·exp(−λ(m − 3)) from then on. At step n,
+    f_0 has the further weight Σ start·exp(−λn).
+    """
+
+    near: tuple[float, float, float]
+    far: FloatArray
+    start: FloatArray | float = 0.0
+
+
+RuleMaker = Callable[[float, FloatArray], Rule]
+
+
+def _mean_decay(rate: FloatArray) -> FloatArray:
+    """Return (1 − exp(−λ)) / λ."""
+    return -np.expm1(-rate) / rate
+
+
+def rectangle(order: float, rate: FloatArray) -> Rule:
+    """f is constant on each step, at its left value."""
+    near = np.array([0, 1, 2**order - 1]) / math.gamma(order + 1)
+    return Rule(tuple(near), np.exp(-2 * rate) * _mean_decay(rate))
+
+
+def hat(order: float, rate: FloatArray) -> Rule:
+    """f is linear on each step. The hat function of f_0 lacks its left half."""
+    power = order + 1
+    near = np.array([1, 2**power - 2, 3**power - 2 * 2**power + 1]) / math.gamma(order + 2)
+    series = np.polyval([(-1) ** k / math.factorial(k + 2) for k in range(12, -1, -1)], rate)
+    half = np.where(rate < 0.3, series, (1 - _mean_decay(rate)) / rate)
+    return Rule(tuple(near), np.exp(-2 * rate) * _mean_decay(rate) ** 2, -half)
+
+
+def binomial(order: float, rate: FloatArray) -> Rule:
+    """weight_(m+1) = Γ(m + q) / (Γ(q) m!), the inverse of the Grünwald–Letnikov difference."""
+    return Rule((0, 1, order), np.exp(-(2 + order) * rate) * _mean_decay(rate) ** -order)
+
+
+@functools.lru_cache(maxsize=16)
+def _nodes(steps: int, lanes: int) -> FloatArray:
+    count = math.ceil((math.log(_FASTEST * steps) - _SLOWEST_X) / _SPACING) + 2
+    return _SLOWEST_X + _SPACING * np.arange(-1, -(-count // lanes) * lanes - 1)
+
+
+def exponentials(order: float, steps: int, lanes: int) -> tuple[FloatArray, FloatArray]:
+    """Return the rates λ and their weights in the kernel, for times from 1 to `steps`.
+
+    The first term stands for all that are too slow to decay. At order 1 it is the whole kernel.
+    """
+
+    def weigh(x: FloatArray) -> FloatArray:
+        power = np.exp((1 - order) * (x - np.exp(-x) - math.log(steps)))
+        sine = math.sin(math.pi * min(order, 1 - order))
+        return _SPACING * sine / math.pi * power * (1 + np.exp(-x))
+
+    x = _nodes(steps, lanes)
+    rate, weight = np.exp(x - np.exp(-x)) / steps, weigh(x)
+    rate[0] = 1e-100
+    weight[0] = 1 if order == 1 else weigh(x[0] - _SPACING * np.arange(140)).sum()
+    return rate, weight
+
+
+@functools.lru_cache(maxsize=1024)
+def tabulate(
+    predictor: RuleMaker, corrector: RuleMaker, order: float, steps: int, lanes: int
+) -> FloatArray:
+    """Return the rows: rates, two rules' far weights, the second's start, and all near weights."""
+    with np.errstate(under="ignore"):
+        rate, weight = exponentials(order, steps, lanes)
+        first, second = predictor(order, rate), corrector(order, rate)
+        near = np.zeros(len(rate))
+        near[: 2 * NEAR] = *first.near, *second.near
+        return np.array(
+            [rate, weight * first.far, weight * second.far, weight * second.start, near]
+        )
