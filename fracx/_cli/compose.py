@@ -102,7 +102,7 @@ class Loader(ConfigLoaderImpl):
         items = (parse(argument) for argument in arguments if not is_for_hydra(argument))
         chosen = {item.key: _single(item) for item in items if self._is_group(item)}
         files = (self._choice(item) for item in chosen.values() if item.choices and item.value)
-        return ("hydra/env=fracx", *files, *own)
+        return ("hydra/env=fracx", "hydra.output_subdir=null", *files, *own)
 
     def options(self, group: str) -> list[str]:
         plugins = registry.installed(group) if group in GROUPS else ()

@@ -30,6 +30,10 @@ def explain(error: BaseException) -> tuple[int, str]:
         return BAD_INPUT, str(error)
     if os.environ.get("HYDRA_FULL_ERROR") == "1":
         return FAILED, "".join(traceback.format_exception(error)).rstrip()
+    from fracx._run.execute import RunError
+
+    if isinstance(error, RunError):
+        return FAILED, str(error)
     if isinstance(error, MemoryError):
         return FAILED, "The memory ran out. Try fewer workers or samples."
     if isinstance(error, OSError):

@@ -70,10 +70,9 @@ def _list(args: argparse.Namespace) -> None:
 
 
 def _show(args: argparse.Namespace) -> None:
-    from fracx import open_run
     from fracx._cli.task import summarise
 
-    summarise(open_run(args.run), args.run)
+    summarise(args.run)
 
 
 def _report(args: argparse.Namespace) -> None:

@@ -2,20 +2,25 @@
 
 import argparse
 import contextlib
-from collections.abc import Iterator, Mapping
+import io
+import shlex
+import sys
+from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 import yaml
 from hydra._internal.hydra import Hydra
 from hydra.core.hydra_config import HydraConfig
+from hydra.core.utils import JobReturn
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 
 from fracx._cli import sweep
 from fracx._cli.build import JOB_KEYS, build_experiment
 from fracx._cli.compose import Loader, resolved
-from fracx._cli.console import DONE, say
-from fracx._cli.task import Outcome, carry_out, how_to_resume, out_folder
+from fracx._cli.console import DONE, FAILED, say
+from fracx._cli.task import Outcome, carry_out, out_folder, summarise
 from fracx._contracts import registry
 from fracx._contracts.options import coerce, default_of, is_required, option_fields, plain
 from fracx._errors import InputError, suggest
@@ -34,49 +39,75 @@ def run(args: argparse.Namespace, parser: argparse.ArgumentParser) -> int:
     config = loader.load_configuration(loader.config_name, args.overrides, RunMode.MULTIRUN)
     HydraConfig.instance().set_config(config)
     many = args.multirun or config.hydra.mode == RunMode.MULTIRUN
+    every = _each_run(loader, config, args.overrides, many)
     if args.cfg:
-        _show_config(loader, config, args, many)
+        _show_config(every, config, args)
         return DONE
-    if many:
-        runs = sweep.planned(loader, sweep.swept_overrides(config, args.overrides))
-        keys = sweep.keys_of(loader, runs[0])
-        out = out_folder(_with_out(keys, config.hydra.sweep.dir), "sweep" * (len(runs) > 1))
-        with _resumable(out):
-            return sweep.multirun(hydra, loader, config, args.overrides, out)
-    keys = resolved(loader.settings(args.overrides).keys)
-    out = out_folder(_with_out(keys, config.hydra.run.dir))
-    with _resumable(out):
-        if config.hydra.callbacks or config.hydra.job.env_set or config.hydra.verbose:
+    keys = every[0]
+    folder = config.hydra.sweep.dir if many else config.hydra.run.dir
+    given = folder if keys["out"] is None and folder != "." else keys["out"]
+    out = out_folder(given, "sweep" if len(every) > 1 else keys["model"]["name"])
+    naming = f"To resume, add {shlex.quote(f'out={out}')} to the command." if given is None else ""
+    try:
+        if many:
+            outcomes = sweep.multirun(hydra, config, args.overrides, out)
+        else:
             overrides = [*args.overrides, "hydra.run.dir=."]
             job = hydra.run(loader.config_name, lambda _: carry_out(keys, out), overrides)
-            outcome: Outcome = job.return_value
-        else:
-            outcome = carry_out(keys, out)
-    if outcome.message:
-        say(f"Error: {outcome.message}")
-    return outcome.status
+            outcomes = [_returned(job)]
+    except KeyboardInterrupt as interruption:
+        raise KeyboardInterrupt(_how_to_resume(interruption, out, naming)) from None
+    return _conclude(outcomes, out, naming)
 
 
-def _with_out(keys: Mapping[str, Any], hydra_folder: str) -> Mapping[str, Any]:
-    """Let Hydra's own key for the output folder stand for `out`."""
-    return {**keys, "out": hydra_folder} if keys["out"] is None and hydra_folder != "." else keys
+def _each_run(
+    loader: Loader, config: DictConfig, arguments: Sequence[str], many: bool
+) -> list[dict[str, Any]]:
+    if not many:
+        return [resolved(loader.settings(arguments).keys)]
+    runs = sweep.planned(loader, sweep.swept_overrides(config, arguments))
+    return [sweep.keys_of(loader, run) for run in runs]
 
 
-@contextlib.contextmanager
-def _resumable(out: str) -> Iterator[None]:
-    try:
-        yield
-    except KeyboardInterrupt:
-        raise KeyboardInterrupt(how_to_resume(out)) from None
+def _returned(job: JobReturn) -> Outcome:
+    """Return a job's outcome, or raise its error without the line that Hydra would print."""
+    with contextlib.redirect_stderr(io.StringIO()):
+        outcome: Outcome = job.return_value
+    return outcome
 
 
-def _show_config(loader: Loader, config: DictConfig, args: argparse.Namespace, many: bool) -> None:
+def _how_to_resume(interruption: KeyboardInterrupt, out: str, naming: str) -> str:
+    if not any(Path(out).glob("data.zarr")) and not any(Path(out).glob("*/data.zarr")):
+        return "Nothing is stored."
+    general = [f"What is finished is kept in {out}. The same command computes the rest."]
+    is_run = Path(out, "data.zarr").exists()
+    notes = getattr(interruption, "__notes__", general) if is_run else general
+    return " ".join([*notes, naming])
+
+
+def _conclude(outcomes: Sequence[Outcome], out: str, naming: str) -> int:
+    """Print each run's summary and each failure, and return the exit status."""
+    for outcome in (outcome for outcome in outcomes if outcome.complete):
+        if len(outcomes) > 1:
+            print(f"\n== {Path(outcome.out).name} ==")
+        summarise(outcome.out)
+    sys.stdout.flush()
+    failed = [outcome for outcome in outcomes if outcome.status != DONE]
+    for outcome in failed:
+        say(f"Error{f' in {outcome.out}' if len(outcomes) > 1 else ''}: {outcome.message}")
+    if naming and any(not o.complete and Path(o.out, "data.zarr").exists() for o in failed):
+        say(naming)
+    if len(outcomes) == 1:
+        return outcomes[0].status
+    print(f"\n{len(outcomes) - len(failed)} of {len(outcomes)} runs are done, in {out}")
+    print(f"To compare them: fracx compare {shlex.quote(out)}/*/")
+    return FAILED if failed else DONE
+
+
+def _show_config(
+    every: Sequence[Mapping[str, Any]], config: DictConfig, args: argparse.Namespace
+) -> None:
     """Print what --cfg asks for: one YAML document to each run."""
-    if many:
-        runs = sweep.planned(loader, sweep.swept_overrides(config, args.overrides))
-        every = [sweep.keys_of(loader, run) for run in runs]
-    else:
-        every = [resolved(loader.settings(args.overrides).keys)]
     documents: list[Any] = [{}] if args.cfg == "hydra" else [_in_full(keys) for keys in every]
     for document in documents if args.cfg != "job" else ():
         document["hydra"] = OmegaConf.to_container(Hydra.get_sanitized_hydra_cfg(config).hydra)

@@ -1,9 +1,7 @@
 """Carry out one run and say how it went. A launcher may do this in another process."""
 
-import contextlib
 import re
 import secrets
-import shlex
 import time
 from collections.abc import Mapping
 from pathlib import Path
@@ -21,15 +19,16 @@ class Outcome(NamedTuple):
     out: str
     status: int
     message: str = ""
+    complete: bool = True
 
 
-def out_folder(keys: Mapping[str, Any], kind: str | None = None) -> str:
-    """Return the key `out`, or else the name of a new folder in runs/."""
-    if (out := keys["out"]) is not None:
+def out_folder(out: Any, subject: str) -> str:
+    """Return the key `out`, or else a new folder in runs/, named after `subject`."""
+    if out is not None:
         if not isinstance(out, str | int | float) or not str(out).strip():
             raise InputError(f"out: {shown(out)} is not a path. Give a folder, as in out=runs/a.")
         return str(Path(str(out)).expanduser())
-    name = kind or file_name(Path(str(keys["model"]["name"])).stem)[:40]
+    name = file_name(Path(str(subject)).stem)[:40]
     return str(Path("runs", f"{time.strftime('%Y%m%d-%H%M%S')}-{name}-{secrets.token_hex(2)}"))
 
 
@@ -37,34 +36,21 @@ def file_name(text: str) -> str:
     return re.sub(r"[^\w.+-]+", "_", text).strip("_.")
 
 
-def how_to_resume(out: str) -> str:
-    if not Path(out).is_dir() or not any(Path(out).iterdir()):
-        return "Nothing was written."
-    return f"To finish the run, repeat the command with {shlex.quote(f'out={out}')}."
-
-
-def carry_out(keys: Mapping[str, Any], out: str, heading: bool = False) -> Outcome:
-    """Run, store and summarise. Only an interruption is raised."""
+def carry_out(keys: Mapping[str, Any], out: str) -> Outcome:
+    """Compute and store a run. Only an interruption is raised."""
     with plain_notices():
         try:
-            tree = build_job(keys, out).run()
+            return _judge(build_job(keys, out).run(), out)
         except Exception as error:
             status, message = explain(error)
-            if isinstance(error, OSError | MemoryError):
-                message = f"{message} {how_to_resume(out)}"
-            return Outcome(out, status, message)
-        # A reader that has gone away must not keep the later runs of a sweep from starting.
-        with contextlib.suppress(BrokenPipeError) if heading else contextlib.nullcontext():
-            if heading:
-                print(f"\n== {Path(out).name} ==")
-            summarise(tree, out)
-        return _judge(tree, out)
+            return Outcome(out, status, message, complete=False)
 
 
-def summarise(tree: "xr.DataTree", out: str) -> None:
+def summarise(out: str) -> None:
     from fracx._report.terminal import show
+    from fracx._run.folder import open_run
 
-    show(tree)
+    show(open_run(out))
     print(f"\nThe run is in {out}")
     if (page := Path(out, "report.html")).is_file():
         print(f"Its report is {page}")

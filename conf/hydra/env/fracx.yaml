@@ -6,7 +6,6 @@ defaults:
   - override /hydra/job_logging: none
 
 hydra:
-  output_subdir: null
   run:
     dir: .
   sweep:
