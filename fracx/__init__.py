@@ -13,6 +13,7 @@ from fracx._version import VERSION as __version__
 
 if _TYPE_CHECKING:
     from fracx._api import run, solve
+    from fracx._report.figures import figures
     from fracx._run.folder import open_run
 
 __all__ = [
@@ -21,6 +22,7 @@ __all__ = [
     "Model",
     "Solver",
     "__version__",
+    "figures",
     "get_analysis",
     "get_model",
     "get_solver",
@@ -32,6 +34,7 @@ __all__ = [
 
 # These need xarray, which takes a second to import.
 _LATE = {
+    "figures": "fracx._report.figures",
     "open_run": "fracx._run.folder",
     "run": "fracx._api",
     "solve": "fracx._api",

@@ -92,9 +92,11 @@ def _letters(part: str) -> str:
 
 def label(name: str, results: Results) -> str:
     """Return an axis label, as in "prey u", for a state, param, sweep dimension or `t`."""
+    from fracx._report.style import can_draw
+
     name = results.swept.get(name, name) if name not in results.states else name
     words = results.config["model"].get("labels", {}).get(name, "time" if name == "t" else "")
-    if not words or words == name:
+    if not words or words == name or not can_draw(printable(words)):
         return symbol(name)
     return f"{text(shorten(words, 32))} {symbol(name)}"
 

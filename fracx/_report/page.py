@@ -1,7 +1,196 @@
-"""A run's report."""
+"""Write a page that stands alone, with its figures and tables as files beside it."""
 
+import base64
+import io
+import json
+import os
+import shlex
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any, NamedTuple
+
+import jinja2
+from markupsafe import Markup
+
+from fracx._contracts.findings import Caution, Plot, Table
+from fracx._report.figures import collect, sources
+from fracx._report.groups import Section, blame, groups_of, headline, sections
+from fracx._report.mathml import Typesetter
+from fracx._report.runs import as_run
+from fracx._report.style import house_style, saving
+from fracx._report.tables import write_table
+from fracx._report.text import cell, file_name, numeric_columns, printable, setting
+from fracx._report.written import record_report
+from fracx._report.written import remove_report as remove_report
+from fracx._run.folder import Folder
+from fracx._version import VERSION
+
+_DPI = 300
+_MOST_ROWS = 200
 
 
-def write_report(folder: Path) -> Path:
-    return Path(folder) / "report.html"
+class Picture(NamedTuple):
+    """A saved figure, as the page holds it. `width` is in CSS pixels."""
+
+    name: str
+    caption: str
+    png: str
+    width: int
+
+
+@dataclass
+class Page:
+    """What a page shows, in this order. The tables among the findings join `tables`."""
+
+    title: str
+    subtitle: str = ""
+    findings: Sequence[Section] = ()
+    models: Sequence[Mapping[str, Any]] = ()
+    """The configs whose equations are typeset."""
+    tables: Sequence[Table] = ()
+    plots: Iterable[Plot] = ()
+    """Each is saved as it comes, so a generator need not hold them all."""
+    cautions: list[Caution] = field(default_factory=list)
+    command: str = ""
+    remark: str = ""
+    """A sentence under the command."""
+    versions: Mapping[str, str] = field(default_factory=lambda: {"fracx": VERSION})
+
+
+def write_report(folder: str | os.PathLike[str]) -> Path:
+    """Write a stored run's report.html, figures/ and tables/, and return the page's path."""
+    run = as_run(folder)
+    place = Folder(folder).path
+    folder = place.parent if place.name == "data.zarr" else place
+    groups = groups_of(run)
+    results = next(iter(groups.values()))
+    plots, cautions = collect(sources(groups))
+    page = Page(
+        title=headline(results),
+        subtitle=results.config["model"].get("description", ""),
+        findings=sections(groups),
+        models=[results.config],
+        tables=[settings_table(results.config)],
+        plots=plots,
+        cautions=cautions,
+        versions=json.loads(run.attrs["versions"]),
+    )
+    if function := results.config["model"].get("function"):
+        page.remark = (
+            f"The model is the Python function {function}, which a run does not store. Repeat "
+            "the call of fracx.run, with the settings in the table above."
+        )
+    else:
+        page.command = (
+            f"fracx run --config-dir {shlex.quote(str(folder))} --config-name run out=runs/repeat"
+        )
+        page.remark = "Give as out any folder that does not exist yet."
+    return write_page(page, folder)
+
+
+def flat_settings(config: Mapping[str, Any]) -> dict[str, Any]:
+    """Return a run's settings under the keys of the command line."""
+    flat: dict[str, Any] = {}
+
+    def add(key: str, value: Any, depth: int) -> None:
+        if depth and isinstance(value, Mapping):
+            for name, inner in value.items():
+                add(
+                    key if name == "name" and key in ("model", "solver") else f"{key}.{name}",
+                    inner,
+                    depth - 1,
+                )
+        else:
+            flat[key] = value
+
+    for key, value in config.items():
+        if key == "analysis":
+            flat[key] = list(value)
+        add(key, value, 1 if key == "solver" else 2)
+    return flat
+
+
+def settings_table(config: Mapping[str, Any]) -> Table:
+    shown_elsewhere = ("model.equations.", "model.define.", "model.labels.", "model.description")
+    rows = [
+        [key, setting(value)]
+        for key, value in flat_settings(config).items()
+        if not key.startswith(shown_elsewhere) and value is not None
+    ]
+    return Table("settings", "Settings", ["key", "value"], rows)
+
+
+def write_page(
+    page: Page, folder: Path, name: str = "report.html", pictures: str = "figures"
+) -> Path:
+    """Write the page, its tables into tables/, and its figures into the folder `pictures`."""
+    folder.mkdir(parents=True, exist_ok=True)
+    owned = [(s.name, f) for s in page.findings for f in s.findings if isinstance(f, Table)]
+    tables: list[tuple[str, Table]] = []
+    for group, table in (*owned, *(("", table) for table in page.tables)):
+        table = table._replace(name=file_name(table.name, group, [t.name for _, t in tables]))
+        write_table(table, folder / "tables")
+        tables.append((group, table))
+    saved, cautions = [], list(page.cautions)
+    for plot in page.plots:
+        try:
+            saved.append(save_plot(plot, folder / pictures))
+        except OSError:
+            raise
+        except Exception as error:
+            cautions.append(blame(f"The figure {plot.name} could not be drawn", error))
+    noted = [
+        Caution(f"{section.name}: {finding.text}")
+        for section in page.findings
+        for finding in section.findings
+        if isinstance(finding, Caution)
+    ]
+    html = _template().render(
+        page=page,
+        models=[Typesetter(config) for config in page.models],
+        tables=tables,
+        pictures=saved,
+        folder=pictures,
+        cautions=[*noted, *cautions],
+    )
+    (folder / name).write_text(html, encoding="utf-8")
+    files = [f"tables/{table.name}.{kind}" for _, table in tables for kind in ("csv", "tex")]
+    files += [f"{pictures}/{picture.name}.{kind}" for picture in saved for kind in ("png", "pdf")]
+    record_report(folder, [name, *files])
+    return folder / name
+
+
+def save_plot(plot: Plot, folder: Path) -> Picture:
+    """Write a plot as PNG and PDF. It is laid out once for both, and its layout then stays."""
+    figure, png, pdf = plot.figure, io.BytesIO(), io.BytesIO()
+    with house_style(), saving(), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        figure.set_dpi(_DPI)
+        if engine := figure.get_layout_engine():
+            engine.execute(figure)
+            figure.set_layout_engine(None)
+        figure.savefig(png, format="png", dpi=_DPI, pil_kwargs={"compress_level": 3})
+        figure.savefig(pdf, format="pdf", dpi=_DPI, metadata={"CreationDate": None})
+    for suffix, content in (("png", png), ("pdf", pdf)):
+        path = folder / f"{plot.name}.{suffix}"
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(content.getvalue())
+    encoded = base64.b64encode(png.getvalue()).decode()
+    return Picture(plot.name, plot.caption, encoded, round(125 * figure.get_figwidth()))
+
+
+def _template() -> jinja2.Template:
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        finalize=lambda value: value if isinstance(value, Markup) else printable(value, lines=True),
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters.update(cell=cell, setting=setting)
+    environment.tests.update(caution=lambda finding: isinstance(finding, Caution))
+    environment.globals.update(numeric_columns=numeric_columns, most_rows=_MOST_ROWS)
+    return environment.get_template("page.html")

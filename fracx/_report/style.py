@@ -10,6 +10,7 @@ import matplotlib as mpl
 from matplotlib.backend_bases import RendererBase
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties, findfont, get_font
 
 from fracx.drawing import COLOURS
 
@@ -53,6 +54,16 @@ def house_style() -> Iterator[None]:
         yield
 
 
+def saving() -> contextlib.AbstractContextManager[None]:
+    return mpl.rc_context(_SAVING)
+
+
+def can_draw(words: str) -> bool:
+    """Say whether the house font has every letter. Beside mathematics no other font steps in."""
+    font = get_font(findfont(FontProperties(family=_SETTINGS["font.family"][:1])))
+    return all(font.get_char_index(ord(character)) for character in words)
+
+
 class StyledFigure(Figure):
     """A figure that keeps its style: matplotlib makes ticks and picks fonts only as it draws."""
 
@@ -65,7 +76,7 @@ class StyledFigure(Figure):
             super().draw(renderer)
 
     def savefig(self, *args: Any, **options: Any) -> None:
-        with house_style(), mpl.rc_context(_SAVING):
+        with house_style(), saving():
             super().savefig(*args, **options)
 
     def _repr_png_(self) -> tuple[bytes, dict[str, int]]:

@@ -11,7 +11,7 @@ from rich.text import Text
 
 from fracx._contracts.findings import Caution, Finding, Table
 from fracx._report.groups import Section, groups_of, headline, sections
-from fracx._report.text import cell, is_number, native, printable
+from fracx._report.text import cell, numeric_columns, printable
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -66,7 +66,7 @@ def _pieces(finding: Finding, console: Console) -> Iterable[RenderableType]:
 
 def _table(table: Table, console: Console) -> RenderableType:
     """Return the first rows as a table, or as a line each where columns would cut numbers."""
-    rows = [[native(value) for value in row] for row in table.rows[:_MOST_ROWS]]
+    rows = table.rows[:_MOST_ROWS]
     heads, texts = list(map(printable, table.columns)), [list(map(cell, row)) for row in rows]
     needed = [
         max(len(word) for entry in column for word in [*entry.split(), ""])
@@ -76,8 +76,7 @@ def _table(table: Table, console: Console) -> RenderableType:
         pairs = (zip(heads, row, strict=True) for row in texts)
         return Text("\n".join("- " + "; ".join(f"{h}: {v}" for h, v in p if v) for p in pairs))
     made = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1))
-    for number, (head, width) in enumerate(zip(heads, needed, strict=True)):
-        numeric = any(is_number(row[number]) for row in rows)
+    for head, width, numeric in zip(heads, needed, numeric_columns(rows, len(heads)), strict=True):
         made.add_column(
             Text(head), justify="right" if numeric else "left", min_width=width, overflow="fold"
         )

@@ -1,9 +1,10 @@
 """Names, numbers and a stranger's text, made fit to show."""
 
+import itertools
 import math
 import re
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -94,3 +95,17 @@ def setting(value: Any) -> str:
     if value is None or isinstance(value, bool):
         return str(value).lower()
     return repr(value).removesuffix(".0") if isinstance(value, float) else printable(value)
+
+
+def file_name(wanted: object, group: str, taken: Collection[str]) -> str:
+    """Return a name that is safe in any folder, and that no other in `taken` has but for case."""
+    name = re.sub(r"[^\w-]+", "_", str(wanted)).strip("_")[:60] or "unnamed"
+    owned = re.sub(r"[^\w-]+", "_", f"{group[:40]}_{name}")
+    used = {other.casefold() for other in taken}
+    choices = itertools.chain([name, owned], (f"{owned}_{n}" for n in itertools.count(2)))
+    return next(choice for choice in choices if choice.casefold() not in used)
+
+
+def numeric_columns(rows: Sequence[Sequence[Any]], count: int) -> list[bool]:
+    """Say of each column whether it holds numbers, which are set flush right."""
+    return [any(is_number(native(row[column])) for row in rows) for column in range(count)]

@@ -1,0 +1,157 @@
+"""Typeset a model's formulas as MathML, in the form in which they were typed."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from markupsafe import Markup
+
+from fracx._model.syntax import Formula, Node
+from fracx._report.text import GREEK, Name
+
+_ORDER_LETTERS = ("q", "alpha", "nu", "sigma")
+_FENCES = {"abs": "||", "floor": "⌊⌋", "ceil": "⌈⌉"}
+
+
+def _tag(name: str, *parts: str) -> Markup:
+    """Return an element. A part that is not already markup is escaped."""
+    return Markup("<{0}>{1}</{0}>").format(name, Markup().join(parts))
+
+
+def _fenced(inner: Markup, fences: str = "()") -> Markup:
+    return _tag("mrow", _tag("mo", fences[0]), inner, _tag("mo", fences[1]))
+
+
+def _inline(*parts: Markup) -> Markup:
+    return Markup('<math displaystyle="true">{}</math>').format(Markup().join(parts))
+
+
+_THIN = Markup('<mspace width="0.17em"></mspace>')
+_MINUS = _tag("mo", "−")
+
+
+class Typesetter:
+    """The formulas of one model. `order` is a letter that the model leaves free."""
+
+    def __init__(self, config: Mapping[str, Any]) -> None:
+        self.model = config["model"]
+        self.by_state = isinstance(config["order"], Mapping)
+        names = {
+            name for key in ("initial", "params", "define") for name in self.model.get(key, ())
+        }
+        bases = {Name.of(name).base for name in names}
+        self.order = next((letter for letter in _ORDER_LETTERS if letter not in bases), "order")
+        self.orders = {f"order_{state}": state for state in self.model["initial"]}
+
+    def equations(self) -> list[tuple[Markup, Markup]]:
+        """Return the two sides of each equation, and then of each definition."""
+        sides = []
+        for state, text in self.model.get("equations", {}).items():
+            order = self.name(f"order_{state}" if self.by_state else "order")
+            left = _tag("msup", _tag("mi", "D"), order) + _THIN + self.name(state)
+            sides.append((_inline(left), self.formula(text)))
+        for name, text in self.model.get("define", {}).items():
+            sides.append((self.symbol(name), self.formula(text)))
+        return sides
+
+    def symbol(self, name: str) -> Markup:
+        return _inline(self.name(name))
+
+    def formula(self, text: str) -> Markup:
+        """Return a piece to each term, since a browser breaks lines only between pieces."""
+        tree = Formula(text, "equation").tree
+        terms = self._terms(tree) if tree.kind == "sum" else [self._node(tree)]
+        # An empty operand makes the sign that follows it binary.
+        pieces = [terms[0], *(_tag("mi") + term for term in terms[1:])]
+        return Markup("<wbr>").join(map(_inline, pieces))
+
+    def name(self, name: str) -> Markup:
+        if name in self.orders:
+            return _tag("msub", self.name("order"), self.name(self.orders[name]))
+        base, index = Name.of(self.order if name == "order" else name)
+        letter = _tag("mi", GREEK.get(base, base))
+        if not index:
+            return letter
+        return _tag(
+            "msub", letter, _tag("mn" if index.isdigit() else "mi", GREEK.get(index, index))
+        )
+
+    def _node(self, node: Node) -> Markup:
+        match node.kind:
+            case "number":
+                return _number(node.text)
+            case "name":
+                return self.name(node.text)
+            case "sum":
+                return _tag("mrow", *self._terms(node))
+            case "negative":
+                return _tag("mrow", _MINUS, self._operand(node.args[0], "sum", "negative"))
+            case "power":
+                base, exponent = node.args
+                bare = base.kind == "name" or (
+                    base.kind == "number" and "e" not in base.text.lower()
+                )
+                raised = self._node(base) if bare else _fenced(self._node(base))
+                return _tag("msup", raised, self._node(exponent))
+            case "call":
+                return self._call(node)
+        return self._product(node)
+
+    def _operand(self, node: Node, *fenced: str) -> Markup:
+        """Return a node, in brackets if it is of one of the given kinds."""
+        kind = "negative" if _starts_negative(node) and node.kind == "product" else node.kind
+        return _fenced(self._node(node)) if kind in fenced else self._node(node)
+
+    def _terms(self, node: Node) -> list[Markup]:
+        terms = [self._operand(node.args[0], "sum")]
+        for term in node.args[1:]:
+            sign, size = ("−", term.args[0]) if term.kind == "negative" else ("+", term)
+            terms.append(_tag("mo", sign) + self._operand(size, "sum", "negative"))
+        return terms
+
+    def _product(self, node: Node) -> Markup:
+        above = [factor for factor in node.args if factor.kind != "inverse"]
+        below = [factor.args[0] for factor in node.args if factor.kind == "inverse"]
+        negative = above[0].kind == "negative"
+        above[0] = above[0].args[0] if negative else above[0]
+        if below:
+            parts = (self._node(s[0]) if len(s) == 1 else self._factors(s) for s in (above, below))
+            product = _tag("mfrac", *parts)
+        else:
+            product = self._factors(above)
+        return _tag("mrow", _MINUS, product) if negative else product
+
+    def _factors(self, factors: Iterable[Node]) -> Markup:
+        parts: list[Markup] = []
+        for factor in factors:
+            if parts:
+                parts.append(_tag("mo", "⋅") if _needs_dot(factor) else _THIN)
+            parts.append(self._operand(factor, "sum", "negative"))
+        return _tag("mrow", *parts)
+
+    def _call(self, node: Node) -> Markup:
+        inner = _tag("mrow", _tag("mo", ",").join(map(self._node, node.args)))
+        if node.text == "sqrt":
+            return _tag("msqrt", inner)
+        if node.text in _FENCES:
+            return _fenced(inner, _FENCES[node.text])
+        name = Markup('<mi mathvariant="normal">Γ</mi>') if node.text == "gamma" else None
+        return _tag("mrow", name or _tag("mi", node.text), _fenced(inner))
+
+
+def _starts_negative(node: Node) -> bool:
+    return node.kind == "negative" or (node.kind == "product" and _starts_negative(node.args[0]))
+
+
+def _needs_dot(factor: Node) -> bool:
+    """Say whether a factor starts with a digit, so that it could run into the one before."""
+    if factor.kind in ("power", "product"):
+        return _needs_dot(factor.args[0])
+    return factor.kind == "number"
+
+
+def _number(text: str) -> Markup:
+    digits, _, scale = text.lower().partition("e")
+    if not scale:
+        return _tag("mn", digits)
+    power = _tag("msup", _tag("mn", "10"), _tag("mn", str(int(scale)).replace("-", "−")))
+    return _tag("mrow", _tag("mn", digits), _tag("mo", "×"), power)

@@ -1,0 +1,67 @@
+"""Take whatever a user calls a run: a folder, a run, a solution, or a selection from one."""
+
+import json
+import os
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+import fracx
+from fracx._errors import InputError, shown
+from fracx._run.grid import Range, read_values
+
+RunLike = xr.DataTree | xr.Dataset | str | os.PathLike[str]
+
+
+def as_run(given: RunLike) -> xr.DataTree:
+    """Return a run whose recorded settings describe exactly the members that it holds."""
+    if isinstance(given, str | os.PathLike):
+        return fracx.open_run(given)
+    if isinstance(given, xr.Dataset) and "t_stop" in given and "config" in given.attrs:
+        swept = {dim: given[dim] for dim in json.loads(given.attrs["swept"]) if dim in given.coords}
+        root = xr.Dataset(coords=swept, attrs=given.attrs)
+        given = xr.DataTree.from_dict({"/": root, "solution": given})
+    if not (isinstance(given, xr.DataTree) and "config" in given.attrs and given.children):
+        what = f"this {type(given).__name__}" if hasattr(given, "attrs") else shown(given)
+        raise InputError(
+            f"run: {what} is not a run. Give a run's folder, or the whole of what fracx.run, "
+            "fracx.solve or fracx.open_run returns."
+        )
+    return _as_selected(given)
+
+
+def holder(config: dict[str, Any], name: str) -> tuple[dict[str, Any], str]:
+    """Return the mapping and key under which a config holds a param, order or initial value."""
+    model, (kind, _, state) = config["model"], name.partition("_")
+    if name not in model.get("params", {}):
+        if kind == "initial" and state in model["initial"]:
+            return model["initial"], state
+        if kind == "order" and isinstance(config["order"], dict):
+            return config["order"], state
+        if kind == "order" and (not state or state in model["initial"]):
+            return config, "order"
+    return model.get("params", {}), name
+
+
+def _as_selected(run: xr.DataTree) -> xr.DataTree:
+    config, swept = json.loads(run.attrs["config"]), json.loads(run.attrs["swept"])
+    states = list(config["model"]["initial"])
+    for node in run.children.values():
+        if "state" in node.coords and node["state"].values.tolist() != states:
+            raise InputError("run: some states are left out. Select members or times only.")
+        if "trajectory" in node and not (node.sizes.get("time") and node.sizes.get("state")):
+            raise InputError("run: it has no dimension time. Select a list or a slice of times.")
+    for dim, name in swept.items():
+        if dim not in run.coords or not run[dim].size:
+            raise InputError(f"run: it has no value of {dim}. Select one or more, without drop.")
+        place, key = holder(config, name)
+        recorded = read_values(place[key], name)
+        if not np.array_equal(
+            recorded.expand() if isinstance(recorded, Range) else recorded, run[dim]
+        ):
+            place[key] = run[dim].values.tolist()
+    kept = {dim: name for dim, name in swept.items() if dim in run.dims}
+    run = run.copy()
+    run.attrs = {**run.attrs, "config": json.dumps(config), "swept": json.dumps(kept)}
+    return run
