@@ -14,6 +14,7 @@ from fracx._version import VERSION as __version__
 if _TYPE_CHECKING:
     from fracx._api import run, solve
     from fracx._report.figures import figures
+    from fracx._report.stack import compare
     from fracx._run.folder import open_run
 
 __all__ = [
@@ -22,6 +23,7 @@ __all__ = [
     "Model",
     "Solver",
     "__version__",
+    "compare",
     "figures",
     "get_analysis",
     "get_model",
@@ -34,6 +36,7 @@ __all__ = [
 
 # These need xarray, which takes a second to import.
 _LATE = {
+    "compare": "fracx._report.stack",
     "figures": "fracx._report.figures",
     "open_run": "fracx._run.folder",
     "run": "fracx._api",

@@ -18,13 +18,12 @@ from fracx._contracts.findings import Caution, Plot, Table
 from fracx._report.figures import collect, sources
 from fracx._report.groups import Section, blame, groups_of, headline, sections
 from fracx._report.mathml import Typesetter
-from fracx._report.runs import as_run
+from fracx._report.runs import as_run, flat_settings, folder_of
 from fracx._report.style import house_style, saving
 from fracx._report.tables import write_table
 from fracx._report.text import cell, file_name, numeric_columns, printable, setting
 from fracx._report.written import record_report
 from fracx._report.written import remove_report as remove_report
-from fracx._run.folder import Folder
 from fracx._version import VERSION
 
 _DPI = 300
@@ -62,8 +61,7 @@ class Page:
 def write_report(folder: str | os.PathLike[str]) -> Path:
     """Write a stored run's report.html, figures/ and tables/, and return the page's path."""
     run = as_run(folder)
-    place = Folder(folder).path
-    folder = place.parent if place.name == "data.zarr" else place
+    folder = folder_of(folder)
     groups = groups_of(run)
     results = next(iter(groups.values()))
     plots, cautions = collect(sources(groups))
@@ -88,28 +86,6 @@ def write_report(folder: str | os.PathLike[str]) -> Path:
         )
         page.remark = "Give as out any folder that does not exist yet."
     return write_page(page, folder)
-
-
-def flat_settings(config: Mapping[str, Any]) -> dict[str, Any]:
-    """Return a run's settings under the keys of the command line."""
-    flat: dict[str, Any] = {}
-
-    def add(key: str, value: Any, depth: int) -> None:
-        if depth and isinstance(value, Mapping):
-            for name, inner in value.items():
-                add(
-                    key if name == "name" and key in ("model", "solver") else f"{key}.{name}",
-                    inner,
-                    depth - 1,
-                )
-        else:
-            flat[key] = value
-
-    for key, value in config.items():
-        if key == "analysis":
-            flat[key] = list(value)
-        add(key, value, 1 if key == "solver" else 2)
-    return flat
 
 
 def settings_table(config: Mapping[str, Any]) -> Table:

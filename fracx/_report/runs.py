@@ -2,13 +2,15 @@
 
 import json
 import os
+from collections.abc import Iterator, Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-import fracx
 from fracx._errors import InputError, shown
+from fracx._run.folder import Folder, open_run
 from fracx._run.grid import Range, read_values
 
 RunLike = xr.DataTree | xr.Dataset | str | os.PathLike[str]
@@ -17,7 +19,7 @@ RunLike = xr.DataTree | xr.Dataset | str | os.PathLike[str]
 def as_run(given: RunLike) -> xr.DataTree:
     """Return a run whose recorded settings describe exactly the members that it holds."""
     if isinstance(given, str | os.PathLike):
-        return fracx.open_run(given)
+        return open_run(given)
     if isinstance(given, xr.Dataset) and "t_stop" in given and "config" in given.attrs:
         swept = {dim: given[dim] for dim in json.loads(given.attrs["swept"]) if dim in given.coords}
         root = xr.Dataset(coords=swept, attrs=given.attrs)
@@ -29,6 +31,32 @@ def as_run(given: RunLike) -> xr.DataTree:
             "fracx.solve or fracx.open_run returns."
         )
     return _as_selected(given)
+
+
+def folder_of(path: str | os.PathLike[str]) -> Path:
+    """Return the folder of a run that was named by that, or by its data."""
+    place = Folder(path).path
+    return place.parent if place.name == "data.zarr" else place
+
+
+def flat_settings(config: Mapping[str, Any]) -> dict[str, Any]:
+    """Return a run's settings under the keys of the command line."""
+    flat: dict[str, Any] = {}
+    for key, value in config.items():
+        if key in ("model", "solver") and value:
+            flat[key], value = value["name"], {k: v for k, v in value.items() if k != "name"}
+        elif key == "analysis":
+            flat[key] = list(value)
+        flat.update(_flattened(key, value, 1 if key == "solver" else 2))
+    return flat
+
+
+def _flattened(key: str, value: Any, depth: int) -> Iterator[tuple[str, Any]]:
+    if not (depth and isinstance(value, Mapping)):
+        yield key, value
+        return
+    for name, inner in value.items():
+        yield from _flattened(f"{key}.{name}", inner, depth - 1)
 
 
 def holder(config: dict[str, Any], name: str) -> tuple[dict[str, Any], str]:
