@@ -21,7 +21,10 @@ _POINTER = types.CPointer(types.float64)
 
 @intrinsic
 def pointer(typing: Any, array: Any, offset: Any) -> Any:
-    """Return the address of element `offset` of a contiguous array, or of a pointer's."""
+    """Return the address of element `offset` of a contiguous array, or of a pointer's.
+
+    It does not keep the array alive, so take it from an argument of the kernel.
+    """
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         start = args[0]

@@ -16,7 +16,7 @@ def convolve(
     """Solve a block. The explicit modes take their weights from `predictor` alone."""
     from fracx.kernels import LANES
 
-    from ._convolution_kernel import march
+    from ._convolution_kernel import make_space, march
 
     places: dict[float, int] = {}
     which = [places.setdefault(order, len(places)) for order in block.order.ravel().tolist()]
@@ -33,6 +33,7 @@ def convolve(
         tables,
         np.array(which).reshape(block.order.shape),
         *output,
+        make_space(block.field.size, tables.shape[2], mode),
         block.cancel,
     )
     return to_solutions(output)

@@ -142,6 +142,11 @@ def _solve_implicit(
     return False
 
 
+def make_space(size: int, terms: int, mode: int) -> FloatArray:
+    stride, square = _ROWS + _ROW_COUNT * terms, size * size * (mode == IMPLICIT)
+    return np.empty(size * (stride + 8) + 2 * square + LANES)
+
+
 @kernel
 def march(
     field: Field,
@@ -156,12 +161,12 @@ def march(
     trajectory: FloatArray,
     status: FloatArray,
     t_stop: FloatArray,
+    space: FloatArray,
     cancel: Any,
 ) -> None:
     """Solve each member. `tables[which[member, state]]` holds the weights for that state."""
     size, terms, t_end = field.size, tables.shape[2], times[-1]
     stride, square, h = _ROWS + _ROW_COUNT * terms, size * size * (mode == IMPLICIT), t_end / steps
-    space = np.empty(size * (stride + 8) + 2 * square + LANES)
     records = aligned(pointer(space, 0))
     rest = pointer(records, size * stride)
     v = Vectors(

@@ -3,8 +3,6 @@
 import math
 from typing import Any
 
-import numpy as np
-
 from fracx.kernels import Field, checkpoint, helper, kernel, pointer, rhs
 from fracx.plugin import FloatArray
 
@@ -32,10 +30,10 @@ def march(
     trajectory: FloatArray,
     status: FloatArray,
     t_stop: FloatArray,
+    space: FloatArray,
     cancel: Any,
 ) -> None:
     size, t_end, h = field.size, times[-1], times[-1] / steps
-    space = np.empty(5 * size)
     y, previous, trial = pointer(space, 0), pointer(space, size), pointer(space, 2 * size)
     rate, first = pointer(space, 3 * size), pointer(space, 4 * size)
     for member in range(len(all_initial)):

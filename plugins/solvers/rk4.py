@@ -7,6 +7,8 @@ by cubic Hermite interpolation, which keeps the convergence rate.
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 import fracx
 from fracx.plugin import Block, Experiment, Solution
 
@@ -32,9 +34,9 @@ class Rk4(FixedStep):
 
         _refuse_fractional(block.order.min())
         output, steps = blank_output(block), self._steps(block.times[-1])
-        march(
-            block.field, block.constants, block.initial, block.times, steps, *output, block.cancel
-        )
+        space = np.empty(5 * block.field.size)
+        given = block.field, block.constants, block.initial, block.times
+        march(*given, steps, *output, space, block.cancel)
         return to_solutions(output)
 
 

@@ -1,0 +1,88 @@
+"""The tables of the collocation method. They serve every order, step, state and member.
+
+Steps and the kernel's rates both come from the ladder 2^(level/3). So μ = rate·step depends on
+the sum of two levels alone, and the tables are indexed by that sum.
+"""
+
+import functools
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from fracx.plugin import FloatArray
+
+STAGES = 8
+RUNG = math.log(2) / 3
+"""The ladder's spacing. The kernel's relative error, exp(−π²/RUNG), is below round-off."""
+LOWEST, HIGHEST = -3000, 200
+"""The levels of μ in the tables. From HIGHEST on, the moments no longer change."""
+REACH = 33
+"""Above this level of μ, a term has decayed to round-off by a step's first node."""
+LEVELS = HIGHEST - LOWEST + STAGES
+
+# The rows of `Tables.rule`. Eight rows from TO_LEGENDRE turn stage values into coefficients.
+NODES, WEIGHTS, TOP, BARYCENTRIC, TO_LEGENDRE = range(5)
+
+
+class Tables(NamedTuple):
+    """`decay[level, i]` = exp(−μcᵢ); `loss[level]` = 1 − exp(−μ); and
+    `moments[j, level]` = μ ∫₀¹ exp(−μ(1 − σ)) Lⱼ(σ) dσ for the Lagrange basis Lⱼ of the nodes c.
+    """
+
+    rule: FloatArray
+    decay: FloatArray
+    loss: FloatArray
+    moments: FloatArray
+
+
+def _rule() -> FloatArray:
+    """Return the Radau IIA rule on [0, 1], and what interpolation through 0 and its nodes needs."""
+    radau = legendre.Legendre([0] * (STAGES - 1) + [-1, 1])
+    x = np.sort(radau.roots().real)
+    x -= radau(x) / radau.deriv()(x)
+    x[-1] = 1
+    nodes = (x + 1) / 2
+    to_legendre = np.linalg.inv(legendre.legvander(x, STAGES - 1))
+    gaps = nodes[:, None] - nodes + np.eye(STAGES)
+    barycentric = 1 / (nodes * gaps.prod(axis=1))
+    top = barycentric / math.comb(2 * STAGES, STAGES)
+    return np.array([nodes, to_legendre[0], top, barycentric, *to_legendre])
+
+
+def _legendre_moments(mu: FloatArray) -> FloatArray:
+    """Return μ ∫₀¹ exp(−μ(1 − σ)) Pₙ(2σ − 1) dσ = μ exp(−μ/2) iₙ(μ/2), a row to each degree n."""
+    degree = np.arange(STAGES)[:, None]
+    moments = np.zeros((STAGES, len(mu)))
+    tiny, large = mu < 1e-18, mu > 80
+    moments[0, tiny] = mu[tiny]
+    for n in range(STAGES):
+        terms = [(-1) ** k * math.comb(n + k, k) * math.perm(n, k) for k in range(n + 1)]
+        moments[n, large] = np.polyval(terms[::-1], 1 / mu[large])
+    x = mu[~tiny & ~large] / 2
+    series = np.ones((STAGES, len(x)))
+    for k in range(70, 0, -1):
+        series = 1 + series * x**2 / (2 * k * (2 * degree + 2 * k + 1))
+    leading = x**degree / np.cumprod(2 * degree + 1, axis=0)
+    moments[:, ~tiny & ~large] = 2 * x * np.exp(-x) * leading * series
+    return moments
+
+
+def _on_cache_lines(array: FloatArray) -> FloatArray:
+    room = np.empty(array.size + STAGES)
+    placed = room[-room.ctypes.data % 64 // 8 :][: array.size].reshape(array.shape)
+    placed[...] = array
+    return placed
+
+
+@functools.cache
+def tables() -> Tables:
+    rule = _rule()
+    octave, third = np.divmod(np.arange(LOWEST, LOWEST + LEVELS), 3)
+    mu = np.ldexp(2 ** (third / 3), octave)
+    with np.errstate(under="ignore"):
+        exponent = mu[:, None] * rule[NODES]
+        decay = np.where(exponent < 50, np.exp(-exponent), 0)
+        moments = np.einsum("nj,nm->jm", rule[TO_LEGENDRE:], _legendre_moments(mu))
+    return Tables(*map(_on_cache_lines, (rule, decay, -np.expm1(-mu), moments)))
