@@ -77,3 +77,24 @@ def sweep(k="range(0,12,0.5)", **keys):
     settings = {"order": [0.5, 1], "t_end": 2, "samples": 5, "report": False}
     plugins = {"solver": Closed(), "analyses": Ladder()}
     return fracx.run(DECAY, params={"k": k}, **{**settings, **plugins, **keys})
+
+
+def files(folder):
+    """Return the content of each file in a folder."""
+    paths = (path for path in Path(folder).rglob("*") if path.is_file())
+    return {str(path.relative_to(folder)): path.read_bytes() for path in paths}
+
+
+def wait_for(condition, seconds=90):
+    """Return what `condition` gives, once that is true."""
+    end = time.monotonic() + seconds
+    while not (found := condition()):
+        assert time.monotonic() < end, "the awaited state was never reached"
+        time.sleep(0.02)
+    return found
+
+
+def environment(**variables):
+    """Return the environment of a process that can import this module."""
+    paths = [str(Path(__file__).parent), *filter(None, [os.environ.get("PYTHONPATH")])]
+    return {**os.environ, "PYTHONPATH": os.pathsep.join(paths), **variables}

@@ -38,7 +38,7 @@ def compute_block(
         for i in live if analysis.before_solver else ():
             try:
                 members[i] = adjusted(analysis, members[i], results[i])
-            except Exception as error:
+            except (Exception, SystemExit) as error:
                 barred[i] = _failure(error)
     return data
 
@@ -53,8 +53,9 @@ def adjusted(analysis: Analysis | type[Analysis], member: Member, result: Result
     return changed
 
 
-def _failure(error: Exception) -> Result:
-    return {"status": "failed", "message": f"{type(error).__name__}: {error}"[:2000]}
+def _failure(error: BaseException) -> Result:
+    message = f"{type(error).__name__}: {error}"[:2000]
+    return {"status": "failed", "message": message.encode(errors="backslashreplace").decode()}
 
 
 def _guarded(analysis: Analysis, group: Group, members: list[Member]) -> list[Result]:
@@ -70,7 +71,7 @@ def _guarded(analysis: Analysis, group: Group, members: list[Member]) -> list[Re
             for result in results:
                 _check(group, result)
         return results
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         if len(members) == 1:
             return [_failure(error)]
     half = len(members) // 2
@@ -103,24 +104,39 @@ def _check(group: Group, result: Result) -> None:
 def _stack(group: Group, results: Sequence[Result], lead: tuple[int, ...]) -> Arrays:
     lengths = dict.fromkeys(group.ragged, 0)
     given: dict[str, list[tuple[int, Any]]] = {}
-    for name, variable in group.variables.items():
-        values = [(i, result[name]) for i, result in enumerate(results) if name in result]
-        if variable.dims:
-            kind = object if variable.dtype is str else None
-            values = [(i, array) for i, v in values if (array := np.asarray(v, kind)).size]
-        for axis, dim in enumerate(variable.dims):
-            if dim in lengths:
-                lengths[dim] = max([lengths[dim], *(value.shape[axis] for _, value in values)])
-        given[name] = values
+    for name, (_, dims, dtype) in group.variables.items():
+        if dims:
+            kind = object if dtype is str else None
+            listed = ((i, np.asarray(r[name], kind)) for i, r in enumerate(results) if name in r)
+            given[name] = values = [(i, array) for i, array in listed if array.size]
+            for axis, dim in enumerate(dims):
+                if dim in lengths:
+                    lengths[dim] = max([lengths[dim], *(value.shape[axis] for _, value in values)])
     arrays = {}
-    for name, variable in group.variables.items():
-        array = group.blank(name, (len(results),), lengths)
-        if name == "status":
-            array[:] = "ok"
-        for i, value in given[name]:
-            if variable.dims:
-                array[i][tuple(map(slice, value.shape))] = value
-            else:
-                array[i] = str(value) if variable.dtype is str else value
-        arrays[name] = array.reshape((*lead, *array.shape[1:]))
+    for name, (_, dims, dtype) in group.variables.items():
+        fill = "ok" if name == "status" else group.fill(name)
+        if dims:
+            array = _padded(group, name, given[name], len(results), lengths)
+        elif dtype is str:
+            array = np.array([str(result.get(name, fill)) for result in results], object)
+        else:
+            array = np.array([result.get(name, fill) for result in results], group.dtype(name))
+        arrays[name] = array.reshape(lead + array.shape[1:])
     return arrays
+
+
+def _padded(
+    group: Group, name: str, given: list[tuple[int, Any]], count: int, lengths: Mapping[str, int]
+) -> NDArray[Any]:
+    """Return the given rows of a variable, with its blank wherever they do not reach."""
+    dims = group.variables[name].dims
+    tail = tuple(len(group.coords[dim]) if dim in group.coords else lengths[dim] for dim in dims)
+    if len(given) == count and all(value.shape == tail for _, value in given):
+        array = np.array([value for _, value in given], group.dtype(name))
+    else:
+        array = np.full((count, *tail), group.fill(name), group.dtype(name))
+        for i, value in given:
+            array[i][tuple(map(slice, value.shape))] = value
+    if array.dtype.kind == "O":
+        array.flat = [str(text) for text in array.flat]
+    return array

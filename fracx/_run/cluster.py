@@ -102,9 +102,8 @@ def _local_cluster(workers: int) -> Iterator[Any]:
 
     # A new process would run the user's script again, unless the script's name is hidden.
     main = vars(sys.modules["__main__"])
-    hidden = {"__spec__": None, "__file__": None}
-    names = {name: main[name] for name in hidden if name in main}
-    main.update({name: None for name in names})
+    names = {name: main[name] for name in ("__spec__", "__file__") if name in main}
+    main.update(dict.fromkeys(names))
     try:
         with LocalCluster(
             n_workers=workers,

@@ -11,6 +11,7 @@ from typing import Any
 import xarray as xr
 
 from fracx._errors import InputError, shown
+from fracx._report.written import remove_report
 from fracx._run.atomic import rename_together, write_together
 from fracx._run.store import Store
 
@@ -57,6 +58,7 @@ class Folder:
         self.scratch = self._work / "scratch"
         self.new = self._work / "new"
         self._old = self._work / "old"
+        self._new_record = self._work / "run.yaml"
 
     def store(self) -> Store | None:
         return Store.find(self.data if self.data.exists() else self._old)
@@ -137,6 +139,10 @@ class Folder:
                 self._tidy()
 
     def _tidy(self) -> None:
+        """Finish an `install` that was cut short if its store is in place, and else undo it."""
+        if self._new_record.exists() and not self.new.exists():
+            self._new_record.replace(self._record)
+        self._new_record.unlink(missing_ok=True)
         if self._old.exists() and not self.data.exists():
             self._old.rename(self.data)
         for path in (self.scratch, self.new, self._old):
@@ -146,15 +152,11 @@ class Folder:
 
     def install(self, store: Store, config: dict[str, Any]) -> None:
         """Move a new store into place with its record, and drop the run that was there."""
-        record = self.scratch / "run.yaml"
-        record.write_bytes(_record_text(config))
-        moves = [(store.path, self.data), (record, self._record)]
+        self._new_record.write_bytes(_record_text(config))
+        moves = [(self.new, self.data), (self._new_record, self._record)]
         if self.data.exists():
             moves.insert(0, (self.data, self._old))
-        if self._record.exists():
-            from fracx._report.page import remove_report
-
-            remove_report(self.path)
+        remove_report(self.path)
         rename_together(moves)
         store.path = self.data
         shutil.rmtree(self._old, ignore_errors=True)

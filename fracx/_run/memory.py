@@ -4,7 +4,9 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
+from xarray.indexes import PandasIndex
 
 from fracx._run import schema
 from fracx._run.experiment import Experiment
@@ -38,22 +40,26 @@ class Memory:
                 whole[(*region, *map(slice, tail))] = part
                 self.arrays[group][name] = whole
 
-    def _coords(self, labels: Arrays) -> dict[str, xr.Variable]:
-        return {
-            dim: xr.Variable(dim, values, schema.coord_attrs(self.experiment, dim))
-            for dim, values in {**schema.sweep_coords(self.experiment), **labels}.items()
-        }
+    def _dataset(self, variables: dict[str, xr.Variable], labels: Arrays) -> xr.Dataset:
+        """Skip the constructor's merging and aligning, which take as long as a solve."""
+        indexes: dict[Any, xr.Index] = {}
+        for dim, values in {**schema.sweep_coords(self.experiment), **labels}.items():
+            listed = pd.Index(values, dtype=values.dtype, name=dim, copy=True)
+            indexes[dim] = PandasIndex(listed, dim, values.dtype, fastpath=True)
+            variables[dim] = indexes[dim].create_variables()[dim]
+            variables[dim].attrs = schema.coord_attrs(self.experiment, dim)
+        return xr.Dataset._construct_direct(variables, set(indexes), indexes=indexes)
 
     def dataset(self, name: str) -> xr.Dataset:
-        group, lead = self.groups[name], tuple(self.experiment.swept)
+        group, lead, arrays = self.groups[name], tuple(self.experiment.swept), self.arrays[name]
         variables = {
-            key: ((*lead, *v.dims), self.arrays[name][key], {"long_name": v.long_name})
+            key: xr.Variable((*lead, *v.dims), arrays[key], {"long_name": v.long_name}, None, True)
             for key, v in group.variables.items()
         }
-        return xr.Dataset(variables, self._coords(group.coords))
+        return self._dataset(variables, group.coords)
 
     def tree(self, attrs: Mapping[str, Any]) -> xr.DataTree:
-        root = xr.Dataset(coords=self._coords({}), attrs=attrs)
+        root = self._dataset({}, {}).assign_attrs(attrs)
         return xr.DataTree.from_dict(
             {"/": root, **{name: self.dataset(name) for name in self.groups}}
         )

@@ -37,14 +37,13 @@ class Group:
     coords: Arrays
     ragged: Mapping[str, int]
 
-    def blank(self, name: str, lead: tuple[int, ...], lengths: Mapping[str, int]) -> NDArray[Any]:
-        """Return a variable as it reads before it is computed. Counts and flags are floats."""
-        variable = self.variables[name]
-        tail = (len(self.coords[d]) if d in self.coords else lengths[d] for d in variable.dims)
-        dtype = {str: object, complex: complex}.get(variable.dtype, float)
-        return np.full((*lead, *tail), self.fill(name), dtype)
+    def dtype(self, name: str) -> type:
+        """Return the type of a variable's array. Counts and flags are floats, to hold NaN."""
+        declared = self.variables[name].dtype
+        return object if declared is str else complex if declared is complex else float
 
     def fill(self, name: str) -> Any:
+        """Return what a variable reads before it is computed."""
         if self.variables[name].dtype is str:
             return "pending" if name == "status" else ""
         return complex(np.nan, np.nan) if self.variables[name].dtype is complex else np.nan

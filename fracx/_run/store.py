@@ -137,8 +137,11 @@ class Store:
         return True
 
     def open(self) -> xr.DataTree:
-        listed = bool(self.nodes)
-        return xr.open_datatree(self.path, engine="zarr", zarr_format=3, consolidated=listed)
+        from zarr.storage import LocalStore
+
+        # Given as text, a path with :: in it would be taken for a URL.
+        local: Any = LocalStore(self.path, read_only=True)
+        return xr.open_datatree(local, engine="zarr", zarr_format=3, consolidated=bool(self.nodes))
 
     def _corner(self, key: str, region: Region) -> list[int]:
         steps = chunks.chunk_shape(self.nodes[key])
@@ -186,7 +189,7 @@ def _variable_document(
         [*experiment.swept, *dims],
         [*experiment.shape, *tail],
         [*block, *chunk],
-        {str: "O", complex: "c"}.get(variable.dtype, "f"),
+        np.dtype(group.dtype(name)).kind,
         {"long_name": variable.long_name},
         blank=group.fill(name),
         compress=bool(ragged) or "time" not in dims or variable.dtype is not float,
