@@ -1,0 +1,91 @@
+"""Exact arithmetic at a point whose coordinates are algebraic numbers.
+
+A number is a polynomial in t modulo an irreducible m(t), so it is zero just if that polynomial
+is. Any other has a sign, which ball arithmetic finds at a high enough precision.
+"""
+
+import contextlib
+import sys
+import threading
+from collections.abc import Iterator, Mapping, Sequence
+
+from flint import arb, arb_poly, ctx, fmpq_poly
+
+from ._budget import Beyond, Budget, Poly
+
+_precision_lock = threading.RLock()
+
+
+@contextlib.contextmanager
+def precision(bits: int) -> Iterator[None]:
+    """Hold FLINT's working precision, which all threads share."""
+    with _precision_lock, ctx.workprec(bits):
+        yield
+
+
+def univariate(poly: Poly, state: int) -> Poly:
+    coefficients = {int(powers[state]): c for powers, c in poly.terms()}
+    return fmpq_poly([coefficients.get(k, 0) for k in range(max(coefficients, default=0) + 1)])
+
+
+class Field:
+    """The numbers ℚ[t]/m(t), and the real values that t can take."""
+
+    def __init__(self, modulus: Poly) -> None:
+        self.modulus = modulus
+        self.degree: int = modulus.degree()
+        self._roots: dict[int, list[arb]] = {}
+
+    def inverse(self, number: Poly) -> Poly:
+        return 1 / number if number.is_constant() else number.xgcd(self.modulus)[1]
+
+    def evaluate(self, poly: Poly, point: Sequence[Poly], budget: Budget) -> Poly:
+        """Return a polynomial in the states at a point."""
+        if self.degree == 1:
+            budget.spend(5 + len(point) + len(poly))
+            return fmpq_poly([poly(*(x[0] for x in point))])
+        bits = max(x.denom().bit_length() for x in point)
+        budget.spend(len(poly) * (5 + len(point) + self.degree * (1 + bits / 1000)))
+        total = fmpq_poly()
+        for powers, coefficient in poly.terms():
+            term = fmpq_poly([coefficient])
+            for x, power in zip(point, powers, strict=True):
+                if power:
+                    term = term * x ** int(power) % self.modulus
+            total += term
+        return total
+
+    def real_roots(self, bits: int = 128) -> list[arb]:
+        """Return the real roots of m, increasing, in balls that hold one each."""
+        if bits not in self._roots:
+            with precision(bits):
+                roots = self.modulus.complex_roots()
+                self._roots[bits] = [root.real for root, _ in roots if root.imag.is_zero()]
+        return self._roots[bits]
+
+    def ball(self, number: Poly, root: int, accuracy: int = 64) -> arb:
+        """Return a number, with t at one real root, to a relative accuracy in bits."""
+        bits = 128
+        while True:
+            if bits > accuracy:
+                with precision(bits):
+                    t = arb(0) if number.is_constant() else self.real_roots(bits)[root]
+                    ball = arb_poly(number.coeffs())(t)
+                if number.is_zero() or ball.rel_accuracy_bits() >= accuracy:
+                    return ball
+            bits *= 2
+
+    def double(self, number: Poly, root: int) -> float:
+        if number.is_zero():
+            return 0.0
+        value = float(self.ball(number, root, 80))
+        if not sys.float_info.min < abs(value) < sys.float_info.max:
+            raise Beyond("an equilibrium or its Jacobian is beyond the range of doubles")
+        return value
+
+    def sign(self, number: Poly, root: int) -> int:
+        return 0 if number.is_zero() else 1 if self.ball(number, root, 8) > 0 else -1
+
+
+Matrix = Mapping[tuple[int, int], Poly]
+"""The non-zero entries of a matrix over a field."""

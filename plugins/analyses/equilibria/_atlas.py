@@ -1,0 +1,182 @@
+"""Give each branch of equilibria one index along a sweep.
+
+The branches are traced once, through a coarse sample of the grid. A member then compares its
+equilibria with that atlas alone, so its indices do not depend on its block or on the workers.
+"""
+
+import itertools
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from fracx.plugin import FloatArray
+
+from ._survey import Survey
+
+Node = tuple[int, ...]
+Sighting = tuple[Node, int]
+"""A node of the sample, and the rank of one of its equilibria."""
+
+_OTHER_SUPPORT = 0.5
+"""What it adds to the distance between two points if a state is zero in just one."""
+_FAR = 1e6
+
+
+class Axis(NamedTuple):
+    name: str
+    values: FloatArray
+    """Those of the sample, increasing."""
+
+
+def sample_axes(swept: Mapping[str, FloatArray], most: int) -> list[Axis]:
+    """Return evenly spread values of each name, which make a grid of about `most` nodes."""
+    axes: dict[str, Axis] = {}
+    room = float(most)
+    for done, name in enumerate(sorted(swept, key=lambda name: len(swept[name]))):
+        values = np.unique(swept[name])
+        count = min(len(values), max(1, round(room ** (1 / (len(swept) - done)))))
+        places = np.linspace(0, len(values) - 1, count) if count > 1 else [len(values) // 2]
+        axes[name], room = Axis(name, values[np.round(places).astype(int)]), room / count
+    return [axes[name] for name in swept]
+
+
+class Atlas:
+    """Where each branch is at each node, or else at the nearest node that it reaches."""
+
+    def __init__(self, axes: Sequence[Axis], surveys: Sequence[Survey], size: int) -> None:
+        self.axes = axes
+        self.shape = tuple(len(axis.values) for axis in axes)
+        points = {
+            node: np.reshape([e.point for e in survey.equilibria], (-1, size))
+            for node, survey in zip(np.ndindex(self.shape), surveys, strict=True)
+        }
+        sizes = np.abs(np.concatenate(list(points.values())))
+        self.floor = np.array([np.median(s[s > 0]) if s.any() else 1.0 for s in sizes.T]) / 4
+        self.branches = 0
+        chains = self._branches(points)
+        self.branches = len(chains)
+        self.points = np.full((*self.shape, len(chains), size), np.nan)
+        for branch, chain in enumerate(chains):
+            for node, rank in chain.items():
+                self.points[(*node, branch)] = points[node][rank]
+        self.slopes = np.stack([self._slopes(axis) for axis in range(len(axes))], axis=-1)
+        self.remoteness = np.zeros(self.points.shape[:-1])
+        self._extend(chains)
+
+    def _distances(self, points: FloatArray, others: FloatArray) -> FloatArray:
+        """Return a squared relative distance. The last axis is the state, and others broadcast."""
+        relative = (points - others) / (np.abs(points) + np.abs(others) + self.floor)
+        return (relative**2 + _OTHER_SUPPORT * ((points == 0) != (others == 0))).sum(axis=-1)
+
+    def _links(self, points: Mapping[Node, FloatArray]) -> list[tuple[float, Sighting, Sighting]]:
+        """Pair the equilibria of adjacent nodes, each moved on as it last moved."""
+        links = []
+        for axis, (_, values) in enumerate(self.axes):
+            speeds: dict[Node, FloatArray] = {}
+            for node, here in points.items():
+                if node[axis] + 1 == len(values):
+                    continue
+                after = (*node[:axis], node[axis] + 1, *node[axis + 1 :])
+                there, step = points[after], values[after[axis]] - values[node[axis]]
+                expected = here + _tempered(speeds.get(node, 0.0) * step, here, self.floor)
+                costs = self._distances(expected[:, None], there)
+                speeds[after] = np.zeros_like(there)
+                for i, j in _pairs(costs):
+                    if not ((here[i] == 0) != (there[j] == 0)).any():
+                        speeds[after][j] = (there[j] - here[i]) / step
+                    links.append((float(costs[i, j]), (node, i), (after, j)))
+        return sorted(links)
+
+    def _branches(self, points: Mapping[Node, FloatArray]) -> list[dict[Node, int]]:
+        """Join the closest links first, unless a branch would then pass a node twice (Kruskal)."""
+        chains = {(node, i): {node: i} for node, here in points.items() for i in range(len(here))}
+        for cost, *ends in self._links(points):
+            short, long = sorted((chains[end] for end in ends), key=len)
+            (node, i), (after, j) = ends
+            # A state passes through zero at one node; a branch on a face stays there.
+            passing = (
+                len(short) == 1
+                or (points[node][i] == 0).tolist() == (points[after][j] == 0).tolist()
+            )
+            if passing and short.keys().isdisjoint(long) and cost < _FAR:
+                long.update(short)
+                chains.update(dict.fromkeys(short.items(), long))
+
+        def rank(chain: Mapping[Node, int]) -> tuple[int, list[bool], list[float]]:
+            middle = np.array([points[node][i] for node, i in chain.items()])
+            zero = (middle == 0).all(axis=0)
+            return int((~zero).sum()), zero.tolist(), np.median(middle, axis=0).tolist()
+
+        distinct = {id(chain): chain for chain in chains.values()}.values()
+        branches: list[tuple[list[bool], dict[Node, int]]] = []
+        for (_, zero, _), chain in sorted(((rank(c), c) for c in distinct), key=lambda p: p[0]):
+            # Pieces with one support that never meet share an index, as a branch that returns.
+            same = (b for z, b in branches if z == zero and b.keys().isdisjoint(chain))
+            if (earlier := next(same, None)) is None:
+                branches.append((zero, chain))
+            else:
+                earlier.update(chain)
+        return [chain for _, chain in branches]
+
+    def _slopes(self, axis: int) -> FloatArray:
+        """Return the lesser of the differences before and after each node; 0 if there is none."""
+        points, values = np.moveaxis(self.points, axis, -1), self.axes[axis].values
+        gap = np.full((*points.shape[:-1], 1), np.nan)
+        slopes = np.concatenate([gap, np.diff(points) / np.diff(values), gap], axis=-1)
+        before, after = slopes[..., :-1], slopes[..., 1:]
+        lesser = np.where(np.isnan(after) | (np.abs(before) < np.abs(after)), before, after)
+        return np.moveaxis(np.nan_to_num(lesser), -1, axis)
+
+    def _extend(self, chains: Sequence[Mapping[Node, int]]) -> None:
+        nodes = np.array(list(np.ndindex(self.shape)))
+        for branch, chain in enumerate(chains):
+            reached = np.array(sorted(chain))
+            steps = np.abs(nodes[:, None] - reached).sum(axis=-1)
+            nearest = reached[steps.argmin(axis=1)]
+            self.points[(*nodes.T, branch)] = self.points[(*nearest.T, branch)]
+            self.remoteness[(*nodes.T, branch)] = 0.01 * np.minimum(steps.min(axis=1), 10)
+
+    def indices(self, values: FloatArray, surveys: Sequence[Survey]) -> list[list[int]]:
+        """Return an index for each equilibrium of each member. `values` has a column to an axis."""
+        counts = [len(survey.equilibria) for survey in surveys]
+        if not (self.branches and any(counts)):
+            return [list(range(count)) for count in counts]
+        nodes, offsets = [], []
+        for (_, known), column in zip(self.axes, values.T, strict=True):
+            nodes.append(np.searchsorted((known[1:] + known[:-1]) / 2, column))
+            offsets.append(column - known[nodes[-1]])
+        near = tuple(nodes)
+        drift = (self.slopes[near] * np.transpose(offsets)[:, None, None]).sum(axis=-1)
+        expected = self.points[near] + _tempered(drift, self.points[near], self.floor)
+        owners = np.repeat(np.arange(len(surveys)), counts)
+        points = np.array([e.point for survey in surveys for e in survey.equilibria])
+        costs = self._distances(points[:, None], expected[owners]) + self.remoteness[near][owners]
+        best, found = costs.argmin(axis=1).tolist(), []
+        for start, stop in itertools.pairwise(itertools.accumulate(counts, initial=0)):
+            indices = best[start:stop]
+            if len(set(indices)) < len(indices):
+                paired, spare = dict(_pairs(costs[start:stop])), itertools.count(self.branches)
+                indices = [paired[i] if i in paired else next(spare) for i in range(stop - start)]
+            found.append(indices)
+        return found
+
+
+def _tempered(moves: FloatArray, points: FloatArray, floor: FloatArray) -> FloatArray:
+    """Limit predicted moves, which overshoot next to a fold or a pole. A zero stays zero."""
+    reach = np.where(points == 0, 0, np.abs(points) + floor) * 0.9
+    return np.clip(moves, -reach, reach)
+
+
+def _pairs(costs: FloatArray) -> list[tuple[int, int]]:
+    """Return the pairing of rows with columns that has the least total cost."""
+    if not costs.size:
+        return []
+    if len(costs) > costs.shape[1]:
+        return [(i, j) for j, i in _pairs(costs.T)]
+    columns = costs.argmin(axis=1).tolist()
+    if len(set(columns)) < len(columns):
+        from scipy.optimize import linear_sum_assignment
+
+        columns = linear_sum_assignment(costs)[1].tolist()
+    return list(enumerate(columns))

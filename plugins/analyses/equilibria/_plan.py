@@ -1,0 +1,94 @@
+"""What the members of a run share, and how a survey becomes a member's result."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+import fracx
+from fracx.plugin import Block, Experiment, Member, Result
+
+from ._atlas import Atlas, sample_axes
+from ._budget import OverBudget
+from ._finder import TIMED, Finder, names_used
+from ._survey import Survey, verdict
+
+_FEW = 12
+"""So few sets of params are solved sooner one by one than as a family."""
+
+
+@dataclass(frozen=True)
+class Plan:
+    finder: Finder
+    atlas: Atlas | None = None
+
+    @classmethod
+    def of(cls, experiment: Experiment) -> "Plan":
+        # The golden section avoids the ends and the middle, where special values tend to be.
+        typical = experiment.member([int(0.618 * length) for length in experiment.shape])
+        used, size = names_used(experiment.model), len(experiment.model.states)
+        orders = [name for name in used if name not in experiment.model.params]
+        swept = {
+            name: experiment.values(name)
+            for name in experiment.swept.values()
+            if name in used or (name == "order" and orders)
+        }
+        varied = [name for name in used if name in swept or (name in orders and "order" in swept)]
+        many = math.prod(map(len, swept.values())) > _FEW
+        finder = Finder(typical, varied if many else ())
+        alone = not experiment.solver and [a.name for a in experiment.analyses] == ["equilibria"]
+        if alone and not swept and finder.depends_on_time(typical):
+            raise fracx.InputError(f"analysis.equilibria: {TIMED}")
+        if not swept:
+            return cls(finder)
+        finder.hopeless = many and str(OverBudget()) in _surveyed(finder, [typical])[0].remark
+        axes = sample_axes(swept, 256 if size <= 4 else 64 if size <= 12 else 9)
+        names, grid = list(swept), itertools.product(*(axis.values for axis in axes))
+        nodes = [typical.replace(dict(zip(names, values, strict=True))) for values in grid]
+        return cls(finder, Atlas(axes, _surveyed(finder, nodes), size))
+
+    def results(self, block: Block) -> list[Result]:
+        surveys = self.finder.surveys(block)
+        indices: list[Sequence[int]] = [range(len(survey.equilibria)) for survey in surveys]
+        if self.atlas:
+            values = np.array([[m.value(axis.name) for axis in self.atlas.axes] for m in block])
+            along = self.atlas.indices(values, surveys)
+            indices = [a if m.index else i for m, a, i in zip(block, along, indices, strict=True)]
+        rows = zip(surveys, indices, block.order.tolist(), strict=True)
+        return [_result(*row, block.model.states) for row in rows]
+
+
+def _surveyed(finder: Finder, members: Sequence[Member]) -> list[Survey]:
+    """A member that raises is left out of the atlas. It will fail in its own block."""
+    try:
+        return finder.surveys(Block(members))
+    except Exception:
+        if len(members) == 1:
+            return [Survey("")]
+    return [_surveyed(finder, [member])[0] for member in members]
+
+
+def _result(
+    survey: Survey, indices: Sequence[int], orders: Sequence[float], states: Sequence[str]
+) -> Result:
+    length = max(indices, default=-1) + 1
+    points = np.full((length, len(states)), np.nan)
+    eigenvalues = np.full(points.shape, complex(np.nan, np.nan))
+    support, stability, critical = [""] * length, [""] * length, [np.nan] * length
+    for index, found in zip(indices, survey.equilibria, strict=True):
+        points[index], eigenvalues[index] = found.point, found.eigenvalues
+        support[index] = " ".join(itertools.compress(states, found.support))
+        stability[index] = verdict(found, orders)
+        critical[index] = 0.0 if found.singular else found.edge
+    return {
+        **({"found": len(indices)} if survey.search else {}),
+        "search": survey.search,
+        "remark": survey.remark,
+        "point": points,
+        "eigenvalue": eigenvalues,
+        "support": support,
+        "stability": stability,
+        "critical_order": np.array(critical),
+    }

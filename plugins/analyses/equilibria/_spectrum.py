@@ -1,0 +1,168 @@
+"""Eigenvalues with a guarantee: quickly in doubles where that suffices, and else exactly."""
+
+import functools
+from collections.abc import Sequence
+
+import numpy as np
+from flint import acb, acb_poly, arb, fmpq_mat, fmpq_poly
+from numpy.typing import NDArray
+
+from fracx.plugin import FloatArray
+
+from .._stability import ComplexArray
+from ._algebraic import Field, Matrix, precision
+from ._budget import Budget, OverBudget, Poly
+from ._rational import exact
+from ._survey import diagonal_blocks
+
+EPSILON = float(np.finfo(float).eps)
+
+_ACCURACY = 1e-9
+_EDGE_BITS = 256
+
+
+def enclosed(jacobians: FloatArray, errors: FloatArray) -> tuple[ComplexArray, NDArray[np.bool_]]:
+    """Return each matrix's eigenvalues, and whether all are certain to 1e-9 of their size."""
+    values, certain = _gerschgorin(jacobians, errors)
+    patterns: dict[bytes, list[int]] = {}
+    for row in np.flatnonzero(~certain):
+        patterns.setdefault(((jacobians[row] != 0) | (errors[row] != 0)).tobytes(), []).append(row)
+    for pattern, rows in patterns.items():
+        certain[rows] = True
+        for block in diagonal_blocks(np.frombuffer(pattern, bool).reshape(jacobians.shape[1:])):
+            part = np.ix_(rows, block, block)
+            scale = _balance(jacobians[part])
+            found, sure = _gerschgorin(jacobians[part] * scale, errors[part] * scale)
+            values[np.ix_(rows, block)] = found
+            certain[rows] &= sure
+    return values, certain
+
+
+def _balance(matrices: FloatArray) -> FloatArray:
+    """Return powers of two, entry by entry, that even out rows and columns (Osborne 1960)."""
+    size = matrices.shape[-1]
+    weights, scale = np.abs(matrices) * (1 - np.eye(size)), np.ones(matrices.shape[:2])
+    with np.errstate(all="ignore"):
+        for i in list(range(size)) * 4:
+            row, column = (weights[:, i] * scale).sum(-1), (weights[:, :, i] / scale).sum(-1)
+            scale[:, i] = np.ldexp(1.0, np.frexp(row / column)[1] // 2)
+        return scale[:, None, :] / scale[:, :, None]
+
+
+def _gerschgorin(
+    matrices: FloatArray, errors: FloatArray
+) -> tuple[ComplexArray, NDArray[np.bool_]]:
+    """V⁻¹JV = Λ + V⁻¹(JV − VΛ), so the rows of the last term bound the errors in Λ."""
+    size = matrices.shape[-1]
+    finite = np.isfinite(matrices).all(axis=(1, 2))
+    matrices = np.where(finite[:, None, None], matrices, 0.0)
+    values, vectors = (part.astype(complex) for part in np.linalg.eig(matrices))
+    with np.errstate(all="ignore"):
+        regular = np.abs(np.linalg.det(vectors)) > 1e-200
+        inverse = np.linalg.inv(np.where(regular[:, None, None], vectors, np.eye(size)))
+        rounding, moduli = 2 * (size + 2) * EPSILON, np.abs(vectors)
+        images = vectors * values[:, None, :]
+        residual = np.abs(matrices @ vectors - images) + rounding * np.abs(images)
+        residual += (errors + rounding * np.abs(matrices)) @ moduli
+        defect = np.abs(inverse @ vectors - np.eye(size)) + rounding * np.abs(inverse) @ moduli
+        rows, defect = (np.abs(inverse) @ residual).sum(axis=-1), defect.sum(axis=-1)
+        radii = rows + 2 * defect * rows.max(axis=-1, keepdims=True)
+        # Discs that overlap can pass an eigenvalue along, across all of them at worst.
+        small = (2 * size * radii < _ACCURACY * np.abs(values)) & (defect < 0.5)
+    return values, finite & regular & small.all(axis=-1)
+
+
+class ExactSpectrum:
+    """The eigenvalues of a matrix over a field, with t at one real root."""
+
+    def __init__(self, field: Field, root: int, matrix: Matrix, size: int) -> None:
+        self.field, self.root, self.matrix, self.size = field, root, matrix, size
+
+    def eigenvalues(self) -> list[complex]:
+        """Return doubles. A real or imaginary part that cannot be told from zero is zero."""
+        parts = ([0.0 if 0 in p else float(p) for p in (z.real, z.imag)] for z in self._balls)
+        return [complex(*pair) for pair in parts]
+
+    def side(self, order: float) -> int:
+        """Return the sign of min |arg λ| − order·π/2, over the eigenvalues that are not zero."""
+        with precision(self._bits + 64):
+            edge = arb.pi() * arb(exact(order)) / 2
+            gaps = [
+                arb.atan2(abs(z.imag.mid()), z.real.mid()) - edge + arb(0, 4 * z.rad() / abs(z))
+                for z in self._balls
+                if not z.is_zero()
+            ]
+            return min((1 if gap > 0 else -1 if gap < 0 else 0 for gap in gaps), default=1)
+
+    @functools.cached_property
+    def _bits(self) -> int:
+        """Longer numbers can come closer to the edge without lying on it."""
+        numbers = (self.field.modulus, *self.matrix.values())
+        height = max(max(x.numer().height_bits(), x.denom().bit_length()) for x in numbers)
+        return _EDGE_BITS + min(2 * height, 4096)
+
+    @functools.cached_property
+    def _balls(self) -> list[acb]:
+        pattern = np.zeros((self.size, self.size), bool)
+        for place in self.matrix:
+            pattern[place] = True
+        budget, balls = Budget(), []
+        for block in diagonal_blocks(pattern):
+            rows = [[self.matrix.get((i, j), fmpq_poly()) for j in block] for i in block]
+            poly = self._characteristic(rows, budget)
+            while poly[0].is_zero():
+                poly, balls = poly[1:], [*balls, acb(0)]
+            while len(poly) > 1:
+                repeated = self._gcd(poly, [c * k for k, c in enumerate(poly)][1:], budget)
+                balls += self._roots(self._divide(poly, repeated, budget)[0])
+                poly = repeated
+        return balls
+
+    def _characteristic(self, rows: Sequence[Sequence[Poly]], budget: Budget) -> list[Poly]:
+        """Return det(λI − A), constant term first, by the recursion of Faddeev and LeVerrier."""
+        size, modulus = len(rows), self.field.modulus
+        if all(entry.is_constant() for row in rows for entry in row):
+            budget.spend(size**3)
+            poly = fmpq_mat([[entry[0] for entry in row] for row in rows]).charpoly()
+            return [fmpq_poly([c]) for c in poly.coeffs()]
+        budget.spend(size**4 * self._cost(*(entry for row in rows for entry in row)))
+        poly, power = [fmpq_poly([1])], [list(row) for row in rows]
+        for k in range(1, size + 1):
+            poly.append(-sum(power[i][i] for i in range(size)) / k)
+            for i in range(size):
+                power[i][i] += poly[-1]
+            power = [
+                [sum(a * power[m][j] for m, a in enumerate(row)) % modulus for j in range(size)]
+                for row in rows
+            ]
+        return poly[::-1]
+
+    def _cost(self, *numbers: Poly) -> float:
+        return 2 + self.field.degree * max(x.numer().height_bits() for x in numbers) / 2000
+
+    def _divide(self, a: list[Poly], b: list[Poly], budget: Budget) -> tuple[list, list]:
+        budget.spend((len(b) * (len(a) - len(b) + 1) + self.field.degree**2) * self._cost(*a, *b))
+        inverse, rest, quotient = self.field.inverse(b[-1]), list(a), []
+        while len(rest) >= len(b):
+            quotient.append(rest.pop() * inverse % self.field.modulus)
+            for k, c in enumerate(b[:-1], len(rest) - len(b) + 1):
+                rest[k] = (rest[k] - quotient[-1] * c) % self.field.modulus
+        while rest and rest[-1].is_zero():
+            rest.pop()
+        return quotient[::-1], rest
+
+    def _gcd(self, a: list[Poly], b: list[Poly], budget: Budget) -> list[Poly]:
+        while len(b) > 1:
+            a, b = b, self._divide(a, b, budget)[1]
+        return [fmpq_poly([1])] if b else a
+
+    def _roots(self, squarefree: Sequence[Poly]) -> list[acb]:
+        for bits in (2 * self._bits, 8 * self._bits):
+            with precision(bits):
+                poly = acb_poly([self.field.ball(c, self.root, bits) for c in squarefree])
+                least = 1 / acb_poly(poly.coeffs()[::-1]).root_bound()
+                try:
+                    return poly.roots(tol=(least * arb(2) ** -self._bits).mid(), maxprec=4 * bits)
+                except ValueError:
+                    continue
+        raise OverBudget
