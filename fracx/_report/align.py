@@ -17,6 +17,7 @@ from fracx._report.text import counted, listed
 # Values that differ by less than this share, as 0.3 and 0.1 + 0.2 do, are the same label.
 _SAME = 1e-12
 _FEWEST_SHARED = 0.2
+_MARGIN = 5
 
 
 @dataclass
@@ -204,7 +205,11 @@ def _align_times(sides: Sequence[Side]) -> tuple[list[str], list[str]]:
 
 
 def _resample(side: Side, grid: FloatArray, times: FloatArray) -> float:
-    """Move a side to `times`, and return by how much a line would differ from the cubic."""
+    """Move a side to `times`, and return an estimate of the error of interpolation.
+
+    That is the change from the cubic to another degree, times a margin for the start, where a
+    solution goes as t^order and no polynomial follows it well.
+    """
     error = 0.0
     for group, data in side.groups.items():
         if "time" not in data.coords:
@@ -214,8 +219,8 @@ def _resample(side: Side, grid: FloatArray, times: FloatArray) -> float:
         between = xr.DataArray(~np.isin(times, grid), dims="time")
         for name, array in data.items():
             if "time" in array.dims and array.dtype.kind in "fc" and between.any():
-                cubic, line = (_lagrange(array, times, points) for points in (4, 2))
-                gap = abs(cubic - line).where(between).values
+                cubic, other = (_lagrange(array, times, n) for n in (4, 6 if len(grid) > 4 else 1))
+                gap = _MARGIN * abs(cubic - other).where(between).values
                 error = max(error, np.max(gap, where=np.isfinite(gap), initial=0))
                 moved[name] = moved[name].where(~between, cubic)
         side.groups[group] = moved

@@ -134,7 +134,10 @@ def _results(sides: Sequence[Side]) -> Iterator[Finding]:
         if (
             worst := max(paths, key=lambda d: np.nan_to_num(d.largest), default=None)
         ) and worst.largest > 0:
-            yield f"The solution of {name} is up to {worst.largest:.3g} from that of {first}, at {worst.where}."
+            yield (
+                f"The solution of {name} is up to {worst.largest:.3g} from that of {first}, "
+                f"at {worst.where}."
+            )
         if differing:
             variables = dict.fromkeys(d.variable.partition("[")[0] for d in differing)
             yield f"{name} differs from {first} in {listed(list(variables))}."

@@ -90,7 +90,7 @@ def pairing(sides: Sequence[Side]) -> list[str]:
         )
     if left_out:
         remarks.append(
-            f"No differences are taken of {listed(sorted(left_out))}, whose entries cannot be paired."
+            f"Left out of the differences, as they cannot be paired: {listed(sorted(left_out))}."
         )
     return remarks
 
@@ -158,6 +158,8 @@ def _compared(
         if not a.size or (a.dims, a.dtype.kind) != (b.dims, b.dtype.kind):
             continue
         both = computed | (name == "status")
+        if (group, name) == ("solution", "t_stop"):
+            both = both & ((ours["status"] != "ok") | (theirs["status"] != "ok"))
         if not both.any():
             continue
         if "time" in a.dims and "state" in a.dims and a.sizes["state"] <= 12:

@@ -84,7 +84,7 @@ def solution_plots(results: Results) -> Iterator[Plot]:
             yield from _series_plots(curves)
             if results.size > most and share_a_field(results):
                 curves = curves_of(results, choose(results, _STARTS))
-            if made := portrait(curves):
+            if len(results.states) <= series.MOST_PANELS and (made := portrait(curves)):
                 figure, (subject, *remarks) = made
                 yield Plot("phase_portrait", _caption(subject, curves, remarks), figure)
     if len(results.shape) == 2 and len(results.counts("status")) > 1:

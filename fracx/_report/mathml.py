@@ -34,7 +34,8 @@ class Typesetter:
 
     def __init__(self, config: Mapping[str, Any]) -> None:
         self.model = config["model"]
-        self.by_state = isinstance(config["order"], Mapping)
+        self.given_order = config["order"]
+        self.by_state = isinstance(self.given_order, Mapping)
         names = {
             name for key in ("initial", "params", "define") for name in self.model.get(key, ())
         }
@@ -52,6 +53,18 @@ class Typesetter:
         for name, text in self.model.get("define", {}).items():
             sides.append((self.symbol(name), self.formula(text)))
         return sides
+
+    def values(self) -> list[tuple[Markup, Any]]:
+        """Return the orders, params and initial values, each with its symbol."""
+        orders = {"order": self.given_order}
+        if self.by_state:
+            orders = {f"order_{state}": value for state, value in self.given_order.items()}
+        named = {**orders, **self.model.get("params", {})}
+        zero, starts = _fenced(_tag("mn", "0")), self.model["initial"]
+        return [
+            *((self.symbol(name), value) for name, value in named.items()),
+            *((_inline(self.name(state), zero), value) for state, value in starts.items()),
+        ]
 
     def symbol(self, name: str) -> Markup:
         return _inline(self.name(name))

@@ -17,7 +17,7 @@ from fracx._report import series
 from fracx._report.align import Side
 from fracx._report.curves import Curve, curves_of, notes
 from fracx._report.figures import Source
-from fracx._report.portrait import box_around, draw_orbit, frame
+from fracx._report.portrait import box_around, draw_orbit, draw_start, frame
 from fracx._report.runs import holder
 from fracx._report.text import listed, shorten
 from fracx._run.results import Results
@@ -148,6 +148,8 @@ def _portrait(drawn: Drawn, states: Sequence[str]) -> Figure:
     view = box_around(np.concatenate(orbits), 0.06)
     for (_, curve, style), orbit in zip(drawn, orbits, strict=True):
         draw_orbit(axes, curve, orbit, view, **_line(curve, style))
+    for (_, curve, _), orbit in zip(drawn, orbits, strict=True):
+        draw_start(axes, curve, orbit)
     frame(axes, [_label(drawn, state) for state in states], view)
     drawing.legend(figure)
     return figure

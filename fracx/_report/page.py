@@ -55,6 +55,7 @@ class Page:
     command: str = ""
     remark: str = ""
     """A sentence under the command."""
+    settings: Table | None = None
     versions: Mapping[str, str] = field(default_factory=lambda: {"fracx": VERSION})
 
 
@@ -70,7 +71,7 @@ def write_report(folder: str | os.PathLike[str]) -> Path:
         subtitle=results.config["model"].get("description", ""),
         findings=sections(groups),
         models=[results.config],
-        tables=[settings_table(results.config)],
+        settings=settings_table(results.config),
         plots=plots,
         cautions=cautions,
         versions=json.loads(run.attrs["versions"]),
@@ -78,7 +79,7 @@ def write_report(folder: str | os.PathLike[str]) -> Path:
     if function := results.config["model"].get("function"):
         page.remark = (
             f"The model is the Python function {function}, which a run does not store. Repeat "
-            "the call of fracx.run, with the settings in the table above."
+            "the call of fracx.run, with the settings in the table below."
         )
     else:
         page.command = (
@@ -93,7 +94,7 @@ def settings_table(config: Mapping[str, Any]) -> Table:
     rows = [
         [key, setting(value)]
         for key, value in flat_settings(config).items()
-        if not key.startswith(shown_elsewhere) and value is not None
+        if not key.startswith(shown_elsewhere) and value not in (None, [])
     ]
     return Table("settings", "Settings", ["key", "value"], rows)
 
@@ -105,7 +106,8 @@ def write_page(
     folder.mkdir(parents=True, exist_ok=True)
     owned = [(s.name, f) for s in page.findings for f in s.findings if isinstance(f, Table)]
     tables: list[tuple[str, Table]] = []
-    for group, table in (*owned, *(("", table) for table in page.tables)):
+    others = [*page.tables, *filter(None, [page.settings])]
+    for group, table in (*owned, *(("", table) for table in others)):
         table = table._replace(name=file_name(table.name, group, [t.name for _, t in tables]))
         write_table(table, folder / "tables")
         tables.append((group, table))
@@ -126,7 +128,8 @@ def write_page(
     html = _template().render(
         page=page,
         models=[Typesetter(config) for config in page.models],
-        tables=tables,
+        tables=tables[:-1] if page.settings else tables,
+        settings=tables[-1][1] if page.settings else None,
         pictures=saved,
         folder=pictures,
         cautions=[*noted, *cautions],

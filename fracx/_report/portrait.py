@@ -22,7 +22,6 @@ from fracx._run.results import Results
 # An equilibrium is brought into view if it lies within this many of the orbits' extents.
 _REACH = 1.5
 _NULLCLINES = (("#E69F00", (0, (4, 1.5))), ("#009E73", (0, (4, 1.2, 1, 1.2))))
-_START: dict[str, Any] = {"marker": "s", "markersize": 3.5, "linestyle": "none", "zorder": 4}
 
 
 class Equilibria(NamedTuple):
@@ -85,6 +84,7 @@ def draw_portrait(
     member = _field(curves[0])
     for curve, orbit in zip(curves, orbits, strict=True):
         draw_orbit(axes, curve, _lifted(orbit), view, color=drawing.COLOURS[0])
+        draw_start(axes, curve, _lifted(orbit))
     if member and len(results.states) == 1:
         _draw_rate(axes, member, view)
     elif member and len(results.states) == 2:
@@ -105,7 +105,7 @@ def frame(axes: Any, labels: Sequence[str], view: FloatArray, small: bool = Fals
         axes.set(**{f"{axis}label": side_label(label, small), f"{axis}lim": limits})
     if len(labels) < 3:
         return
-    axes.set_box_aspect(None, zoom=0.84)
+    axes.set_box_aspect(None, zoom=0.86 if small else 0.93)
     axes.tick_params(pad=-2 if small else 0, labelsize=7 if small else 9)
     for axis3d in (axes.xaxis, axes.yaxis, axes.zaxis):
         axis3d.set_major_locator(MaxNLocator(3 if small else 5))
@@ -115,19 +115,22 @@ def frame(axes: Any, labels: Sequence[str], view: FloatArray, small: bool = Fals
 
 
 def draw_orbit(axes: Any, curve: Curve, orbit: FloatArray, view: FloatArray, **style: Any) -> None:
-    """Draw an orbit with its start and, in a plane, an arrow."""
+    """Draw an orbit with, in a plane, an arrow."""
     draw_curve(axes, curve, orbit.T, zorder=3, **style)
-    first = "start" if curve.times[0] == 0 else f"$t$ = {curve.times[0]:.6g}"
-    axes.plot(*orbit[:1].T, color="black", label=first, **_START)
     if orbit.shape[1] == 3 or "marker" in curve.style:
         return
     steps = np.diff(orbit[:, : view.shape[1]], axis=0) / (view[1] - view[0])
     travelled = np.cumsum(np.linalg.norm(steps, axis=1))
     if travelled[-1] > 0.08:
         at = int(np.searchsorted(travelled, min(0.25, travelled[-1] / 2)))
-        head = {"arrowstyle": "-|>", "color": style["color"], "linewidth": 0, "mutation_scale": 12}
+        head = {"arrowstyle": "-|>", "color": style["color"], "linewidth": 0, "mutation_scale": 14}
         arrow = {**head, "shrinkA": 0, "shrinkB": 0}
         axes.annotate("", orbit[at + 1], orbit[at], arrowprops=arrow).set_in_layout(False)
+
+
+def draw_start(axes: Any, curve: Curve, orbit: FloatArray) -> None:
+    label = "start" if curve.times[0] == 0 else f"$t$ = {curve.times[0]:.6g}"
+    axes.plot(*orbit[:1].T, "s", color="black", markersize=3.5, zorder=4, label=label)
 
 
 def _lifted(points: FloatArray) -> FloatArray:

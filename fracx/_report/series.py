@@ -73,7 +73,7 @@ def fit_scale(axes: Axes, lines: Sequence[Any]) -> None:
 def time_series(curves: Sequence[Curve], states: Sequence[str]) -> Figure:
     """Return the states against time, in the layout that keeps the lines apart."""
     together = all(map(_comparable, curves))
-    if len(curves) == 1 and together and len(states) > 1:
+    if len(curves) == 1 and together and len(states) > 1 and curves[0].turns <= 2 * _BUSY:
         return _by_member(curves)
     if len(curves) > 2 and together and sum(curve.turns > _BUSY for curve in curves) > 1:
         return _by_member(curves)

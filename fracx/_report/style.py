@@ -11,6 +11,7 @@ from matplotlib.backend_bases import RendererBase
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties, findfont, get_font
+from matplotlib.ticker import ScalarFormatter
 
 from fracx.drawing import COLOURS
 
@@ -24,7 +25,7 @@ _SETTINGS: dict[Any, Any] = {
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.formatter.limits": (-3, 5),
-    "axes.formatter.use_mathtext": False,
+    "axes.formatter.useoffset": False,
     "lines.linewidth": 1.2,
     "lines.markersize": 5.5,
     "legend.frameon": False,
@@ -73,7 +74,16 @@ class StyledFigure(Figure):
 
     def draw(self, renderer: RendererBase) -> None:
         with house_style():
+            self._typeset_powers()
             super().draw(renderer)
+
+    def _typeset_powers(self) -> None:
+        """Write ×10⁶ for 1e6. Typesetting every tick would double the time to draw."""
+        axes = (getattr(panel, f"{name}axis", None) for panel in self.axes for name in "xyz")
+        for axis in filter(None, axes):
+            formatter, size = axis.get_major_formatter(), abs(axis.get_view_interval()).max()
+            if isinstance(formatter, ScalarFormatter) and not 2e-2 < size < 1e5:
+                formatter.set_useMathText(True)
 
     def savefig(self, *args: Any, **options: Any) -> None:
         with house_style(), saving():
