@@ -23,7 +23,6 @@ from fracx._report.style import house_style, saving
 from fracx._report.tables import write_table
 from fracx._report.text import cell, file_name, numeric_columns, printable, setting
 from fracx._report.written import record_report
-from fracx._report.written import remove_report as remove_report
 from fracx._version import VERSION
 
 _DPI = 300
