@@ -15,6 +15,7 @@ from fracx._errors import InputError, suggest
 from fracx._model.model import Model
 from fracx._run.execute import Job
 from fracx._run.experiment import Experiment
+from fracx._run.single import is_single, solve_single
 from fracx._run.times import DEFAULT_SAMPLES, DEFAULT_T_END
 
 
@@ -51,6 +52,8 @@ def solve(
         initial=initial,
         solver=solver,
     )
+    if workers is None and isinstance(progress, bool) and is_single(experiment):
+        return solve_single(experiment)
     job = Job(experiment, workers=workers, progress=progress)
     solution = job.in_memory().dataset("solution")
     solution.attrs = job.attrs

@@ -95,6 +95,29 @@ def test_results_share_nothing():
     xr.testing.assert_identical(fracx.solve(DECAY, order=1, **QUICK), kept)
 
 
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {},
+        {"t_eval": [0.5, 1]},
+        {"solver": Closed(raises_at=1)},
+        {"solver": "pece", "params": {"k": -900}},
+    ],
+    ids=["plain", "listed times", "failed", "diverged"],
+)
+def test_a_single_solve_is_the_solution_of_a_run(keys):
+    keys = {"order": 1, **QUICK, **keys}
+    run, found = fracx.run(DECAY, analyses=[], **keys), fracx.solve(DECAY, **keys)
+    expected = run["solution"].to_dataset().assign_attrs(run.attrs)
+    xr.testing.assert_identical(found, expected)
+    assert found.dtypes == expected.dtypes
+
+
+def test_a_single_solve_refuses_a_start_where_a_formula_has_no_value():
+    with pytest.raises(fracx.InputError, match=r"model\.initial"):
+        fracx.solve(fracx.Model({"x": "log(x)"}, initial={"x": -1}), order=0.5)
+
+
 def test_a_solution_is_what_the_constructor_of_xarray_would_make():
     found = fracx.solve(DECAY, order=[0.5, 1], **QUICK)
     parts = {name: (v.dims, v.values, v.attrs) for name, v in found.variables.items()}

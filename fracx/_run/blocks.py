@@ -39,7 +39,7 @@ def compute_block(
             try:
                 members[i] = adjusted(analysis, members[i], results[i])
             except (Exception, SystemExit) as error:
-                barred[i] = _failure(error)
+                barred[i] = failure(error)
     return data
 
 
@@ -53,7 +53,7 @@ def adjusted(analysis: Analysis | type[Analysis], member: Member, result: Result
     return changed
 
 
-def _failure(error: BaseException) -> Result:
+def failure(error: BaseException) -> Result:
     message = f"{type(error).__name__}: {error}"[:2000]
     return {"status": "failed", "message": message.encode(errors="backslashreplace").decode()}
 
@@ -73,7 +73,7 @@ def _guarded(analysis: Analysis, group: Group, members: list[Member]) -> list[Re
         return results
     except (Exception, SystemExit) as error:
         if len(members) == 1:
-            return [_failure(error)]
+            return [failure(error)]
     half = len(members) // 2
     return _guarded(analysis, group, members[:half]) + _guarded(analysis, group, members[half:])
 

@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 from xarray.indexes import PandasIndex
 
+from fracx._contracts.analysis import Variable
 from fracx._run import schema
 from fracx._run.experiment import Experiment
 from fracx._run.grid import Region
@@ -40,26 +41,37 @@ class Memory:
                 whole[(*region, *map(slice, tail))] = part
                 self.arrays[group][name] = whole
 
-    def _dataset(self, variables: dict[str, xr.Variable], labels: Arrays) -> xr.Dataset:
-        """Skip the constructor's merging and aligning, which take as long as a solve."""
-        indexes: dict[Any, xr.Index] = {}
-        for dim, values in {**schema.sweep_coords(self.experiment), **labels}.items():
-            listed = pd.Index(values, dtype=values.dtype, name=dim, copy=True)
-            indexes[dim] = PandasIndex(listed, dim, values.dtype, fastpath=True)
-            variables[dim] = indexes[dim].create_variables()[dim]
-            variables[dim].attrs = schema.coord_attrs(self.experiment, dim)
-        return xr.Dataset._construct_direct(variables, set(indexes), indexes=indexes)
+    def _indexes(self, labels: Arrays) -> dict[str, pd.Index]:
+        coords = {**schema.sweep_coords(self.experiment), **labels}
+        return {d: pd.Index(v, dtype=v.dtype, name=d, copy=True) for d, v in coords.items()}
 
     def dataset(self, name: str) -> xr.Dataset:
-        group, lead, arrays = self.groups[name], tuple(self.experiment.swept), self.arrays[name]
-        variables = {
-            key: xr.Variable((*lead, *v.dims), arrays[key], {"long_name": v.long_name}, None, True)
-            for key, v in group.variables.items()
-        }
-        return self._dataset(variables, group.coords)
+        group = self.groups[name]
+        indexes = self._indexes(group.coords)
+        return assemble(self.experiment, group.variables, self.arrays[name], indexes)
 
     def tree(self, attrs: Mapping[str, Any]) -> xr.DataTree:
-        root = self._dataset({}, {}).assign_attrs(attrs)
+        root = assemble(self.experiment, {}, {}, self._indexes({})).assign_attrs(attrs)
         return xr.DataTree.from_dict(
             {"/": root, **{name: self.dataset(name) for name in self.groups}}
         )
+
+
+def assemble(
+    experiment: Experiment,
+    declared: Mapping[str, Variable],
+    arrays: Arrays,
+    labels: Mapping[str, pd.Index],
+) -> xr.Dataset:
+    """Make a dataset without the constructor's merging and aligning, which outlast a solve."""
+    lead = tuple(experiment._grid.axes)
+    variables: dict[Any, xr.Variable] = {
+        name: xr.Variable((*lead, *dims), arrays[name], {"long_name": long_name}, fastpath=True)
+        for name, (long_name, dims, _) in declared.items()
+    }
+    indexes: dict[Any, xr.Index] = {}
+    for dim, listed in labels.items():
+        indexes[dim] = PandasIndex(listed, dim, listed.dtype, fastpath=True)
+        variables[dim] = indexes[dim].create_variables()[dim]
+        variables[dim].attrs = schema.coord_attrs(experiment, dim)
+    return xr.Dataset._construct_direct(variables, set(indexes), indexes=indexes)

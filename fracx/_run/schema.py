@@ -22,10 +22,11 @@ BLOCK_BYTES = 8_000_000
 
 Arrays = dict[str, NDArray[Any]]
 
-_EVERY_GROUP = {
+EVERY_GROUP = {
     "message": Variable("why the member failed", dtype=str),
     "status": Variable("status", dtype=str),
 }
+_to_json = json.JSONEncoder(ensure_ascii=False, check_circular=False).encode
 _PACKAGES = ("numpy", "scipy", "numba", "llvmlite", "sympy", "python-flint", "xarray", "zarr")
 
 
@@ -60,7 +61,7 @@ def _group(analysis: Analysis, experiment: Experiment) -> Group:
     dims = dict.fromkeys(dim for variable in analysis.variables.values() for dim in variable.dims)
     coords = {dim: _labels(labels[dim]) for dim in dims if dim in labels}
     ragged = {dim: analysis.typical_sizes.get(dim, 4) for dim in dims if dim not in labels}
-    return Group({**analysis.variables, **_EVERY_GROUP}, coords, ragged)
+    return Group({**analysis.variables, **EVERY_GROUP}, coords, ragged)
 
 
 def _labels(given: Any) -> NDArray[Any]:
@@ -76,10 +77,8 @@ def sweep_coords(experiment: Experiment) -> Arrays:
 
 
 def coord_attrs(experiment: Experiment, dim: str) -> dict[str, str]:
-    name = experiment.swept.get(dim, dim)
-    return {
-        "long_name": experiment.model.labels.get(name, name) if dim in experiment.swept else dim
-    }
+    axis = experiment._grid.axes.get(dim)
+    return {"long_name": experiment.model.labels.get(axis.name, axis.name) if axis else dim}
 
 
 def member_bytes(experiment: Experiment, stored: bool = True) -> int:
@@ -88,7 +87,7 @@ def member_bytes(experiment: Experiment, stored: bool = True) -> int:
     total = 0
     for analysis in experiment._groups:
         lengths = {**analysis.typical_sizes, **sizes}
-        for variable in (*analysis.variables.values(), *_EVERY_GROUP.values()):
+        for variable in (*analysis.variables.values(), *EVERY_GROUP.values()):
             width = 16 if variable.dtype is complex else 8
             total += width * math.prod(lengths.get(dim, 4) for dim in variable.dims)
     if experiment.solver and not (stored or experiment._keep_solution):
@@ -142,7 +141,7 @@ def root_attrs(experiment: Experiment) -> dict[str, Any]:
     plugins = filter(None, (experiment.solver, *experiment.analyses))
     return {
         "fracx_format": FORMAT,
-        "config": json.dumps(experiment._config(), ensure_ascii=False),
-        "swept": json.dumps(experiment.swept),
+        "config": _to_json(experiment._config()),
+        "swept": _to_json(experiment.swept) if experiment.shape else "{}",
         "versions": _versions_text(tuple(map(type, plugins))),
     }
