@@ -1,0 +1,190 @@
+"""Whether an oscillation repeats, from its returns to a Poincaré section."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fracx.plugin import FloatArray
+
+from ._record import Record, Verdict
+
+_MOST_LAPS = 32
+"""The most laps in one period."""
+_EXACT, _CLOSE = 1e-5, 2e-3
+"""Relative differences between periods: none to speak of, and little enough to be a repeat."""
+_SLOWEST = 0.15
+"""A drift dies out if its slope over ln t falls at least as t to minus this power."""
+_LEFT_IN_SIZE, _LEFT_ELSE = 0.03, 0.1
+"""How much change may be left to come, in the oscillation's size and in all else."""
+_LAPS_OF_IRREGULAR = 16
+
+_DRIFTING = Verdict("undecided", "its oscillation is still changing", longer=4)
+
+
+class Laps(NamedTuple):
+    """The stretches between rises of one state through its middle level.
+
+    A row of `marks` has that state's top and bottom, the duration, and every state at the start,
+    each relative to its scale. `starts` has the end of the last lap too, and `falls` are the times
+    at which the state falls through the level.
+    """
+
+    starts: FloatArray
+    falls: FloatArray
+    marks: FloatArray
+
+
+def find_laps(record: Record) -> Laps:
+    """Take the smoothest state among those that still swing widely."""
+    low, high = record.late.min(axis=1), record.late.max(axis=1)
+    swing = np.where(high - low > 10 * record.blur, (high - low) / record.travel, 0)
+    middle = low + 0.47 * (high - low)
+    rises = (np.diff((record.late > middle[:, None]).astype(int)) > 0).sum(axis=1)
+    swing = np.where(rises >= min(rises[swing > 0].max(initial=0), 2), swing, 0)
+    state = int(np.where(swing >= 0.3 * swing.max(), record.roughness, np.inf).argmin())
+    places = record.rises(state, middle[state])
+    if len(places) < 2 or not swing.any():
+        return Laps(np.empty(0), np.empty(0), np.empty((0, 0)))
+    series, cuts, starts = record.sharpened(state), np.ceil(places).astype(int), record.time(places)
+    ends = [extreme.reduceat(series, cuts)[:-1] for extreme in (np.maximum, np.minimum)]
+    marks = [
+        np.transpose(ends) / (high - low)[state],
+        np.diff(starts) / np.diff(starts).mean(),
+        record.at(places[:-1]) / (record.travel + 1e5 * record.blur),
+    ]
+    return Laps(starts, record.time(record.rises(state, middle[state], -1)), np.column_stack(marks))
+
+
+def cycle(record: Record, laps: Laps, forced: bool) -> Verdict | None:
+    """Return a verdict if the laps repeat, after the fewest of them that do."""
+    count = len(laps.marks)
+    recent = max(int((laps.starts[:-1] > 0.75 * record.times[-1]).sum()), 2)
+    for lag in range(1, min(count // 2, _MOST_LAPS) + 1):
+        misses = np.abs(laps.marks[lag:] - laps.marks[:-lag]).max(axis=1)
+        miss = misses[-max(recent - lag, 2 * lag) :].max()
+        if miss > (_CLOSE if count >= 3 * lag else _EXACT):
+            continue
+        if lag > 1 and miss > _EXACT and not _stands_out(laps.marks[-recent - lag :], lag, miss):
+            continue
+        if _is_merging(laps.marks, lag) or _has_invader(record):
+            return _DRIFTING
+        if miss > _EXACT / 100 and not _is_settling(laps, lag):
+            return _DRIFTING
+        # A drift of the mean delays the rises as it advances the falls.
+        period = float(np.mean([ends[-1] - ends[-1 - lag] for ends in (laps.starts, laps.falls)]))
+        if not forced and _began_on_it(record):
+            return Verdict("cycle", "it started on a closed orbit, which need not attract", period)
+        return Verdict("cycle", "it repeats" + f" after {lag} laps" * (lag > 1), period)
+    return None
+
+
+def _stands_out(marks: FloatArray, lag: int, miss: float) -> bool:
+    """Say whether laps repeat far better than two unrelated frequencies would make them.
+
+    Those come back within about 1/lag of their spread, by Dirichlet's theorem.
+    """
+    return bool(miss < np.ptp(marks, axis=0).max() / (30 * lag))
+
+
+def _is_merging(marks: FloatArray, lag: int) -> bool:
+    """Say whether the laps of a period grow alike, so that the period will be shorter."""
+    if lag == 1:
+        return False
+    for part in (part for part in range(1, lag) if lag % part == 0):
+        misses = np.abs(marks[part:] - marks[:-part]).max(axis=1)
+        if misses[-lag:].max() < 0.9 * misses[len(misses) // 2 :][:lag].max():
+            return True
+    return False
+
+
+def _has_invader(record: Record) -> bool:
+    """Say whether some state, however small, grows by a factor in each part of the record."""
+    sizes = np.abs(record.values).reshape(4, -1, len(record.size)).max(axis=1)
+    return bool((sizes[1:] > 1.2 * sizes[:-1]).all(axis=0).any())
+
+
+def _is_settling(laps: Laps, lag: int) -> bool:
+    """Say whether what drifts from period to period will stop near where it is.
+
+    A slope s over ln t that falls as t^(−α) has s/α left to come. The memory of a fractional
+    order gives α = order; steady growth or decay, however slow, gives α = −1.
+    """
+    marks, times = laps.marks[::-lag][::-1], laps.starts[-2::-lag][::-1]
+    marks = np.column_stack([marks[:, 0] - marks[:, 1], marks[:, 2:]])
+    if len(marks) < 3:
+        return True
+    chosen = np.unique(np.linspace(0, len(marks) - 1, 5).round().astype(int))
+    logs = np.log(times[chosen])
+    slopes = np.diff(marks[chosen], axis=0) / np.diff(logs)[:, None]
+    powers = -np.log(slopes[1:] / slopes[:-1]) / np.diff(logs[1:] + logs[:-1])[:, None] * 2
+    slope, power = np.abs(slopes[-1]), powers[-1]
+    allowed = np.append(_LEFT_IN_SIZE, np.full(len(slope) - 1, _LEFT_ELSE))
+    steady = ((powers > -2.5) & (powers < _SLOWEST)).all(axis=0) & (slope > _EXACT)
+    dying = (power > _SLOWEST) & (slope / np.minimum(power, 1) < allowed)
+    return bool((dying | ((slope < allowed / 30) & ~steady)).all())
+
+
+def _began_on_it(record: Record) -> bool:
+    """Say whether the start lies on the cycle, as it does on each closed orbit round a centre."""
+    if record.member.order.min() < 1:
+        return False
+    start, units = record.member.initial, record.travel + 1e5 * record.blur
+    speeds = record.member.rhs(start) / units
+    state = int(np.abs(speeds).argmax())
+    passes = record.at(record.rises(state, start[state], int(np.sign(speeds[state]))))
+    return bool((np.abs(passes - start) < _EXACT * units).all(axis=1).any())
+
+
+def unrepeated(record: Record, laps: Laps) -> Verdict:
+    """Return irregular if many laps neither repeat nor show any trend, and else undecided."""
+    middle = record.values - record.values.mean(axis=0)
+    swings = np.diff(middle > 0, axis=0).sum(axis=0)[np.ptp(record.late, axis=1) > 10 * record.blur]
+    most = swings.max(initial=0) / 2
+    if most < 3:
+        return Verdict("undecided", "it has neither settled nor repeated", longer=4)
+    if _has_trend(record) or _has_invader(record) or _is_locking(laps.marks):
+        return _DRIFTING
+    if most < _LAPS_OF_IRREGULAR:
+        longer = 2 * _LAPS_OF_IRREGULAR / most
+        return Verdict("undecided", "it has made too few oscillations", longer=longer)
+    if record.roughness.max() > 1 and np.abs(np.diff(middle, axis=0) / record.travel).mean() > 0.05:
+        return Verdict("undecided", "it oscillates too often to be resolved; shorten the horizon")
+    return Verdict("irregular", "it keeps oscillating within bounds, and does not repeat")
+
+
+def _has_trend(record: Record) -> bool:
+    """Say whether some state's mean or spread moves one way, beyond its scatter."""
+    parts = record.values.reshape(6, -1, len(record.size))
+    window = np.hanning(parts.shape[1])
+    means = window @ parts / window.sum()
+    spreads = np.sqrt(window @ (parts - means[:, None]) ** 2 / window.sum())
+    ranges = np.ptp(record.values.reshape(3, -1, len(record.size)), axis=1)
+    if ((ranges[-1] < 0.3 * ranges.max(axis=0)) & (ranges[-1] > 0.01 * record.travel)).any():
+        return True
+    if (ranges[-1] < 0.3 * ranges.max(axis=0))[ranges[0] > 10 * record.blur].all():
+        return True
+    series = np.hstack([means / record.travel, spreads / spreads.max(axis=0)])
+    matters = np.tile(
+        spreads.max(axis=0)
+        > 0.1 * (spreads / record.travel).max(initial=0, where=record.travel > 0) * record.travel,
+        2,
+    )
+    ramp = np.arange(6) - 2.5
+    slope = ramp @ series / (ramp @ ramp)
+    scatter = np.linalg.norm(series - series.mean(axis=0) - np.outer(ramp, slope), axis=0) / 2
+    return bool((matters & (np.abs(slope) > np.maximum(2 * scatter, 0.002))).any())
+
+
+def _is_locking(marks: FloatArray) -> bool:
+    """Say whether the laps are coming to repeat, or all but do."""
+    for lag in range(1, min(len(marks) // 4, _MOST_LAPS) + 1):
+        misses = np.abs(marks[lag:] - marks[:-lag]).max(axis=1)
+        first, second, last = (part.max() for part in np.array_split(misses, 3))
+        small = last < 0.15 * np.ptp(marks, axis=0).max() / lag or last < _CLOSE
+        if (small and last < 0.9 * max(first, second)) or (
+            last < 0.8 * second < 0.64 * first and lag <= 2
+        ):
+            return True
+        if lag == 1 and last < 0.02:
+            return True
+    return False

@@ -1,0 +1,151 @@
+"""A solve whose output times resolve the solution, and interpolation between them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fracx.plugin import FloatArray, Member, Solution
+
+_COUNTS = (1536, 6144, 24576, 98304)
+_EARLY = np.concatenate([np.geomspace(1e-7, 1 / 256, 32, endpoint=False), np.arange(1, 256) / 256])
+_PROBES = np.sort((np.arange(1, 17) * 0.6180339887) % 1)
+"""Times off the grid. They expose an oscillation whose period is a multiple of the grid's step."""
+_OFFSETS = np.arange(-3, 4)
+_TO_POWERS = np.linalg.inv(np.vander(_OFFSETS, increasing=True))
+_POWERS = np.arange(len(_OFFSETS))
+
+
+class Verdict(NamedTuple):
+    """`longer` is the factor by which to lengthen the horizon, if that would help."""
+
+    outcome: str
+    reason: str
+    period: float = np.nan
+    longer: float = np.nan
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """A solution: coarsely from t = 0 (`early`), and then at evenly spaced `times`."""
+
+    member: Member
+    early_times: FloatArray
+    early: FloatArray
+    times: FloatArray
+    values: FloatArray
+    probes: FloatArray
+
+    @cached_property
+    def whole(self) -> FloatArray:
+        """Every value, a row to each state."""
+        return np.concatenate([self.early.T, self.values.T], axis=1)
+
+    @cached_property
+    def size(self) -> FloatArray:
+        return np.asarray(np.abs(self.whole).max(axis=1))
+
+    @cached_property
+    def travel(self) -> FloatArray:
+        """How far each state ranged since t = 0."""
+        return np.asarray(np.ptp(self.whole, axis=1))
+
+    @cached_property
+    def blur(self) -> FloatArray:
+        """The change in each state that is too small to matter, or to tell from the solver's."""
+        return 1e-7 * self.travel + 1e-9 * self.size + 1e-300
+
+    @cached_property
+    def late(self) -> FloatArray:
+        """The second half of `values`, a row to each state."""
+        return self.whole[:, -(len(self.times) // 2) :]
+
+    @cached_property
+    def roughness(self) -> FloatArray:
+        """For each state, about 1 where interpolation is good to 1e-6 of its range."""
+        rows = self.whole[:, len(self.early) :]
+        misses = np.abs(self.at(_probe_places(len(self.times))) - self.probes).max(axis=0)
+        wiggles = np.abs(np.diff(rows, 6)).max(axis=1)
+        return np.asarray(
+            np.maximum(wiggles, misses) / (1e-3 * np.ptp(rows, axis=1) + 100 * self.blur)
+        )
+
+    def time(self, places: FloatArray) -> FloatArray:
+        return self.times[0] + places * (self.times[-1] - self.times[0]) / (len(self.times) - 1)
+
+    def _centres(self, places: NDArray[np.number]) -> NDArray[np.int64]:
+        return np.asarray(np.clip(np.rint(places), 3, len(self.times) - 4), int)
+
+    def at(self, places: FloatArray) -> FloatArray:
+        """Return the states at fractional indices, from polynomials through seven samples."""
+        centres = self._centres(places)
+        weights = (places - centres)[:, None] ** _POWERS @ _TO_POWERS
+        return np.asarray((weights[:, None] @ self.values[centres[:, None] + _OFFSETS])[:, 0])
+
+    def _zeros(self, series: FloatArray, guesses: FloatArray, of_slope: bool) -> FloatArray:
+        """Improve the places of zeros of a series, or of its slope, by Newton's method."""
+        centres = self._centres(guesses)
+        terms = series[centres[:, None] + _OFFSETS] @ _TO_POWERS.T
+        terms = (terms * _POWERS)[:, 1:] if of_slope else terms
+        powers, x = _POWERS[: terms.shape[1]], guesses - centres
+        for _ in range(3):
+            basis = np.vander(x, len(powers), increasing=True)
+            x = x - (terms * basis).sum(axis=1) / ((terms * powers)[:, 1:] * basis[:, :-1]).sum(
+                axis=1
+            )
+        return np.where(np.abs(centres + x - guesses) < 1, centres + x, guesses)
+
+    def rises(self, state: int, level: float, way: int = 1) -> FloatArray:
+        """Return the fractional indices where a state rises through a level; falls, if `way` is −1."""
+        series = way * (self.values[:, state] - level)
+        before = np.flatnonzero((series[:-1] < 0) & (series[1:] >= 0))
+        guesses = before + series[before] / (series[before] - series[before + 1])
+        return np.clip(self._zeros(series, guesses, of_slope=False), before, before + 1)
+
+    def sharpened(self, state: int) -> FloatArray:
+        """Return a state's samples, each local extreme replaced by the one between samples."""
+        series = self.values[:, state].copy()
+        if self.roughness[state] <= 10:  # At a corner a polynomial would overshoot.
+            rising = np.diff(series) > 0
+            turns = np.flatnonzero(rising[1:] != rising[:-1]) + 1
+            series[turns] = self.at(self._zeros(series, turns + 0.0, of_slope=True))[:, state]
+        return series
+
+    def extent(self, start: float) -> tuple[FloatArray, FloatArray]:
+        """Return each state's least and greatest value from a time on."""
+        place = max((start - self.times[0]) / (self.times[-1] - self.times[0]), 0)
+        place *= len(self.times) - 1
+        rows = [self.sharpened(state)[int(np.ceil(place)) :] for state in range(len(self.size))]
+        tail = np.column_stack([np.array(rows), self.at(np.array([place]))[0]])
+        return tail.min(axis=1), tail.max(axis=1)
+
+
+def _probe_places(count: int) -> FloatArray:
+    return np.floor(_PROBES * (count - 1)) + 0.382
+
+
+def record(member: Member, start: float) -> Record | Solution:
+    """Solve, with more times after the part `start` of the horizon until they resolve it.
+
+    A solve that fails is returned as it is.
+    """
+    end = member.times[-1]
+    early = end * start * np.append(0, _EARLY) if start else np.empty(0)
+    for count in _COUNTS:
+        times = np.linspace(start * end, end, count)
+        asked = np.concatenate(
+            [early, times, np.interp(_probe_places(count), np.arange(count), times)]
+        )
+        rank = asked.argsort(kind="stable")
+        solution = member.replace(times=asked[rank]).solution
+        if solution.status != "ok":
+            return solution
+        values = np.empty_like(solution.trajectory)
+        values[rank] = solution.trajectory
+        first, dense, probes = np.split(values, [len(early), len(early) + count])
+        made = Record(member, early, first, times, dense, probes)
+        if not made.roughness.max() > 1:
+            break
+    return made

@@ -1,0 +1,136 @@
+"""Branches of equilibria as a param or an order varies, with their bifurcation points."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+import fracx
+from fracx.plugin import (
+    Block,
+    Experiment,
+    Finding,
+    Member,
+    Plot,
+    Result,
+    Results,
+    Variable,
+    option,
+    suggest,
+)
+
+from .._forcing import is_forced
+
+_EVENT, _NODE = ("event",), ("branch", "node")
+
+
+@dataclass(frozen=True)
+class Continuation(fracx.Analysis):
+    """Branches of equilibria over a param or an order, with their bifurcation points."""
+
+    param: str = option(help="the param to vary, or order, or order_STATE")
+    span: tuple[float, float] = option(help="its range, as [low, high]")
+
+    name = "continuation"
+    variables = {
+        "kind": Variable("kind of event", _EVENT, str),
+        "location": Variable("value of the continued param at the event", _EVENT),
+        "point": Variable("equilibrium at the event", ("event", "state")),
+        "frequency": Variable("angular frequency at a Hopf point", _EVENT),
+        "lyapunov_coefficient": Variable("first Lyapunov coefficient, at order 1", _EVENT),
+        "divergence_coefficient": Variable("divergence criterion, at order 1 in the plane", _EVENT),
+        "criticality": Variable("type of a Hopf point", _EVENT, str),
+        "criticality_basis": Variable("how the type was found", _EVENT, str),
+        "branch_location": Variable("value of the continued param along a branch", _NODE),
+        "branch_point": Variable("equilibrium along a branch", (*_NODE, "state")),
+        "branch_stability": Variable("stability along a branch", _NODE, str),
+        "search": Variable("how the equilibria that start the branches were found", dtype=str),
+        "unresolved": Variable("where a branch was lost, or an event is unexplained", ("doubt",)),
+    }
+    typical_sizes = {"event": 4, "branch": 4, "node": 200, "doubt": 1}
+
+    def prepare(self, experiment: Experiment) -> "Continuation":
+        param = _read_param(self.param, experiment.model)
+        low, high = sorted(self.span)
+        place, given = "analysis.continuation.span", f"[{self.span[0]:g}, {self.span[1]:g}]"
+        if not 1e-12 * max(abs(low), abs(high)) < high - low < np.inf:
+            raise fracx.InputError(
+                f"{place}: {given} is no range. Give two different finite values, as [low, high]."
+            )
+        if param not in experiment.model.params and not 0 < low < high <= 1:
+            raise fracx.InputError(
+                f"{place}: {given} is outside (0, 1], where orders are. Give one such as [0.5, 1]."
+            )
+        if is_forced(experiment.member()):
+            raise fracx.InputError(
+                f"analysis.continuation: the equations of {experiment.model.name} depend on t, so "
+                "there are no equilibria to follow. Sweep the param with analysis=attractor."
+            )
+        return replace(self, param=param, span=(low, high))
+
+    def analyse_block(self, block: Block) -> Sequence[Result]:
+        """Share the branches between members that differ in their orders alone."""
+        from ._assemble import assemble
+        from ._branches import Diagram, find_branches
+
+        model = block.model
+        by_order = any(model.uses(name) for name in _orders(model))
+        fixed = self.param not in model.params and not by_order
+        diagrams: dict[bytes, Diagram] = {}
+        results: dict[bytes, Result] = {}
+        found = []
+        for given in block:
+            member = given.replace({self.param: self.span[1]})
+            shape = np.array([*member.params.values(), *member.initial]).tobytes()
+            whole = shape + member.order.tobytes()
+            shape = whole if by_order else shape
+            with np.errstate(all="ignore"):
+                if shape not in diagrams:
+                    diagrams[shape] = find_branches(member, self.param, self.span, fixed)
+                if whole not in results:
+                    results[whole] = assemble(member, diagrams[shape], self.span)
+            found.append(results[whole])
+        return found
+
+    def analyse(self, member: Member) -> Result:
+        return self.analyse_block(Block([member]))[0]
+
+    @classmethod
+    def summary(cls, results: Results) -> Iterable[Finding]:
+        from ._summary import summary
+
+        return summary(results)
+
+    @classmethod
+    def figures(cls, results: Results) -> Iterable[Plot]:
+        from ._figures import figures
+
+        return figures(results)
+
+
+def _orders(model: fracx.Model) -> list[str]:
+    return ["order", *(f"order_{state}" for state in model.states)]
+
+
+def _read_param(given: str, model: fracx.Model) -> str:
+    """Return the name as `Member.value` takes it. It may be written as its config key is."""
+    place, names = "analysis.continuation.param", [*model.params, *_orders(model)]
+    name = given.strip().removeprefix("model.params.").replace("order.", "order_")
+    if not name.isascii():
+        name = str(model.parse(name, place))
+    if name not in names:
+        kind = "is a state, and no" if name in model.states else "is no"
+        raise fracx.InputError(
+            f"{place}: '{given}' {kind} param or order of {model.name}. {suggest(name, names)}"
+        )
+    if name in _orders(model)[1:] and model.uses("order") and len(model.states) > 1:
+        raise fracx.InputError(
+            f"{place}: the formulas use 'order', which has no meaning when {name} alone varies. "
+            f"Continue in order, or write {name} and its like in the formulas."
+        )
+    return name
+
+
+@fracx.hookimpl
+def fracx_analyses() -> list[type[fracx.Analysis]]:
+    return [Continuation]

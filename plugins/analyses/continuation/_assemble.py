@@ -1,0 +1,161 @@
+"""Turn traced branches into one member's stored result."""
+
+from dataclasses import replace
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fracx.plugin import FloatArray, Member, Result
+
+from ._branches import Diagram, Seed
+from ._coefficient import Expansion
+from ._curve import Curve, Lost, Node
+from ._hopf import Scan
+from ._observed import observe
+from ._singular import Branch, Event
+
+_BLANK = {
+    "frequency": np.nan,
+    "lyapunov_coefficient": np.nan,
+    "divergence_coefficient": np.nan,
+    "criticality": "",
+    "criticality_basis": "",
+}
+_SAME_EVENT = {"branch": 1e-5, "fold": 1e-9, "hopf": 1e-9}
+
+
+class _Found(NamedTuple):
+    scan: Scan
+    kind: str
+    node: Node
+
+
+def assemble(member: Member, diagram: Diagram, span: tuple[float, float]) -> Result:
+    """Return the branches and events at the member's orders, within the span and the domain."""
+    unresolved = list(diagram.unresolved)
+    rows: list[list[Seed]] = []
+    events: list[_Found] = []
+    for branch in diagram.branches:
+        scan = Scan(replace(branch.curve, member=member), unresolved)
+        path = _path(scan, branch)
+        rows += _inside(scan, path)
+        for kind, node in (item for item in path if isinstance(item, Event)):
+            if scan.curve.inside(node.z) and not _among(_Found(scan, kind, node), events):
+                events.append(_Found(scan, kind, node))
+    events.sort(key=lambda event: (float(f"{event.node.location:.11g}"), *event.node.z))
+    places = [scan.curve.tidy(node.z) for scan, _, node in events]
+    details = [
+        _BLANK | (_hopf(scan, node) if kind == "hopf" else {}) for scan, kind, node in events
+    ]
+    return {
+        "search": diagram.search,
+        "kind": [event.kind for event in events],
+        "location": [z[-1] for z in places],
+        "point": [z[:-1] for z in places],
+        **{name: [detail[name] for detail in details] for name in _BLANK},
+        **_padded(rows + diagram.strays, len(member.order)),
+        "unresolved": _distinct(unresolved, span),
+    }
+
+
+def _path(scan: Scan, branch: Branch) -> list[Node | Event]:
+    path: list[Node | Event] = []
+    for number, stretch in enumerate(branch.stretches):
+        path += [*scan.with_events(stretch), *branch.joints[number : number + 1]]
+    return path
+
+
+def _among(event: _Found, events: list[_Found]) -> bool:
+    """Say whether an event is known already, as a branch point is from its other branch."""
+    return any(
+        event.scan.curve.distance(event.node.z, other.node.z) < _SAME_EVENT[event.kind]
+        for other in events
+        if other.kind == event.kind
+    )
+
+
+def _inside(scan: Scan, path: list[Node | Event]) -> list[list[Seed]]:
+    """Return the parts of a path that are in the span and the domain, each up to the edge."""
+    curve = scan.curve
+    labelled = [(item.node, True) if isinstance(item, Event) else (item, False) for item in path]
+    rows: list[list[Seed]] = [[]]
+    previous: Node | None = None
+    for number, (node, at_event) in enumerate(labelled):
+        inside = curve.inside(node.z)
+        if previous and inside != curve.inside(previous.z):
+            for edge, z in _edge(curve, previous, node):
+                rows[-1].append(Seed(z, scan.spectrum(edge).stability))
+            rows += [] if inside else [[]]
+        if inside:
+            stability = scan.spectrum(node).stability
+            beside = (other for other, _ in labelled[max(number - 1, 0) : number + 2 : 2])
+            if at_event and any(scan.spectrum(other).stability == "stable" for other in beside):
+                stability = "marginal"
+            rows[-1].append(
+                Seed(curve.tidy(node.z) if at_event else np.clip(node.z, *curve.bounds), stability)
+            )
+        previous = node
+    return [row if row[0].z[-1] <= row[-1].z[-1] else row[::-1] for row in rows if len(row) > 1]
+
+
+def _edge(curve: Curve, a: Node, b: Node) -> list[tuple[Node, FloatArray]]:
+    """Return the node at which a branch leaves or enters between two others, if neither is it."""
+    inner, outer = (a, b) if curve.inside(a.z) else (b, a)
+    low, high = curve.bounds
+    units = curve.units(inner.z)
+    crossed = (outer.z < low - 1e-10 * units) | (outer.z > high + 1e-10 * units)
+
+    def slack(node: Node) -> float:
+        return float((np.minimum(node.z - low, high - node.z) / units)[crossed].min(initial=1))
+
+    if not slack(inner) > 1e-10 > -1e-10 > slack(outer):
+        return []
+    try:
+        node = curve.zero(a, b, slack)
+    except Lost:
+        return []
+    edge = np.clip(outer.z, low, high)
+    return [(node, np.where(crossed & (np.abs(node.z - edge) < 1e-9 * units), edge, node.z))]
+
+
+def _hopf(scan: Scan, node: Node) -> dict[str, Any]:
+    """Return a Hopf point's frequency and type."""
+    frequency = scan.spectrum(node).frequency
+    if scan.curve.at(node.location).order.min() < 1 - 1e-10:
+        found = {"criticality": observe(scan, node), "criticality_basis": "observed"}
+        return {"frequency": frequency, **found}
+    expansion = Expansion(scan.curve, node, frequency)
+    coefficient = expansion.estimate(expansion.lyapunov_terms)
+    details = {
+        "frequency": frequency,
+        "lyapunov_coefficient": coefficient.value,
+        "criticality": coefficient.criticality,
+        "criticality_basis": "coefficient",
+    }
+    if len(node.jacobian) == 2:
+        divergence = expansion.estimate(expansion.divergence_terms)
+        details["divergence_coefficient"] = divergence.value
+        if divergence.criticality == coefficient.criticality:
+            details["criticality_basis"] = "coefficient and divergence"
+        elif divergence.criticality != "undecided":
+            details["criticality"] = "undecided"
+    return details
+
+
+def _padded(rows: list[list[Seed]], size: int) -> dict[str, Any]:
+    places = np.full((len(rows), max(map(len, rows), default=0), size + 1), np.nan)
+    stability = np.full(places.shape[:2], "", object)
+    for number, row in enumerate(rows):
+        places[number, : len(row)] = [seed.z for seed in row]
+        stability[number, : len(row)] = [seed.stability for seed in row]
+    return {
+        "branch_location": places[..., -1],
+        "branch_point": places[..., :-1],
+        "branch_stability": stability,
+    }
+
+
+def _distinct(locations: list[float], span: tuple[float, float]) -> list[float]:
+    inside = [-np.inf, *sorted(place for place in locations if span[0] <= place <= span[1])]
+    return [b for a, b in pairwise(inside) if b - a > 1e-4 * (span[1] - span[0])]

@@ -1,0 +1,90 @@
+"""Hopf points: where a complex pair of zeros crosses the imaginary axis.
+
+With one order q that is where a pair of eigenvalues crosses |arg λ| = qπ/2. They are found from
+changes in the number of unstable zeros, so a neutral saddle is never taken for one.
+"""
+
+from itertools import pairwise
+
+import numpy as np
+
+from ._curve import Curve, Lost, Node
+from ._singular import Event
+from ._spectrum import Spectrum, spectrum
+
+
+class Scan:
+    """The stability along one curve, at the orders of its member."""
+
+    def __init__(self, curve: Curve, unresolved: list[float]) -> None:
+        self.curve, self.unresolved = curve, unresolved
+        self.noise = 1e-11 if curve.member.model.function is None else 1e-9
+        self._known: dict[bytes, Spectrum] = {}
+
+    def spectrum(self, node: Node) -> Spectrum:
+        key = node.z.tobytes()
+        if key not in self._known:
+            orders = self.curve.at(node.location).order
+            self._known[key] = spectrum(node.jacobian, orders, self.noise)
+        return self._known[key]
+
+    def lead(self, node: Node) -> float:
+        return self.spectrum(node).lead
+
+    def _parity_lead(self, node: Node) -> float:
+        """Return |lead|, with a sign that changes at Hopf points and nowhere else."""
+        _, count, lead, _ = self.spectrum(node)
+        return 0.0 if count is None else abs(lead) * (-1) ** (count // 2)
+
+    def with_events(self, stretch: list[Node]) -> list[Node | Event]:
+        """Return a stretch that has no fold or branch point, with its Hopf points put in."""
+        decided = [self.spectrum(node).unstable is not None for node in stretch]
+        padded = [False, *decided, False]
+        # A lone node on the axis is at an event, which its neighbours will find.
+        nodes = [n for i, n in enumerate(stretch) if decided[i] or not padded[i] & padded[i + 2]]
+        nodes = self.curve.with_dips(nodes, self._parity_lead)
+        path: list[Node | Event] = list(nodes[:1])
+        for a, b in pairwise(nodes):
+            try:
+                path += self._search(a, b, 0)
+            except Lost:
+                self.unresolved.append(a.location)
+            path.append(b)
+        return path
+
+    def _search(self, a: Node, b: Node, depth: int) -> list[Node | Event]:
+        """Return the events between two nodes, and the nodes that part them."""
+        before, after = self.spectrum(a), self.spectrum(b)
+        if before.unstable is None or after.unstable is None or before.unstable == after.unstable:
+            return []
+        narrow = depth >= 30
+        if before.lead * after.lead < 0 and (abs(before.unstable - after.unstable) == 2 or narrow):
+            node = self.curve.zero(a, b, self.lead)
+            if abs(self.lead(node)) < 1e-7 and self._oscillates(node):
+                return [Event("hopf", node)]
+        if narrow:
+            return self._degenerate(a)
+        middle = self.curve.between(a, b, 0.4927)
+        if self.spectrum(middle).unstable is None:
+            middle = self.curve.between(a, b, 0.75)
+        if self.spectrum(middle).unstable is None:
+            crosses = abs(self.lead(middle)) <= self.noise and self._oscillates(middle)
+            return [Event("hopf", middle)] if crosses else self._degenerate(middle)
+        found = self._search(a, middle, depth + 1), self._search(middle, b, depth + 1)
+        return [*found[0], *([middle] if all(found) else []), *found[1]]
+
+    def _oscillates(self, node: Node) -> bool:
+        """Say whether a pair crosses the axis away from 0, and not through it."""
+        beside = self.spectrum(self.curve.advance(node, 1e-8))
+        return 0.5 < self.spectrum(node).frequency / (beside.frequency or np.inf) < 2
+
+    def _degenerate(self, node: Node) -> list[Node | Event]:
+        """Explain a change of stability that is no Hopf point.
+
+        In a symmetric model two eigenvalues may pass zero at once, which no determinant shows.
+        Otherwise the Jacobian jumps.
+        """
+        if self.curve.is_singular(node):
+            return [Event("branch", node)]
+        self.unresolved.append(node.location)
+        return []

@@ -1,0 +1,133 @@
+"""What the terminal and the report say of a continuation."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from fracx.plugin import Caution, Finding, Results, Table
+
+KINDS = {"hopf": "Hopf point", "fold": "fold", "branch": "branch point"}
+_MOST_MEMBERS = 2000
+_EVENT_COLUMNS = {
+    "frequency": "frequency",
+    "criticality": "type",
+    "lyapunov_coefficient": "Lyapunov coefficient",
+    "criticality_basis": "type from",
+}
+
+
+def varying(results: Results) -> list[str]:
+    """Return the sweep dimensions that matter: neither a start nor what is continued does."""
+    param = results.options["param"]
+    starts = [f"initial_{state}" for state in results.states]
+    overridden = [param, *(f"order_{state}" for state in results.states if param == "order")]
+    return [
+        dim
+        for dim, name in results.swept.items()
+        if name not in (*starts, *overridden) and results.data.sizes[dim] > 1
+    ]
+
+
+def distinct(results: Results) -> Any:
+    """Return the data over the dimensions that matter, at a computed place in the others."""
+    dims = varying(results)
+    others = [dim for dim in results.swept if dim not in dims]
+    done = (results.data["status"] == "ok").sum(dims).transpose(*others).values
+    place = np.unravel_index(int(np.argmax(done)), np.shape(done))
+    return results.data.isel(dict(zip(others, place, strict=True)))
+
+
+def summary(results: Results) -> Iterator[Finding]:
+    param, (low, high) = results.options["param"], results.options["span"]
+    data, dims = distinct(results), varying(results)
+    whole = int(np.prod([data.sizes[dim] for dim in dims]))
+    stride = int(np.ceil((whole / _MOST_MEMBERS) ** (1 / max(len(dims), 1))))
+    data = data.isel(dict.fromkeys(dims, slice(None, None, stride)))
+    branches = data[["branch_location", "branch_stability"]]
+    data = data.drop_dims(["branch", "node"]).compute()
+    kinds = data["kind"].values
+    counts = [_counted(int((kinds == kind).sum()), words) for kind, words in KINDS.items()]
+    found = ", ".join(count for count in counts if count) or "no bifurcation point"
+    where = f"For {param} from {low:g} to {high:g}"
+    if dims:
+        part = "" if stride == 1 else f"a sample of {data['status'].size} of the "
+        yield f"{where}, in {part}{whole} continuations: {found}."
+    else:
+        number = int(np.isfinite(branches["branch_location"].values).any(axis=-1).sum())
+        lines = _counted(number, "branch", "es") or "no branch"
+        yield f"{where}: {lines} of equilibria in the domain, with {found}."
+        yield from _stable_ranges(param, branches.compute()) if number else ()
+    if (kinds != "").any():
+        yield _table(results, data, dims)
+    yield from _notes(data, param)
+
+
+def _counted(number: int, words: str, plural: str = "s") -> str:
+    return f"{number} {words}{plural * (number > 1)}" if number else ""
+
+
+def _stable_ranges(param: str, branches: Any) -> Iterator[str]:
+    """Say where some equilibrium is stable: on each step with a stable end and no unstable one."""
+    places, labels = branches["branch_location"].values, branches["branch_stability"].values
+    stable, calm = labels == "stable", (labels == "stable") | (labels == "marginal")
+    steps = (stable[:, 1:] | stable[:, :-1]) & calm[:, 1:] & calm[:, :-1]
+    ends = np.sort([places[:, :-1][steps], places[:, 1:][steps]], axis=0).T
+    ranges: list[list[float]] = []
+    for low, high in sorted(ends.tolist()):
+        if ranges and low <= ranges[-1][1] + 1e-9 * np.ptp(ends):
+            ranges[-1][1] = max(ranges[-1][1], high)
+        else:
+            ranges.append([low, high])
+    listed = " and ".join(f"from {low:.7g} to {high:.7g}" for low, high in ranges)
+    yield f"An equilibrium is stable for {param} {listed}." if ranges else "None of them is stable."
+
+
+def _table(results: Results, data: Any, dims: list[str]) -> Table:
+    values = {name: data[name].values for name in ("kind", "location", "point", *_EVENT_COLUMNS)}
+    present = np.nonzero(values["kind"] != "")
+    columns = [
+        *((results.swept[dim], data[dim].values[i]) for dim, i in zip(dims, present, strict=False)),
+        ("kind", values["kind"][present]),
+        (results.options["param"], values["location"][present]),
+        *zip(results.states, values["point"][present].T, strict=True),
+    ]
+    for name, title in _EVENT_COLUMNS.items():
+        cells = ["" if cell != cell else cell for cell in values[name][present].tolist()]
+        if any(cell != "" for cell in cells):
+            columns.append((title, np.array(cells, object)))
+    rows = list(zip(*(cells.tolist() for _, cells in columns), strict=True))
+    return Table("continuation_events", "Bifurcation points", [name for name, _ in columns], rows)
+
+
+def _notes(data: Any, param: str) -> Iterator[Finding]:
+    observed = data["criticality_basis"].values == "observed"
+    undecided = data["criticality"].values == "undecided"
+    if (observed & ~undecided).any():
+        yield "Below order 1 a Hopf point's type is observed in solves on both sides, not proved."
+    if (observed & undecided).any():
+        yield (
+            "Where the type is undecided below order 1, solves showed no small cycle, or another "
+            "mode is unstable and hides it."
+        )
+    if (undecided & ~observed).any():
+        yield "Where the type is undecided at order 1, the coefficient cannot be told from zero."
+    searches = data["search"].values
+    if (searches == "continuum").any():
+        yield Caution(
+            "The equilibria form a line or a surface, which is not continued. If a sum of states "
+            "is conserved, eliminate one state with it."
+        )
+    if (searches == "heuristic").any():
+        yield Caution(
+            "The search for equilibria was heuristic, so a branch that meets none of those "
+            "found may be missing."
+        )
+    doubts = data["unresolved"].values
+    if len(doubts := np.unique(doubts[np.isfinite(doubts)])):
+        listed = ", ".join(f"{place:.6g}" for place in doubts[:6]) + ", …" * (len(doubts) > 6)
+        yield Caution(
+            f"Near {param} = {listed} a branch could not be followed, or its stability changes "
+            "with no event to explain it. The formulas may jump or be singular there, and events "
+            "may be missing."
+        )
