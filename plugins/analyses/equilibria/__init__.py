@@ -4,7 +4,6 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-
 import fracx
 from fracx.plugin import Block, Experiment, Finding, Member, Plot, Result, Results, Variable
 

@@ -12,15 +12,21 @@ import numpy as np
 
 from fracx.plugin import FloatArray
 
-from ._survey import Survey
+from ._survey import Equilibrium, Survey
 
 Node = tuple[int, ...]
 Sighting = tuple[Node, int]
 """A node of the sample, and the rank of one of its equilibria."""
+Chain = dict[Node, int]
 
 _OTHER_SUPPORT = 0.5
 """What it adds to the distance between two points if a state is zero in just one."""
-_FAR = 1e6
+_OTHER_SIGN = 0.4
+"""What it adds if their determinants differ in sign, where equilibria have come or gone.
+
+The sign tells apart the two halves of a fold. It is ignored elsewhere, as two branches that cross
+exchange it.
+"""
 
 
 class Axis(NamedTuple):
@@ -41,27 +47,35 @@ def sample_axes(swept: Mapping[str, FloatArray], most: int) -> list[Axis]:
     return [axes[name] for name in swept]
 
 
+def _features(equilibria: Sequence[Equilibrium], size: int) -> tuple[FloatArray, FloatArray]:
+    """Return the points, and the sign of the Jacobian's determinant on the non-zero states."""
+    points = np.array([e.point for e in equilibria]).reshape(-1, size)
+    jacobians = np.array([e.jacobian for e in equilibria]).reshape(-1, size, size)
+    inside = (points != 0)[:, None] & (points != 0)[..., None] & np.isfinite(jacobians)
+    return points, np.linalg.slogdet(np.where(inside, jacobians, -np.eye(size)))[0]
+
+
 class Atlas:
     """Where each branch is at each node, or else at the nearest node that it reaches."""
 
     def __init__(self, axes: Sequence[Axis], surveys: Sequence[Survey], size: int) -> None:
-        self.axes = axes
+        self.axes, self.size = axes, size
         self.shape = tuple(len(axis.values) for axis in axes)
-        points = {
-            node: np.reshape([e.point for e in survey.equilibria], (-1, size))
-            for node, survey in zip(np.ndindex(self.shape), surveys, strict=True)
-        }
+        self.counts = np.reshape([len(survey.equilibria) for survey in surveys], self.shape)
+        points, signs = {}, {}
+        for node, survey in zip(np.ndindex(self.shape), surveys, strict=True):
+            points[node], signs[node] = _features(survey.equilibria, size)
         sizes = np.abs(np.concatenate(list(points.values())))
         self.floor = np.array([np.median(s[s > 0]) if s.any() else 1.0 for s in sizes.T]) / 4
-        self.branches = 0
-        chains = self._branches(points)
+        chains = _branches(points, self._links(points, signs))
         self.branches = len(chains)
         self.points = np.full((*self.shape, len(chains), size), np.nan)
+        self.signs, self.remoteness = np.zeros((2, *self.shape, len(chains)))
         for branch, chain in enumerate(chains):
             for node, rank in chain.items():
                 self.points[(*node, branch)] = points[node][rank]
+                self.signs[(*node, branch)] = signs[node][rank]
         self.slopes = np.stack([self._slopes(axis) for axis in range(len(axes))], axis=-1)
-        self.remoteness = np.zeros(self.points.shape[:-1])
         self._extend(chains)
 
     def _distances(self, points: FloatArray, others: FloatArray) -> FloatArray:
@@ -69,8 +83,15 @@ class Atlas:
         relative = (points - others) / (np.abs(points) + np.abs(others) + self.floor)
         return (relative**2 + _OTHER_SUPPORT * ((points == 0) != (others == 0))).sum(axis=-1)
 
-    def _links(self, points: Mapping[Node, FloatArray]) -> list[tuple[float, Sighting, Sighting]]:
-        """Pair the equilibria of adjacent nodes, each moved on as it last moved."""
+    def _predicted(self, points: FloatArray, moves: FloatArray | float) -> FloatArray:
+        """Moves are limited, as they overshoot next to a fold or a pole. A zero stays zero."""
+        reach = np.where(points == 0, 0, np.abs(points) + self.floor) * 0.9
+        return points + np.clip(moves, -reach, reach)
+
+    def _links(
+        self, points: Mapping[Node, FloatArray], signs: Mapping[Node, FloatArray]
+    ) -> list[tuple[Sighting, Sighting]]:
+        """Pair the equilibria of adjacent nodes, each moved on as it last moved; closest first."""
         links = []
         for axis, (_, values) in enumerate(self.axes):
             speeds: dict[Node, FloatArray] = {}
@@ -79,45 +100,16 @@ class Atlas:
                     continue
                 after = (*node[:axis], node[axis] + 1, *node[axis + 1 :])
                 there, step = points[after], values[after[axis]] - values[node[axis]]
-                expected = here + _tempered(speeds.get(node, 0.0) * step, here, self.floor)
+                expected = self._predicted(here, speeds.get(node, 0.0) * step)
                 costs = self._distances(expected[:, None], there)
+                if len(here) != len(there):
+                    costs += _OTHER_SIGN * (np.outer(signs[node], signs[after]) < 0)
                 speeds[after] = np.zeros_like(there)
                 for i, j in _pairs(costs):
-                    if not ((here[i] == 0) != (there[j] == 0)).any():
+                    if costs[i, j] < _OTHER_SUPPORT:
                         speeds[after][j] = (there[j] - here[i]) / step
                     links.append((float(costs[i, j]), (node, i), (after, j)))
-        return sorted(links)
-
-    def _branches(self, points: Mapping[Node, FloatArray]) -> list[dict[Node, int]]:
-        """Join the closest links first, unless a branch would then pass a node twice (Kruskal)."""
-        chains = {(node, i): {node: i} for node, here in points.items() for i in range(len(here))}
-        for cost, *ends in self._links(points):
-            short, long = sorted((chains[end] for end in ends), key=len)
-            (node, i), (after, j) = ends
-            # A state passes through zero at one node; a branch on a face stays there.
-            passing = (
-                len(short) == 1
-                or (points[node][i] == 0).tolist() == (points[after][j] == 0).tolist()
-            )
-            if passing and short.keys().isdisjoint(long) and cost < _FAR:
-                long.update(short)
-                chains.update(dict.fromkeys(short.items(), long))
-
-        def rank(chain: Mapping[Node, int]) -> tuple[int, list[bool], list[float]]:
-            middle = np.array([points[node][i] for node, i in chain.items()])
-            zero = (middle == 0).all(axis=0)
-            return int((~zero).sum()), zero.tolist(), np.median(middle, axis=0).tolist()
-
-        distinct = {id(chain): chain for chain in chains.values()}.values()
-        branches: list[tuple[list[bool], dict[Node, int]]] = []
-        for (_, zero, _), chain in sorted(((rank(c), c) for c in distinct), key=lambda p: p[0]):
-            # Pieces with one support that never meet share an index, as a branch that returns.
-            same = (b for z, b in branches if z == zero and b.keys().isdisjoint(chain))
-            if (earlier := next(same, None)) is None:
-                branches.append((zero, chain))
-            else:
-                earlier.update(chain)
-        return [chain for _, chain in branches]
+        return [link[1:] for link in sorted(links)]
 
     def _slopes(self, axis: int) -> FloatArray:
         """Return the lesser of the differences before and after each node; 0 if there is none."""
@@ -128,14 +120,15 @@ class Atlas:
         lesser = np.where(np.isnan(after) | (np.abs(before) < np.abs(after)), before, after)
         return np.moveaxis(np.nan_to_num(lesser), -1, axis)
 
-    def _extend(self, chains: Sequence[Mapping[Node, int]]) -> None:
+    def _extend(self, chains: Sequence[Chain]) -> None:
         nodes = np.array(list(np.ndindex(self.shape)))
         for branch, chain in enumerate(chains):
             reached = np.array(sorted(chain))
             steps = np.abs(nodes[:, None] - reached).sum(axis=-1)
-            nearest = reached[steps.argmin(axis=1)]
-            self.points[(*nodes.T, branch)] = self.points[(*nearest.T, branch)]
-            self.remoteness[(*nodes.T, branch)] = 0.01 * np.minimum(steps.min(axis=1), 10)
+            everywhere, nearest = (*nodes.T, branch), (*reached[steps.argmin(axis=1)].T, branch)
+            self.points[everywhere] = self.points[nearest]
+            self.signs[everywhere] = self.signs[nearest]
+            self.remoteness[everywhere] = 0.01 * np.minimum(steps.min(axis=1), 10)
 
     def indices(self, values: FloatArray, surveys: Sequence[Survey]) -> list[list[int]]:
         """Return an index for each equilibrium of each member. `values` has a column to an axis."""
@@ -146,12 +139,13 @@ class Atlas:
         for (_, known), column in zip(self.axes, values.T, strict=True):
             nodes.append(np.searchsorted((known[1:] + known[:-1]) / 2, column))
             offsets.append(column - known[nodes[-1]])
-        near = tuple(nodes)
+        near, owners = tuple(nodes), np.repeat(np.arange(len(surveys)), counts)
         drift = (self.slopes[near] * np.transpose(offsets)[:, None, None]).sum(axis=-1)
-        expected = self.points[near] + _tempered(drift, self.points[near], self.floor)
-        owners = np.repeat(np.arange(len(surveys)), counts)
-        points = np.array([e.point for survey in surveys for e in survey.equilibria])
+        expected = self._predicted(self.points[near], drift)
+        points, signs = _features([e for survey in surveys for e in survey.equilibria], self.size)
         costs = self._distances(points[:, None], expected[owners]) + self.remoteness[near][owners]
+        telling = self.signs[near] * (self.counts[near] != counts)[:, None]
+        costs += _OTHER_SIGN * (signs[:, None] * telling[owners] < 0)
         best, found = costs.argmin(axis=1).tolist(), []
         for start, stop in itertools.pairwise(itertools.accumulate(counts, initial=0)):
             indices = best[start:stop]
@@ -162,10 +156,38 @@ class Atlas:
         return found
 
 
-def _tempered(moves: FloatArray, points: FloatArray, floor: FloatArray) -> FloatArray:
-    """Limit predicted moves, which overshoot next to a fold or a pole. A zero stays zero."""
-    reach = np.where(points == 0, 0, np.abs(points) + floor) * 0.9
-    return np.clip(moves, -reach, reach)
+def _branches(
+    points: Mapping[Node, FloatArray], links: Sequence[tuple[Sighting, Sighting]]
+) -> list[Chain]:
+    """Join the links in turn, unless a branch would then pass a node twice (Kruskal 1956)."""
+    zeros = {
+        (node, i): row
+        for node, here in points.items()
+        for i, row in enumerate((here == 0).tolist())
+    }
+    chains = {(node, i): {node: i} for node, i in zeros}
+    for start, end in links:
+        short, long = sorted((chains[start], chains[end]), key=len)
+        # A state may pass through zero at one node, but a branch on a face stays there.
+        if (len(short) == 1 or zeros[start] == zeros[end]) and short.keys().isdisjoint(long):
+            long.update(short)
+            chains.update(dict.fromkeys(short.items(), long))
+
+    def rank(chain: Chain) -> tuple[int, list[bool], list[float]]:
+        along = np.array([points[node][i] for node, i in chain.items()])
+        zero = (along == 0).all(axis=0)
+        return int((~zero).sum()), zero.tolist(), np.median(along, axis=0).tolist()
+
+    distinct = {id(chain): chain for chain in chains.values()}.values()
+    branches: list[tuple[list[bool], Chain]] = []
+    for (_, zero, _), chain in sorted(((rank(c), c) for c in distinct), key=lambda pair: pair[0]):
+        # Pieces with one support that never meet share an index, as a branch that returns.
+        same = (branch for z, branch in branches if z == zero and branch.keys().isdisjoint(chain))
+        if (earlier := next(same, None)) is None:
+            branches.append((zero, chain))
+        else:
+            earlier.update(chain)
+    return [chain for _, chain in branches]
 
 
 def _pairs(costs: FloatArray) -> list[tuple[int, int]]:

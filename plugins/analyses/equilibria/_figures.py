@@ -1,2 +1,225 @@
-def plots(results):
-    return ()
+"""Eigenvalues against Matignon's sector, the bifurcation diagram and the stability map."""
+
+import itertools
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from matplotlib.lines import Line2D
+from numpy.typing import NDArray
+
+from fracx import drawing
+from fracx.plugin import FloatArray, Plot, Results
+
+from ._summary import VERDICTS, orders_at
+
+if TYPE_CHECKING:
+    import xarray as xr
+    from matplotlib.axes import Axes
+
+_MARKERS = "osD^vP<"
+_MOST_BRANCHES = 7
+_MOST_PANELS = 6
+_MOST_ALONG = 4000
+_MOST_ACROSS = 500
+
+
+def plots(results: Results) -> Iterator[Plot]:
+    """Draw over the two longest sweeps that matter, with any others at their middle value."""
+    if not results.data.sizes["equilibrium"]:
+        return
+    lengths = dict(zip(results.swept, results.shape, strict=True))
+    matter = [d for d, name in results.swept.items() if not name.startswith("initial_")]
+    longest = sorted((d for d in matter if lengths[d] > 1), key=lambda d: -lengths[d])[:2]
+    fixed = {dim: length // 2 for dim, length in lengths.items() if dim not in longest}
+    values = (f"{results.swept[d]} = {results.data[d].values[i]:.8g}" for d, i in fixed.items())
+    where = f" At {', '.join(values)}." if fixed else ""
+    if len(longest) == 2:
+        plot = _stability_map(results, longest, fixed)
+    elif longest:
+        plot = _diagram(results, longest[0], fixed)
+    else:
+        plot = _eigenvalues(results, list(fixed.values()))
+    if plot:
+        yield plot._replace(caption=plot.caption + where)
+
+
+def _support(
+    points: FloatArray, states: Sequence[str], spell: Callable[[str], str] = drawing.symbol
+) -> str:
+    """Return which states are not zero along a branch."""
+    present = np.nan_to_num(points).reshape(-1, len(states)).any(axis=0)
+    if present.all() or not present.any():
+        return "interior" if present.any() else "origin"
+    if present.sum() > 5:
+        return f"{present.sum()} non-zero"
+    return ", ".join(map(spell, itertools.compress(states, present))) + " only"
+
+
+def _eigenvalues(results: Results, index: Sequence[int]) -> Plot | None:
+    data = results.at(index).compute()
+    values, verdicts = data["eigenvalue"].values, data["stability"].values
+    rows = np.flatnonzero(np.isfinite(values).all(axis=1))
+    if not len(rows):
+        return None
+    shown = sorted(sorted(rows, key=lambda row: verdicts[row] != "stable")[:_MOST_BRANCHES])
+    figure, axes = drawing.figure()
+    for row, marker, colour in zip(shown, _MARKERS, drawing.COLOURS, strict=False):
+        point = data["point"].values[row]
+        place = f"({', '.join(f'{x:.4g}' for x in point)})".replace("-", "−")
+        place = place if len(point) <= 3 else _support(point, results.states)
+        face = colour if verdicts[row] == "stable" else "none"
+        style = {"marker": marker, "color": colour, "markerfacecolor": face, "linestyle": "none"}
+        label = f"{row}: {place}, {verdicts[row]}"
+        axes.plot(values[row].real, values[row].imag, label=label, zorder=3, **style)
+    real, imaginary = values[shown].real, np.abs(values[shown].imag).max()
+    width = max(np.abs(real).max(), imaginary / 2) or 1.0
+    left, right = min(real.min(), -width / 4) - width / 8, max(real.max(), width / 4) + width / 8
+    height = 1.3 * imaginary or width / 2
+    axes.axhline(0, color="0.7", linewidth=0.6)
+    axes.axvline(0, color="0.7", linewidth=0.6)
+    caption = "Eigenvalues of the Jacobian at the equilibria."
+    if len(shown) < len(rows):
+        caption = f"Eigenvalues of the Jacobian at {len(shown)} of the equilibria."
+    if len(orders := set(orders_at(results, index))) == 1:
+        order = orders.pop()
+        _sector(axes, order, 2 * (right + height))
+        caption += f" One with an eigenvalue in the sector |arg λ| < {order:g}·π/2 is unstable."
+    else:
+        caption += " The orders differ, so no sector decides their stability."
+    axes.set(xlim=(left, right), ylim=(-height, height))
+    axes.set(xlabel=r"Re $\lambda$", ylabel=r"Im $\lambda$")
+    drawing.legend(figure)
+    return Plot("eigenvalues", caption, figure)
+
+
+def _sector(axes: "Axes", order: float, radius: float) -> None:
+    rim = radius * np.exp(0.5j * np.pi * order * np.linspace(-1, 1, 9))
+    label = f"unstable sector at order {order:g}"
+    style = {"facecolor": "0.9", "edgecolor": "0.5", "linewidth": 0.6, "zorder": 0}
+    axes.fill([0, *rim.real], [0, *rim.imag], label=label, **style)
+
+
+def _spread(data: "xr.Dataset", dim: str, most: int) -> NDArray[np.intp]:
+    """Return the places of at most `most` values along a sweep, in increasing order of value."""
+    ranks = data[dim].values.argsort()
+    return ranks[np.linspace(0, len(ranks) - 1, min(most, len(ranks))).round().astype(int)]
+
+
+def _diagram(results: Results, dim: str, fixed: Mapping[str, int]) -> Plot | None:
+    place = {**fixed, dim: _spread(results.data, dim, _MOST_ALONG)}
+    data = results.data[["point", "stability"]].isel(place).compute()
+    x, points, verdicts = data[dim].values, data["point"].values, data["stability"].values
+    branches = np.flatnonzero((verdicts != "").any(axis=0))
+    if not len(branches):
+        return None
+    states, tails = results.states[:_MOST_PANELS], _tails(results, place)
+    columns = 1 if len(states) <= 3 else 2
+    figure, grid = drawing.figure(-(-len(states) // columns), columns, sharex=True, squeeze=False)
+    for k, axes in enumerate(grid.flat):
+        if k >= len(states):
+            axes.remove()
+            continue
+        if tails is not None:
+            style = {"color": "0.85", "linewidth": 0, "label": "range of the solution's tail"}
+            axes.fill_between(x, tails[0][:, k], tails[1][:, k], **style)
+        for branch in branches:
+            _branch(axes, x, points[:, branch, k], verdicts[:, branch], _colour(branch, branches))
+        _leave_out_poles(axes, points[..., k], None if tails is None else tails[..., k])
+        axes.set_ylabel(drawing.label(states[k], results))
+        if k + columns >= len(states):
+            axes.set_xlabel(drawing.label(dim, results))
+            axes.tick_params(labelbottom=True)
+        if len(x) > 2 and x[0] > 0 and 5 * np.median(x) < x[-1]:
+            axes.set_xscale("log")
+    names = {b: f"{b}: {_support(points[:, b], results.states)}" for b in branches}
+    keys = [Line2D([], [], color=_colour(b, branches), label=name) for b, name in names.items()]
+    keys = keys if len(keys) <= _MOST_BRANCHES else []
+    for verdict in (verdict for verdict in VERDICTS if (verdicts == verdict).any()):
+        marker = drawing.marker_style(verdict) if verdict == "marginal" else {}
+        style = {**drawing.line_style(verdict), **marker, "markersize": 3.5}
+        keys.append(Line2D([], [], color="0.3", label=verdict, **style))
+    drawing.legend(figure, keys)
+    caption = f"Equilibria against {results.swept[dim]}: solid where stable, dashed where unstable."
+    if states != results.states:
+        caption += f" The first {len(states)} states are shown."
+    return Plot("bifurcation_diagram", caption, figure)
+
+
+def _colour(branch: int, branches: Sequence[int] | NDArray[Any]) -> str:
+    return drawing.COLOURS[list(branches).index(branch) if len(branches) <= _MOST_BRANCHES else 0]
+
+
+def _tails(results: Results, place: Mapping[str, Any]) -> FloatArray | None:
+    """Return the `attractor` group's low and high, if the run has them."""
+    if "attractor" not in results.run.children:
+        return None
+    data = results.run["attractor"].to_dataset().isel(place)
+    tails = np.array([data["low"].values, data["high"].values])
+    tails[:, data["outcome"].values == "diverged"] = np.nan
+    return tails if np.isfinite(tails).any() else None
+
+
+def _branch(axes: "Axes", x: FloatArray, y: FloatArray, verdicts: NDArray, colour: str) -> None:
+    """Draw each stretch of one stability, on to halfway to the next member."""
+    steps = np.abs(np.diff(y))
+    beside = np.fmax(np.append(steps[1:], np.nan), np.append(np.nan, steps[:-1]))
+    # Through a pole the branch changes its sign in a step that is longer than those beside it.
+    pole = (y[1:] * y[:-1] < 0) & (steps > 1.9 * beside)
+    fine_x, fine_y = np.empty((2, 2 * len(x) - 1))
+    fine_x[::2], fine_x[1::2] = x, (x[1:] + x[:-1]) / 2
+    fine_y[::2], fine_y[1::2] = y, np.where(pole, np.nan, (y[1:] + y[:-1]) / 2)
+    start = 0
+    for verdict, stretch in itertools.groupby(verdicts):
+        stop = start + len(list(stretch))
+        part = slice(max(2 * start - 1, 0), 2 * stop)
+        if verdict:
+            depth = 2.5 if verdict == "stable" else 2
+            style = drawing.line_style(verdict)
+            axes.plot(fine_x[part], fine_y[part], color=colour, zorder=depth, **style)
+        if verdict and (np.isfinite(fine_y[part]).sum() == 1 or verdict == "marginal"):
+            style = {**drawing.marker_style(verdict), "markeredgecolor": colour, "markersize": 3.5}
+            every = max(1, (stop - start) // 12)
+            axes.plot(x[start:stop:every], y[start:stop:every], **style)
+        start = stop
+
+
+def _leave_out_poles(axes: "Axes", values: FloatArray, tails: FloatArray | None) -> None:
+    """Where a branch runs off to infinity, keep the rest of the diagram legible."""
+    columns = [*values.T, *(() if tails is None else tails)]
+    finite = [column[np.isfinite(column)] for column in columns if np.isfinite(column).any()]
+    bulk = np.array([np.percentile(column, [10, 90]) for column in finite])
+    low, high, (bottom, top) = bulk.min(), bulk.max(), axes.get_ylim()
+    if 0 < 5 * (reach := high - low) < top - bottom and len(values) > 20:
+        least, most = min(map(np.min, finite)), max(map(np.max, finite))
+        axes.set_ylim(max(least - reach / 10, low - reach), min(most + reach / 10, high + reach))
+
+
+def _stability_map(results: Results, dims: Sequence[str], fixed: Mapping[str, int]) -> Plot | None:
+    place = {dim: _spread(results.data, dim, _MOST_ACROSS) for dim in dims}
+    data = results.data[["point", "stability", "status", "search"]].isel(fixed)
+    data = data.isel(place).compute().transpose(*dims, ...)
+    stable = data["stability"].values == "stable"
+    sets, codes = np.unique(stable.reshape(-1, stable.shape[-1]), axis=0, return_inverse=True)
+    points = data["point"].values
+
+    def name(branches: NDArray[np.intp]) -> str:
+        if len(branches) == 1:
+            return f"{branches[0]} ({_support(points[:, :, branches[0]], results.states, str)})"
+        few = 0 < len(branches) <= 4 and len(sets) <= 12
+        return " and ".join(map(str, branches)) if few else f"{len(branches)} of them"
+
+    names = [f"stable: {name(np.flatnonzero(s))}" if s.any() else "none stable" for s in sets]
+    cells = np.array(names, object)[codes].reshape(stable.shape[:2])
+    doubtful = ~stable.any(axis=-1) & (data["stability"].values == "marginal").any(axis=-1)
+    cells[doubtful] = "marginal at best"
+    cells[(data["search"].values == "continuum") & ~stable.any(axis=-1)] = "continuum"
+    cells[data["search"].values == ""] = "undefined"
+    cells = np.where(data["status"].values == "ok", cells, data["status"].values)
+    figure, axes = drawing.figure()
+    x, y = (data[dim].values for dim in dims)
+    drawing.category_map(axes, x, y, cells, {"none stable": "#F3EBD8"})
+    axes.set(xlabel=drawing.label(dims[0], results), ylabel=drawing.label(dims[1], results))
+    drawing.legend(figure)
+    across = " and ".join(results.swept[dim] for dim in dims)
+    return Plot("stability_map", f"Which equilibria are stable, by index, over {across}.", figure)

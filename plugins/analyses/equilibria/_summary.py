@@ -1,2 +1,225 @@
-def findings(results):
-    return ()
+"""What the terminal and the report say of a run's equilibria."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from fracx.plugin import Caution, Finding, FloatArray, Results, Table
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+VERDICTS = ("stable", "unstable", "marginal", "undefined")
+
+_MOST_COLUMNS = 10
+_MOST_CHANGES = 6
+_MEANINGS = {
+    "marginal": "marginal: the linearisation is on the edge of stability and does not decide.",
+    "undefined": "undefined: the equations have no Jacobian there, as at 0/0 or a kink.",
+}
+
+
+def findings(results: Results) -> Iterator[Finding]:
+    if results.size == 1:
+        yield from _of_member(results)
+    else:
+        yield from _of_sweep(results)
+
+
+def orders_at(results: Results, index: Sequence[int]) -> list[float]:
+    """Return each state's order as the member was solved."""
+    if member := results.member(index):
+        return member.order.tolist()
+    places = zip(results.swept.items(), index, strict=True)
+    swept = {name: float(results.data[dim].values[i]) for (dim, name), i in places}
+    given = results.config["order"]
+    if not isinstance(given, Mapping) or set(given) != set(results.states):
+        return [swept.get("order", given)] * len(results.states)
+    return [swept.get(f"order_{state}", given[state]) for state in results.states]
+
+
+def _of_member(results: Results) -> Iterator[Finding]:
+    index = (0,) * len(results.shape)
+    data = results.at(index).compute()
+    search, remark = data["search"].item(), data["remark"].item()
+    if not search:
+        yield Caution(remark)
+        return
+    rows = np.flatnonzero(data["stability"].values != "").tolist()
+    isolated = "isolated " if search == "continuum" else ""
+    count = f"{len(rows) or 'No'} {isolated}{'equilibria' if len(rows) > 1 else 'equilibrium'}"
+    yield f"{count} in the domain" + ("." if isolated else f"; the search is {search}.")
+    if remark:
+        yield Caution(remark)
+    if rows:
+        yield _member_table(results.states, data, rows)
+        yield from _destination(results, data, rows)
+        yield from _notes(results, set(data["stability"].values))
+    if results.model and (member := results.member(index)):
+        from ._closed_forms import closed_forms, jacobian_formulas
+
+        if search != "heuristic":
+            yield from closed_forms(member, {row: data["point"].values[row] for row in rows})
+        yield from jacobian_formulas(results.model)
+
+
+def _member_table(states: Sequence[str], data: "xr.Dataset", rows: Sequence[int]) -> Table:
+    few, shown = len(states) <= 3, states[:_MOST_COLUMNS]
+    table = []
+    for row in rows:
+        values = [z for z in data["eigenvalue"].values[row] if z.imag >= 0]
+        critical = float(data["critical_order"].values[row])
+        table.append(
+            [
+                row,
+                *data["point"].values[row, : len(shown)].tolist(),
+                data["stability"].values[row],
+                critical if critical == critical else "",
+                ", ".join(map(_eigenvalue, values if few else values[:1])),
+            ]
+        )
+    last = "eigenvalues" if few else "least stable eigenvalue"
+    title = "Equilibria" if shown == states else f"Equilibria (the first {len(shown)} states)"
+    return Table("equilibria", title, ["index", *shown, "stability", "critical order", last], table)
+
+
+def _eigenvalue(value: complex) -> str:
+    return f"{value.real:.5g} ± {value.imag:.5g}i" if value.imag else f"{value.real:.5g}"
+
+
+def _place(point: FloatArray) -> str:
+    return f"({', '.join(f'{x:.6g}' for x in point[:8])}{', …' if len(point) > 8 else ''})"
+
+
+def _destination(results: Results, data: "xr.Dataset", rows: Sequence[int]) -> Iterator[str]:
+    """Say which equilibrium the solution ends next to and is still nearing, if any."""
+    if "solution" not in results.run.children or "trajectory" not in results.run["solution"]:
+        return
+    solution = results.run["solution"].to_dataset().isel(dict.fromkeys(results.swept, 0))
+    if solution["status"].item() != "ok" or solution.sizes["time"] < 8:
+        return
+    path, times = solution["trajectory"].values, solution["time"].values
+    points = data["point"].values[rows]
+    scales = np.maximum(np.abs(points), np.abs(path).max(axis=0)) + 1e-300
+    nearest = int((np.abs(points - path[-1]) / scales).max(axis=1).argmin())
+    gaps = (np.abs(path - points[nearest]) / scales[nearest]).max(axis=1)
+    late, early = gaps[times >= 0.75 * times[-1]], gaps[times >= 0.25 * times[-1]]
+    early = early[: max(1, len(early) // 3)]
+    row, end = rows[nearest], f"t = {times[-1]:g}"
+    which, verdict = f"equilibrium {row}, {_place(points[nearest])}", data["stability"].values[row]
+    if not (late.max() < 1e-6 or late.max() < min(0.05, 0.9 * early.max())):
+        yield f"By {end} the solution has not settled at an equilibrium of this list."
+    elif verdict == "unstable":
+        yield f"At {end} the solution is next to {which}, which is unstable: it may yet leave."
+    elif late.max() < 1e-6:
+        yield f"The solution goes to {which}."
+    else:
+        yield f"The solution seems to go to {which}; at {end} it is at {_place(path[-1])}."
+
+
+def _notes(results: Results, verdicts: set[str]) -> Iterator[Finding]:
+    yield from (meaning for verdict, meaning in _MEANINGS.items() if verdict in verdicts)
+    model = results.model
+    if any(len(set(orders_at(results, index))) > 1 for index in results.sample(5)):
+        yield (
+            "The orders differ, so stability comes from the characteristic function. The critical "
+            "order is that of one order for all states."
+        )
+    if model and any(map(model.uses, ["order", *(f"order_{state}" for state in model.states)])):
+        yield Caution(
+            "The equations contain the order, so the eigenvalues and the critical order change "
+            "with it. To find where stability is lost, use continuation with param=order."
+        )
+
+
+class _Tally:
+    """Each index of `equilibrium` over the whole grid."""
+
+    def __init__(self, results: Results) -> None:
+        count, size = results.data.sizes["equilibrium"], len(results.states)
+        self.verdicts = {verdict: np.zeros(count, int) for verdict in VERDICTS}
+        self.found: Counter[int] = Counter()
+        self.low, self.high = np.full((2, count, size + 1), np.nan)
+        """The ranges of the states, and last that of the critical order."""
+        for slab in results.slabs("found", "point", "critical_order", "stability"):
+            found = slab["found"].values
+            numbers, times = np.unique(found[np.isfinite(found)], return_counts=True)
+            self.found.update(dict(zip(numbers.astype(int).tolist(), times.tolist(), strict=True)))
+            stability = slab["stability"].values.reshape(found.size, count)
+            for verdict, total in self.verdicts.items():
+                total += (stability == verdict).sum(axis=0)
+            columns = slab["point"].values, slab["critical_order"].values[..., None]
+            values = np.concatenate(columns, axis=-1).reshape(found.size, count, size + 1)
+            self.low = np.fmin(self.low, np.fmin.reduce(values))
+            self.high = np.fmax(self.high, np.fmax.reduce(values))
+
+    def table(self, states: Sequence[str]) -> Table:
+        occurring = {verdict: total for verdict, total in self.verdicts.items() if total.any()}
+        rows = []
+        for row in np.flatnonzero(sum(self.verdicts.values())).tolist():
+            *ranges, critical = map(_range, self.low[row], self.high[row])
+            if len(states) > 4:
+                support = [state for state, x in zip(states, ranges, strict=True) if x != 0]
+                ranges = [" ".join(support[:12]) + (" …" if len(support) > 12 else "") or "none"]
+            rows.append([row, *ranges, critical, *(int(n[row]) for n in occurring.values())])
+        where = states if len(states) <= 4 else ["non-zero states"]
+        title = "Each branch: its ranges, and at how many members it is stable or not"
+        return Table("equilibria", title, ["index", *where, "critical order", *occurring], rows)
+
+
+def _range(low: float, high: float) -> Any:
+    if low != low:
+        return ""
+    return float(low) if f"{low:.5g}" == f"{high:.5g}" else f"{low:.5g} to {high:.5g}"
+
+
+def _of_sweep(results: Results) -> Iterator[Finding]:
+    searches, tally = results.counts("search"), _Tally(results)
+    if tally.found:
+        least, most = min(tally.found), max(tally.found)
+        number = f"{least} to {most}" if least < most else str(most or "No")
+        isolated = "isolated " if searches["continuum"] else ""
+        kinds = ", ".join(f"{kind} for {count:,}" for kind, count in searches.most_common())
+        noun = "equilibria" if most > 1 else "equilibrium"
+        yield f"{number} {isolated}{noun} to a member. The search is {kinds} of {results.size:,}."
+    yield from _remarks(results)
+    if any(tally.found):
+        yield tally.table(results.states)
+        yield from _changes(results)
+        yield from _notes(results, {name for name, total in tally.verdicts.items() if total.any()})
+
+
+def _remarks(results: Results) -> Iterator[Caution]:
+    """Give the commonest remark of each kind; those of one kind differ in their numbers."""
+    kinds: dict[str, Counter[str]] = {}
+    for remark, count in results.counts("remark").items():
+        kinds.setdefault(remark[:15], Counter())[remark] = count
+    for remarks in kinds.values():
+        count, example = remarks.total(), remarks.most_common(1)[0][0]
+        who = "all members" if count == results.size else f"{count:,} of {results.size:,} members"
+        yield Caution(f"For {who}{', as in one of them' if len(remarks) > 1 else ''}: {example}")
+
+
+def _changes(results: Results) -> Iterator[str]:
+    """Along a sweep of one thing, say between which members a branch changes its stability."""
+    if results.size != max(results.shape):
+        return
+    dim = list(results.swept)[int(np.argmax(results.shape))]
+    values = results.data[dim].values
+    ranks = values.argsort()
+    stability = results.data["stability"].values.reshape(len(values), -1)[ranks]
+    lines = []
+    for branch, column in enumerate(stability.T):
+        known = np.flatnonzero(column != "marginal")
+        before, after = column[known[:-1]], column[known[1:]]
+        turns = (before == "stable") & (after == "unstable")
+        turns |= (before == "unstable") & (after == "stable")
+        for k in np.flatnonzero(turns)[: _MOST_CHANGES + 1]:
+            low, high = values[ranks[known[k : k + 2]]]
+            span = f"{results.swept[dim]} = {low:.8g} and {high:.8g}"
+            lines.append(f"Equilibrium {branch} turns {after[k]} between {span}.")
+    yield from lines[:_MOST_CHANGES]
+    if len(lines) > _MOST_CHANGES:
+        yield "Stability changes at more places than these."
