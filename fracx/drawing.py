@@ -62,7 +62,13 @@ def figure(
     height = 3.3 if rows == columns == 1 else 0.6 + rows * min(2.3, 5.2 / columns, 7 / (rows + 1))
     with house_style():
         made = StyledFigure(figsize=size or (width, height), layout="constrained")
-        return made, made.subplots(rows, columns, **options)
+        axes = made.subplots(rows, columns, **options)
+    # Ticks that depend on a panel's size can change after the layout, and push a label out.
+    for panel in made.axes:
+        if panel.name == "rectilinear":
+            panel.locator_params("x", nbins=8 if columns == 1 else 6 if columns == 2 else 5)
+            panel.locator_params("y", nbins=8 if rows == 1 else 5)
+    return made, axes
 
 
 def text(words: str) -> str:

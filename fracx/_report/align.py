@@ -35,8 +35,10 @@ class Side:
     @classmethod
     def of(cls, name: str, run: xr.DataTree) -> "Side":
         config, swept = json.loads(run.attrs["config"]), json.loads(run.attrs["swept"])
-        listed = [group for group in ("solution", *config["analysis"]) if group in run.children]
-        groups = {group: _loaded(run[group].to_dataset()) for group in listed}
+        if "function_digest" in run.attrs:
+            config["model"]["function_digest"] = run.attrs["function_digest"][:12]
+        held = [group for group in ("solution", *config["analysis"]) if group in run.children]
+        groups = {group: _loaded(run[group].to_dataset()) for group in held}
         return cls(name, config, groups, swept)
 
     def common_name(self, name: str) -> str:

@@ -33,8 +33,13 @@ def groups_of(run: "xr.DataTree") -> dict[str, Results]:
 
 
 def analysis_of(name: str) -> type[Analysis] | None:
-    entry = registry.installed("analysis").get(name)
-    return entry.plugin if entry else None
+    """Return the installed analysis of that name, or else one that the user's script defines."""
+    if entry := registry.installed("analysis").get(name):
+        return entry.plugin
+    known = [Analysis]
+    for parent in known:
+        known += parent.__subclasses__()
+    return next((analysis for analysis in reversed(known) if analysis.name == name), None)
 
 
 def headline(results: Results) -> str:

@@ -106,11 +106,16 @@ def frame(axes: Any, labels: Sequence[str], view: FloatArray, small: bool = Fals
     if len(labels) < 3:
         return
     axes.set_box_aspect(None, zoom=0.86 if small else 0.93)
-    axes.tick_params(pad=-2 if small else 0, labelsize=7 if small else 9)
-    for axis3d in (axes.xaxis, axes.yaxis, axes.zaxis):
-        axis3d.set_major_locator(MaxNLocator(3 if small else 5))
+    # The layout does not see the labels of three axes, and the vertical one's stands far right.
+    axes.figure.get_layout_engine().set(rect=(0, 0, 0.96, 1), wspace=0.08)
+    for axis3d, (low, high) in zip((axes.xaxis, axes.yaxis, axes.zaxis), view.T, strict=True):
+        # Ticks at the ends would collide with those of the next axis.
+        ticks = MaxNLocator(4 if small else 6, steps=[1, 2, 4, 5, 10]).tick_values(low, high)
+        axis3d.set_ticks([x for x in ticks if abs(2 * x - low - high) < 0.9 * (high - low)])
+        upright = axis3d is axes.zaxis
+        axis3d.set_tick_params(pad=3 * upright - 3 * small, labelsize=7 if small else 9)
         axis3d.set_pane_color((1, 1, 1, 0))
-        axis3d.labelpad = -4 if small else 3
+        axis3d.labelpad = 2 + 3 * upright - 8 * small
         axis3d._axinfo["grid"].update(color="0.88", linewidth=0.5)
 
 

@@ -16,6 +16,7 @@ MOST_PANELS = 12
 _MOST_TOGETHER = 6
 _SIZE_RATIO = 12
 _BUSY = 16
+_NOISE = 1e-12
 _SOLID = 200
 
 
@@ -150,7 +151,9 @@ def all_states(curve: Curve) -> tuple[Figure, bool]:
     spans = np.ptp(picture, axis=1, keepdims=True)
     scaled = bool(np.median(spans) < np.ptp(picture) / _SIZE_RATIO**2)
     if scaled:
-        picture = (picture - picture.min(axis=1, keepdims=True)) / np.where(spans, spans, 1)
+        picture = (picture - picture.min(axis=1, keepdims=True)) / np.maximum(
+            spans, _NOISE * spans.max()
+        )
     figure, axes = drawing.figure(size=(5.6, 3.8))
     extent = (times[0], times[-1], -0.5, len(states) - 0.5)
     image = axes.imshow(
