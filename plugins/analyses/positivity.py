@@ -1,1 +1,31 @@
-"""The analysis positivity."""
+"""Whether a state can cross zero."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import fracx
+from fracx.plugin import Finding, Member, Result, Results, Variable
+
+from ._proof.verdicts import VERDICT, Theorem, summarise
+
+
+@dataclass(frozen=True)
+class Positivity(Theorem):
+    """Prove that no state can cross zero, or find a point where one does."""
+
+    name = "positivity"
+    variables = {**VERDICT, "witness": Variable("a point where a state falls below 0", ("state",))}
+
+    def decide(self, member: Member) -> Result:
+        from ._proof.orthant import positivity
+
+        return positivity(member)
+
+    @classmethod
+    def summary(cls, results: Results) -> Iterable[Finding]:
+        return summarise(results, cls.name, ["witness"] * ("refuted" in results.counts("verdict")))
+
+
+@fracx.hookimpl
+def fracx_analyses() -> list[type[fracx.Analysis]]:
+    return [Positivity]

@@ -1,0 +1,90 @@
+"""Two exact certificates for polynomials that vanish along a line, where halving never ends."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import sympy
+from flint import fmpq, fmpq_mat
+
+from .cones import Chart, Outcome
+from .polynomials import Monomial, Polynomial, Ring, is_definite, terms
+from .regions import Range
+
+_MOST_SHARES = 600
+
+
+def by_squares(
+    ring: Ring, polynomial: Polynomial, ranges: Sequence[Range], centre: Mapping[int, sympy.Expr]
+) -> Outcome:
+    """Try to write a polynomial as a semidefinite quadratic form plus non-negative terms."""
+    shift = [x + ring.quotient(centre.get(i, sympy.S.Zero))[0] for i, x in enumerate(ring.gens)]
+    parts = ring.coefficients(polynomial.compose(*shift))
+    signed = [
+        span.low != centre[i] if i in centre else span.low < 0 for i, span in enumerate(ranges)
+    ]
+    plain = {
+        powers
+        for powers, c in parts.items()
+        if c > 0 and not any(p % 2 and both for p, both in zip(powers, signed, strict=True))
+    }
+    if any(sum(powers) > 2 for powers in parts.keys() - plain):
+        return Outcome(False)
+    linear = {powers.index(1) for powers in plain if sum(powers) == 1}
+    holds = False
+    # Of the terms that are plainly not negative, the form may need the squares, products or all.
+    for needed in ({(), (2,)}, {(), (2,), (1, 1)}, {(), (2,), (1, 1), (1,)}):
+        kept = {
+            p: c for p, c in parts.items() if p not in plain or tuple(filter(None, p)) in needed
+        }
+        matrix = _gram(kept, ring.size)
+        if is_definite(matrix, strictly=False):
+            # Where the whole vanishes, so does each variable that has a term of its own.
+            rest = [i for i in centre if i not in linear]
+            block = [[matrix[i][j] for j in rest] for i in rest]
+            alone = all(i in centre for powers in kept for i in np.flatnonzero(powers))
+            alone = alone and all(sum(powers) == 2 for powers in kept)
+            if centre and alone and is_definite(block, strictly=True):
+                return Outcome(True, True)
+            holds = True
+    return Outcome(holds)
+
+
+def _gram(parts: Mapping[Monomial, Any], size: int) -> list[list[Any]]:
+    """Return the symmetric matrix of a quadratic in (variables, 1)."""
+    matrix = [[fmpq(0)] * (size + 1) for _ in range(size + 1)]
+    for powers, c in parts.items():
+        i, j, *_ = *(k for k, power in enumerate(powers) for _ in range(power)), size, size
+        matrix[i][j] = matrix[j][i] = c if i == j else c / 2
+    return matrix
+
+
+def by_means(chart: Chart) -> bool:
+    """Try the inequality of the arithmetic and geometric means, with equality at y = (1, …, 1).
+
+    If shares s[a] ≥ 0 of positive terms y^a have the mean exponent b, then Σ s[a]·y^a ≥ Σ s[a]·y^b.
+    Shares that cover each negative term are the solution of a linear program.
+    """
+    from scipy.optimize import linprog
+
+    parts = terms(chart.form)
+    gains, losses = ([part for part in parts if sign * part[1] > 0] for sign in (1, -1))
+    count = len(gains) * len(losses)
+    if any(any(p[chart.size :]) for p, _ in parts) or not 0 < count <= _MOST_SHARES:
+        return False
+    exponents = np.array([(1, *powers[: chart.size]) for powers, _ in gains]).T
+    covers = np.kron(np.eye(len(losses), dtype=int), exponents)
+    spends = np.tile(np.eye(len(gains), dtype=int), len(losses) + 1)
+    matrix = np.vstack([np.pad(covers, ((0, 0), (0, len(gains)))), spends])
+    needs = [-c * p for powers, c in losses for p in (1, *powers[: chart.size])]
+    needs += [c for _, c in gains]
+    largest = max(map(abs, needs))
+    found = linprog(np.zeros(len(matrix.T)), A_eq=matrix, b_eq=[float(c / largest) for c in needs])
+    return bool(found.success) and _solves_exactly(matrix[:, found.x > 1e-13], needs)
+
+
+def _solves_exactly(matrix: Any, needs: list[fmpq]) -> bool:
+    """Say whether elimination finds x ≥ 0 with matrix·x = needs."""
+    rows = [[*row, need] for row, need in zip(matrix.tolist(), needs, strict=True)]
+    reduced, rank = fmpq_mat(rows).rref()
+    return all(any(x != 0 for x in row[:-1]) and row[-1] >= 0 for row in reduced.tolist()[:rank])

@@ -1,0 +1,223 @@
+"""Whether solutions stay in the orthant.
+
+The equation of a state must not be negative where that state is zero. That is enough if it is also
+Lipschitz there: the negative parts of the states then obey a linear inequality and start at zero,
+whatever the orders. Where it is not Lipschitz, as at a 0/0, one of two other arguments is needed.
+"""
+
+import functools
+from collections.abc import Collection
+from typing import NamedTuple
+
+import sympy
+
+import fracx
+from fracx.plugin import Member, Result
+
+from . import words
+from .calculus import smoothness
+from .exact import NoValue, System, substitute, symbols_of, system_of
+from .per_capita import is_bounded_below
+from .polynomials import Ring
+from .regions import NONNEGATIVE, POSITIVE, Range, Region
+from .signs import Point, decide, evident, meets, prove, value_at
+from .symbols import TIME, variables
+from .verdicts import Undecided, outside_orthant
+
+_NAMED_FACES = 6
+
+
+class Invariance(NamedTuple):
+    """Why no state crosses zero. `positive` has the states that must start above zero for it."""
+
+    argument: str
+    positive: tuple[sympy.Symbol, ...]
+
+    @property
+    def proviso(self) -> str:
+        return f" with {_listed(self.positive)} > 0" if self.positive else ""
+
+
+class Crossing(Exception):
+    """A state falls at a point where it is zero."""
+
+    def __init__(self, state: sympy.Symbol, point: Point) -> None:
+        self.state, self.point = state, point
+
+
+def _face(system: System, x: sympy.Symbol, others: Region) -> dict[sympy.Symbol, Range]:
+    return {y: NONNEGATIVE for y in (*system.states, TIME) if y != x} | dict(others)
+
+
+def _on_face(rate: sympy.Expr, x: sympy.Symbol) -> sympy.Expr | None:
+    try:
+        return substitute(rate, {x: sympy.S.Zero})
+    except NoValue:
+        return None
+
+
+def _points_inward(system: System, x: sympy.Symbol, rate: sympy.Expr, params: Region) -> bool:
+    """Say whether f ≥ 0 is proved where x = 0. Raise `Crossing` if it is refuted."""
+    value = _on_face(rate, x)
+    if value is None:
+        return False
+    face = _face(system, x, params)
+    if params:
+        return bool(evident(value, face)) or (not Ring(value).calls and prove(value, face).holds)
+    sign = decide(value, {y: face[y] for y in variables(value)})
+    if not sign.holds and sign.hint is not None:
+        point = dict.fromkeys(system.states, 1.0) | {x: 0.0} | sign.hint
+        if value_at(rate, {TIME: 0.0} | point) is not None:
+            raise Crossing(x, point)
+    return sign.holds
+
+
+def _is_lipschitz(
+    rate: sympy.Expr, x: sympy.Symbol, face: Region, steady: Collection[sympy.Symbol]
+) -> bool:
+    """Say whether an equation is Lipschitz near each point of a face."""
+    for condition in smoothness(rate, steady):
+        term = _on_face(condition.term, x)
+        if term is None or not meets(condition._replace(term=term), face):
+            return False
+    return True
+
+
+def _is_barred(rate: sympy.Expr, x: sympy.Symbol) -> bool:
+    """Say whether an equation has no value at x < 0, as it holds a root of x."""
+    return any(p.base == x and p.exp.is_Rational and p.exp.q > 1 for p in rate.atoms(sympy.Pow))
+
+
+def invariance(system: System, params: Region | None = None) -> Invariance:
+    """Prove that no state crosses zero, for all `params` in their ranges.
+
+    Raise `Crossing` with a witness, or `Undecided`.
+    """
+    params = params or {}
+    rates = dict(zip(system.states, system.rates, strict=True))
+    inward = [x for x, rate in rates.items() if _points_inward(system, x, rate, params)]
+    barred = [x for x in inward if _is_barred(rates[x], x)]
+    steady = {TIME, *params, *barred}
+    rough = [
+        x
+        for x in rates
+        if x not in barred
+        and not (x in inward and _is_lipschitz(rates[x], x, _face(system, x, params), steady))
+    ]
+    held = [x for x in rough if is_bounded_below(rates[x] / x, system.states, params)]
+    for x in (x for x in rough if x not in held):
+        face = _face(system, x, {**dict.fromkeys(held, POSITIVE), **params})
+        if x not in inward:
+            raise Undecided(
+                f"The equation of {x} was not shown to be non-negative where {x} = 0, and no point "
+                "was found there at which it is negative."
+            )
+        if not _is_lipschitz(rates[x], x, face, {*steady, *held}):
+            raise Undecided(
+                f"The equation of {x} is not negative where {x} = 0, but it was not shown to be "
+                "Lipschitz there, and without that a solution may still pass through zero."
+            )
+    return Invariance(_argument(rates, inward, barred, held), tuple(held))
+
+
+def _argument(
+    rates: dict[sympy.Symbol, sympy.Expr],
+    inward: list[sympy.Symbol],
+    barred: list[sympy.Symbol],
+    held: list[sympy.Symbol],
+) -> str:
+    def face(x: sympy.Symbol) -> str:
+        value = _on_face(rates[x], x)
+        return f"where {x} = 0, D^q {x}" + (" = 0" if value == 0 else f"{words.equals(value)} ≥ 0")
+
+    faces = "; ".join(map(face, inward))
+    if len(inward) > _NAMED_FACES:
+        faces = "where a state is zero and none is negative, its derivative is not negative"
+    lines = [f"On the boundary of the orthant: {faces}."] if inward else []
+    if regular := [x for x in rates if x not in (*barred, *held)]:
+        whose = "Each equation" if len(regular) == len(rates) else f"That of {_listed(regular)}"
+        lines.append(f"{whose} is Lipschitz near its face, so the state cannot pass through it.")
+    if barred:
+        lines.append(f"The formulas have no value at negative {_listed(barred)}.")
+    if held:
+        lines.append(
+            f"For {_listed(held)} the equation is singular somewhere on the boundary, but on each "
+            "bounded part of the open orthant it is at least −L times the state, so a positive "
+            "start stays above its multiple of the Mittag-Leffler function E_q(−L·t^q) > 0."
+        )
+    return " ".join(lines)
+
+
+def _listed(states: Collection[sympy.Symbol]) -> str:
+    return ", ".join(map(str, states))
+
+
+@functools.lru_cache(maxsize=32)
+def _for_all_params(model: fracx.Model) -> Invariance | None:
+    symbols = symbols_of(model)
+    orders = Range(sympy.S.Zero, sympy.S.One, open=True)
+    params = {
+        symbol: POSITIVE if name in model.params else orders
+        for name, symbol in symbols.items()
+        if name not in model.states
+    }
+    try:
+        rates = tuple(substitute(rate, {}) for rate in model.expressions)
+        return invariance(System(tuple(symbols[s] for s in model.states), rates), params)
+    except Undecided:
+        return None
+
+
+_for_values = functools.lru_cache(maxsize=256)(invariance)
+
+
+def keeps_orthant(member: Member, system: System) -> Invariance:
+    """Prove that a member's states cannot cross zero. Raise `Crossing` or `Undecided`."""
+    general = _for_all_params(member.model)
+    if general and all(value > 0 for value in member.params.values()):
+        return general
+    return _for_values(system)
+
+
+def _covers(system: System, found: Invariance, start: Point) -> bool:
+    """Say whether the states that should start above zero do, or need not from this start."""
+    held = {x: POSITIVE for x in found.positive if start[x] > 0}
+    return all(
+        _points_inward(system, x, rate, {})
+        and _is_lipschitz(rate, x, _face(system, x, held), {TIME, *held})
+        for x, rate in zip(*system, strict=True)
+        if x in found.positive and x not in held
+    )
+
+
+def positivity(member: Member) -> Result:
+    system = system_of(member)
+    try:
+        found = keeps_orthant(member, system)
+    except Crossing as crossing:
+        return _refutation(system, crossing)
+    starts = f"that starts in the orthant{found.proviso}"
+    lines = [found.argument, f"So a solution {starts} stays in the orthant, at any orders."]
+    if member.model.params and _for_all_params(member.model):
+        lines.append("This holds for all positive params.")
+    if outside := outside_orthant(member):
+        raise Undecided(" ".join([*lines, outside]))
+    start = dict(zip(system.states, member.initial.tolist(), strict=True))
+    if not _covers(system, found, start):
+        raise Undecided(" ".join([*lines, "This start is on the boundary, and is not covered."]))
+    if not all(start[x] for x in found.positive):
+        lines.append("This start is covered too: the equations are Lipschitz on its faces.")
+    return {"verdict": "proved", "argument": " ".join(lines)}
+
+
+def _refutation(system: System, crossing: Crossing) -> Result:
+    x, point = crossing.state, crossing.point
+    value = value_at(system.rates[system.states.index(x)], {TIME: 0.0} | point)
+    return {
+        "verdict": "refuted",
+        "witness": [point[state] for state in system.states],
+        "argument": (
+            f"At {words.place(point)} the equation of {x} gives {words.number(value)}, so {x} is "
+            "driven below zero there. A solution from another start may still stay positive."
+        ),
+    }

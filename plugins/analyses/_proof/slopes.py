@@ -1,0 +1,120 @@
+"""The Lipschitz constant in the 1-norm: on a box, the largest column sum of |∂fᵢ/∂xⱼ|."""
+
+import functools
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import sympy
+
+from fracx.plugin import Member, Result
+
+from . import words
+from .bisection import affordable, least
+from .calculus import conditions, derivative
+from .evaluation import Enclosure
+from .exact import System, rounded, system_of
+from .intervals import Interval
+from .options import Box
+from .regions import Range, Region, spread
+from .signs import meets
+from .symbols import TIME, variables
+from .verdicts import Undecided
+
+_OPERATIONS = 40_000_000
+_GAPS = (0.05, 0.001)
+"""The relative gaps to aim for in turn, so that a short budget is spent on the wide one."""
+
+
+class _Slope(NamedTuple):
+    """The least constant lies between `reached` and `bound`."""
+
+    reached: float
+    bound: float
+
+
+def lipschitz(member: Member, box: Box) -> Result:
+    system = system_of(member)
+    for ends in _boxes(member, box):
+        region = {x: Range.of(*pair) for x, pair in zip(system.states, ends, strict=True)}
+        if member.model.uses("t"):
+            region[TIME] = Range.of(0, member.times[-1])
+        where = words.limits(region) + ("" if len(box) == len(ends) else " (the default box)")
+        stored = dict(zip(("low", "high"), np.transpose(ends), strict=True))
+        try:
+            slope = _steepest(system, tuple(region.items()))
+        except Undecided as reason:
+            failure = {"verdict": "undecided", "argument": f"On {where}: {reason}", **stored}
+            continue
+        constant = rounded(slope.bound, 5, up=True)
+        inside = all(low < x < high for x, (low, high) in zip(member.initial, ends, strict=True))
+        argument = _argument(where, constant, slope.reached, inside)
+        return {"verdict": "proved", "argument": argument, "constant": constant, **stored}
+    return failure
+
+
+def _boxes(member: Member, given: Box) -> Iterator[list[tuple[float, float]]]:
+    """Yield the box, and if part of it is a default, a smaller one that keeps away from zero."""
+    model = member.model
+    reach = rounded(2 * np.abs(member.initial).max(), 2, up=True) or 1.0
+    wide = [(-reach, reach)] * len(model.states)
+    near = [(min(x / 2, 2 * x), max(x / 2, 2 * x)) if x else (0, reach) for x in member.initial]
+    for default in (wide, near)[: 1 if len(given) == len(wide) else 2]:
+        yield [
+            given.get(s) or (max(low, model.domain[s][0]), min(high, model.domain[s][1]))
+            for s, (low, high) in zip(model.states, default, strict=True)
+        ]
+
+
+@functools.lru_cache(maxsize=256)
+def _steepest(system: System, limits: tuple[tuple[sympy.Symbol, Range], ...]) -> _Slope:
+    region = dict(limits)
+    _check_continuous(system, region)
+    columns = [
+        sympy.Add(*(sympy.Abs(s, evaluate=False) for f in system.rates if (s := derivative(f, x))))
+        for x in system.states
+    ]
+    points = Enclosure({x: Interval(v, v) for x, v in spread(region, 500, decades=2).items()})
+    reached = max(float(np.max(points(column).low)) for column in columns)
+    bound = 0.0
+    for x, column in zip(system.states, columns, strict=True):
+        used, highest = {y: region[y] for y in variables(column)}, math.inf
+        budget = affordable(_OPERATIONS // len(columns), column)
+        for gap in _GAPS:
+            found = least(-column, used, functools.partial(_within, gap), budget, -reached)
+            reached, highest, budget = -found.found, min(highest, -found.low), budget // 4
+            if math.isinf(highest):
+                raise Undecided(
+                    f"the slope in {x} reaches {words.number(reached, 3)}, and no bound on it was "
+                    "found. The field may not be Lipschitz there, as sqrt(x) is not at 0."
+                )
+        bound = max(bound, highest)
+    return _Slope(reached, bound)
+
+
+def _within(gap: float, found: float) -> float:
+    return -math.inf if found < -1e100 else found * (1 + gap)
+
+
+def _check_continuous(system: System, region: Region) -> None:
+    for x, rate in zip(*system, strict=True):
+        for condition in conditions(rate, steady=[TIME]):
+            if not meets(condition, region):
+                need = condition.need.replace("non", "non-")
+                raise Undecided(
+                    f"the equation of {x} needs {words.formula(condition.term)} to be {need}, or "
+                    "it may jump or have no value, and that was not shown. Try another box."
+                )
+
+
+def _argument(where: str, constant: float, reached: float, inside: bool) -> str:
+    lowest = words.number(rounded(reached, 5, up=False))
+    loose = " The budget of work ran out before the gap fell to 10%." * (constant > 1.1 * reached)
+    start = "" if inside else " This member's start is not inside the box."
+    return (
+        f"On {where}, interval arithmetic bounds every column sum of |∂f_i/∂x_j| by "
+        f"L = {words.number(constant)}, so ‖f(x) − f(y)‖₁ ≤ L·‖x − y‖₁ there. No constant below "
+        f"{lowest} will do.{loose} Hence from each start inside the box a solution exists, and it "
+        f"is unique for as long as it stays in the box, at any orders.{start}"
+    )

@@ -1,0 +1,47 @@
+"""The symbols and functions that proofs add to those of a formula."""
+
+from typing import Any
+
+import sympy
+
+TIME = sympy.Symbol("t", real=True)
+
+
+class Constant(sympy.Dummy):
+    """A real number that may be irrational, known to lie between two floats."""
+
+    low: float
+    high: float
+
+    @classmethod
+    def between(cls, low: float, high: float) -> "Constant":
+        constant = cls("c", real=True)
+        constant.low, constant.high = float(low), float(high)
+        return constant
+
+    @property
+    def middle(self) -> float:
+        return self.low / 2 + self.high / 2
+
+
+class Step(sympy.Function):
+    """The slope of max(0, a): 1 where a > 0, 0 where a < 0, and either where a = 0."""
+
+
+class Jump(sympy.Function):
+    """The slope of a step at a = 0: none there, and 0 elsewhere."""
+
+
+class Between(sympy.Function):
+    """Some number between two others, as in the mean value theorem. A third argument names it."""
+
+
+def variables(expression: sympy.Expr) -> list[sympy.Symbol]:
+    """Return the symbols that are not constants, in an order that every run repeats."""
+    return sorted((s for s in expression.free_symbols if not isinstance(s, Constant)), key=rank)
+
+
+def rank(symbol: Any) -> tuple[bool, str, float]:
+    """Return a sort key that puts constants last."""
+    constant = isinstance(symbol, Constant)
+    return constant, symbol.name, symbol.middle if constant else 0.0

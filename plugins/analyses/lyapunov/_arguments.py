@@ -1,0 +1,120 @@
+"""The argument for each outcome. A fault of a function is kept apart from one of an equilibrium."""
+
+import math
+
+from fracx.plugin import Member
+
+from .._proof import words
+from .._proof.evaluation import estimate
+from .._proof.regions import NONNEGATIVE
+from .._proof.signs import value_at
+from ._equilibrium import Choice
+from ._functions import Finding, Problem
+from ._given import off_centre
+
+_NO_VERDICT = "This says nothing against the stability of the equilibrium."
+
+
+def _introduction(problem: Problem, found: Finding) -> str:
+    candidate = found.candidate
+    numbers = (*problem.centre.values(), *candidate.gradient)
+    note = (
+        ""
+        if all(words.is_short(n, 4) for n in numbers)
+        else " Numbers are rounded here, not in the proof."
+    )
+    return (
+        f"For the equilibrium {words.vector(problem.centre.values())}, take {candidate.title}, "
+        f"V = {candidate.formula(full=False)}.{note}"
+    )
+
+
+def _region(found: Finding) -> str:
+    if math.isinf(found.level):
+        return words.limits(found.candidate.region)
+    floors = {x: span for x, span in found.candidate.region.items() if span == NONNEGATIVE}
+    return f"V ≤ {words.in_full(found.level)}" + (f", {words.limits(floors)}" if floors else "")
+
+
+def proof(problem: Problem, found: Finding, member: Member) -> str:
+    candidate, whole = found.candidate, math.isinf(found.level)
+    derivative = words.equals(candidate.derivative(problem), problem.centre) if whole else ""
+    floored = problem.orthant and NONNEGATIVE in candidate.region.values()
+    starts = f"starts there{problem.orthant.proviso if problem.orthant and floored else ''}"
+    lines = [
+        _introduction(problem, found),
+        "It is convex, and least at the equilibrium only.",
+        f"By {found.how}, ∇V·f{derivative}{'' if derivative == ' = 0' else ' ≤ 0'} for "
+        f"{_region(found)}{', with equality at the equilibrium only' * found.strict}.",
+        "With one common order D^q V ≤ ∇V·f, so V never exceeds its starting value along a solution "
+        f"that {starts}, and the equilibrium is stable"
+        + (" against perturbations that keep the states non-negative." if floored else "."),
+    ]
+    if found.strict:
+        reach = "it is globally asymptotically stable there" if whole else "the set is in its basin"
+        lines.append(f"Each such solution tends to it: {reach}.")
+    elif member.order[0] == 1:
+        lines.append(
+            "The inequality was not shown to be strict. By LaSalle's principle each such solution "
+            "tends to the largest invariant set on which ∇V·f = 0."
+        )
+    else:
+        lines.append(
+            "The inequality was not shown to be strict, so attraction does not follow: that needs "
+            "LaSalle's principle, which is certain at order 1 only."
+        )
+    start = dict(zip(problem.states, member.initial, strict=True))
+    inside = all(start[x] >= float(span.low) for x, span in candidate.region.items())
+    value = estimate(candidate.function, start)
+    if not (inside and math.isfinite(value) and value <= found.level):
+        lines.append("This member's start lies outside that region.")
+    return " ".join(lines)
+
+
+def refutation(problem: Problem, found: Finding, choice: Choice, order: float) -> str:
+    witness = found.witness or {}
+    value = value_at(found.candidate.derivative(problem), witness)
+    lines = [
+        _introduction(problem, found),
+        f"At {words.place(witness)}, ∇V·f = {words.number(estimate(value))} > 0, so V is no Lyapunov "
+        f"function on {'the box' if problem.box else 'the whole domain'}.",
+        off_centre(problem, found.candidate),
+        impossible(choice, order) if choice.repels else _NO_VERDICT,
+    ]
+    if not math.isnan(found.level):
+        lines.append(f"On the smaller set {_region(found)}, ∇V·f ≤ 0 is proved.")
+    return " ".join(filter(None, lines))
+
+
+def failure(problem: Problem, found: Finding, choice: Choice, order: float) -> str:
+    return (
+        f"{_introduction(problem, found)} Within the budget of work, ∇V·f ≤ 0 was not proved on any "
+        "sublevel set, and no point was found where it fails. "
+        + (impossible(choice, order) if choice.repels else _NO_VERDICT)
+    )
+
+
+def impossible(choice: Choice, order: float) -> str:
+    value = complex(choice.eigenvalues[choice.eigenvalues.real.argmax()])
+    written = f"{value.real:.7g}" + (f" ± {abs(value.imag):.7g}i" if value.imag else "")
+    standing = (
+        f"It is stable at order {order:g} all the same, by Matignon's test."
+        if choice.stability == "stable"
+        else f"At order {order:g} it is {choice.stability}, by Matignon's test."
+    )
+    return (
+        f"No function with ∇V·f ≤ 0 can exist around {words.vector(choice.point)}: it would prove "
+        f"stability at order 1, and the eigenvalue {written} has a positive real part. {standing}"
+    )
+
+
+def none_found(problem: Problem, *, tried: bool) -> str:
+    reason = (
+        "could be proved a Lyapunov function within the budget of work"
+        if tried
+        else "has ∇V·f ≤ 0 at the points sampled"
+    )
+    return (
+        f"Around the equilibrium {words.vector(problem.point)}, none of the Volterra and quadratic "
+        f"functions that were tried {reason}. {_NO_VERDICT}"
+    )

@@ -1,0 +1,250 @@
+"""Check a function or search for one: globally first, then on a sublevel set."""
+
+import functools
+import math
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+import sympy
+
+from fracx.plugin import Member, Result
+
+from .._proof import words
+from .._proof.evaluation import sign_of
+from .._proof.exact import System, substitute, system_of, values_of, weights_of
+from .._proof.options import Box
+from .._proof.orthant import Crossing, Invariance, keeps_orthant
+from .._proof.regions import Range, spread
+from .._proof.signs import Point, Sign, confirmed, decide, meets, negative_point, prove
+from .._proof.verdicts import Undecided, common_order
+from . import _arguments as arguments
+from . import _given as given
+from ._equilibrium import choose, locate
+from ._functions import Candidate, Finding, Problem, diagonal, has_volterra, volterra
+from ._level import outlook, sublevel
+from ._weights import Search, linearised
+
+_FARTHEST = 20.0
+"""The logarithm of the widest ratio between a sampled state and its value at rest."""
+_CUTS = 6
+_MOST_SUBLEVELS = 3
+
+
+class _Question(NamedTuple):
+    """All that a finding depends on. The order is not in it, so a sweep over orders asks once."""
+
+    system: System
+    point: tuple[float, ...]
+    repels: bool
+    domain: tuple[Range, ...]
+    box: tuple[tuple[sympy.Symbol, Range], ...]
+    orthant: Invariance | None
+    function: sympy.Expr | None
+    text: str | None
+    weights: tuple[sympy.Expr, ...] | None
+
+
+def lyapunov(member: Member, near: Any, text: str | None, weights: Any, box: Box) -> Result:
+    order = common_order(member, "D^q V ≤ ∇V·f fails otherwise, and stability may fail with it.")
+    model = member.model
+    if model.uses("t"):
+        raise Undecided("The equations depend on t, and this analysis needs an equilibrium.")
+    system, choice = system_of(member), choose(member, near)
+    stored = {"point": choice.point, **({"function": text} if text else {})}
+    try:
+        if choice.repels and text is None and weights is None:
+            raise Undecided(arguments.impossible(choice, order))
+        problem, found = _answer(
+            _Question(
+                system,
+                tuple(choice.point.tolist()),
+                choice.repels,
+                tuple(Range.of(*model.domain[state]) for state in model.states),
+                tuple((x, Range.of(*box[x.name])) for x in system.states if x.name in box),
+                _orthant(member, system),
+                None if text is None else substitute(model.parse(text), values_of(member)),
+                text,
+                None if weights is None else weights_of(member, weights),
+            )
+        )
+    except Undecided as reason:
+        return {"verdict": "undecided", "argument": str(reason), **stored}
+    stored = {"point": problem.point, "function": found.candidate.formula(full=True)}
+    if not math.isnan(found.level):
+        stored |= {"level": found.level, "strict": found.strict}
+    if found.witness:
+        argument = arguments.refutation(problem, found, choice, order)
+        witness = [found.witness[x] for x in system.states]
+        return {"verdict": "refuted", "argument": argument, "witness": witness, **stored}
+    if math.isnan(found.level):
+        return {
+            "verdict": "undecided",
+            "argument": arguments.failure(problem, found, choice, order),
+            **stored,
+        }
+    return {"verdict": "proved", "argument": arguments.proof(problem, found, member), **stored}
+
+
+def _orthant(member: Member, system: System) -> Invariance | None:
+    try:
+        return keeps_orthant(member, system)
+    except (Crossing, Undecided):
+        return None
+
+
+@functools.lru_cache(maxsize=256)
+def _answer(question: _Question) -> tuple[Problem, Finding]:
+    system, function = question.system, question.function
+    guess = None if function is None else given.minimiser(function, system.states)
+    centre = locate(system, np.array(question.point), guess)
+    inside = all(sign_of(value) in (0, 1) for value in centre.values())
+    domain = dict(zip(system.states, question.domain, strict=True))
+    problem = Problem(
+        system, centre, domain, dict(question.box), question.orthant if inside else None
+    )
+    _check_box(problem)
+    if function is not None:
+        candidate = given.candidate_of(problem, function, question.text or "")
+        return problem, _judge(problem, candidate, question.repels, trusted=False)
+    if question.weights is None:
+        return problem, _search(problem)
+    if not has_volterra(problem):
+        raise Undecided(
+            f"Volterra's function needs an equilibrium with no negative state, and positivity if "
+            f"one is zero. That does not hold at {words.vector(problem.point)}. Give 'function'."
+        )
+    return problem, _judge(
+        problem, volterra(problem, question.weights), question.repels, trusted=True
+    )
+
+
+def _check_box(problem: Problem) -> None:
+    for x, at in zip(problem.states, problem.point, strict=True):
+        if x in problem.box and not float(problem.box[x].low) <= at <= float(problem.box[x].high):
+            raise Undecided(
+                f"The equilibrium {words.vector(problem.point)} lies outside the box "
+                f"{words.limits(problem.box)}. Widen the box, or choose another equilibrium."
+            )
+
+
+def _globally(problem: Problem, candidate: Candidate) -> Sign:
+    region = candidate.region
+    if not (candidate.proper and all(meets(need, region) for need in problem.conditions)):
+        return Sign(False)
+    return prove(-candidate.centred(problem), region, strictly=True, centre=problem.centre)
+
+
+def _locally(problem: Problem, candidate: Candidate) -> Finding:
+    return Finding(candidate, *sublevel(problem, candidate, outlook(problem, candidate)) or ())
+
+
+def _witness(problem: Problem, candidate: Candidate) -> Point | None:
+    """Return a sampled point of the domain and the box at which the function surely rises."""
+    region = given.within(given.within(candidate.region, problem.domain), problem.box)
+    decrease = -candidate.derivative(problem)
+    for points in (
+        problem.around(candidate.region, 3000, 0.1, 3),
+        spread(region, 3000),
+        problem.around(candidate.region, 6000, 1e-13, _FARTHEST),
+    ):
+        inside = np.all(
+            [(float(region[x].low) <= v) & (v <= float(region[x].high)) for x, v in points.items()],
+            axis=0,
+        )
+        if witness := negative_point(decrease, region, {x: v[inside] for x, v in points.items()}):
+            return witness
+    return None
+
+
+def _judge(problem: Problem, candidate: Candidate, repels: bool, *, trusted: bool) -> Finding:
+    """Check the user's claim, which is about the whole of the domain, or of the box."""
+    witness = _witness(problem, candidate)
+    region = given.within(given.within(candidate.region, problem.domain), problem.box)
+    decrease = -candidate.derivative(problem)
+    try:
+        candidate = candidate if trusted else given.check(problem, candidate)
+    except Undecided:
+        if witness is None:
+            raise
+        return Finding(candidate, witness=witness)
+    if witness is None:
+        sign = _globally(problem, candidate)
+        if sign.holds:
+            return Finding(candidate, math.inf, sign.strict, sign.how)
+        witness = confirmed(decrease, region, [sign.hint]) or decide(decrease, region).hint
+    found = Finding(candidate) if repels else _locally(problem, candidate)
+    return found._replace(witness=witness)
+
+
+def _searches(problem: Problem) -> list[Search]:
+    """Return the families, that one first whose region is the model's domain."""
+    families = [volterra] * has_volterra(problem) + [diagonal]
+    signed = any(span.low < 0 for span in problem.domain.values())
+    return [Search(problem, family) for family in (families[::-1] if signed else families)]
+
+
+def _global_findings(problem: Problem, search: Search, basis: sympy.Matrix) -> Iterator[Finding]:
+    """Propose weights and try to prove them. Each point where they fail joins the samples."""
+    region = search.unit.region
+    rows = search.rows(problem.around(region, 1500, 1e-3, _FARTHEST))
+    dense = search.rows(problem.around(region, 20_000, 1e-3, _FARTHEST))
+    rows = search.sharpened(basis, rows, dense)
+    tried = set()
+    for _ in range(_CUTS):
+        candidate = search.propose(basis, rows)
+        if candidate is None or candidate.function in tried:
+            return
+        tried.add(candidate.function)
+        sign = _globally(problem, candidate)
+        if sign.holds:
+            yield Finding(candidate, math.inf, sign.strict, sign.how)
+        witness = (
+            None if sign.holds else confirmed(-candidate.derivative(problem), region, [sign.hint])
+        )
+        if witness is None:
+            return
+        rows = np.vstack([rows, search.rows(witness)])
+
+
+def _search(problem: Problem) -> Finding:
+    searches = [(search, basis) for search in _searches(problem) for basis in search.bases()]
+    quadratics = linearised(problem)
+    weak = None
+    for search, basis in searches:
+        for found in _global_findings(problem, search, basis):
+            if found.strict:
+                return found
+            weak = weak or found
+    for candidate in quadratics:
+        if _witness(problem, candidate) is None and (sign := _globally(problem, candidate)).holds:
+            if sign.strict:
+                return Finding(candidate, math.inf, True, sign.how)
+            weak = weak or Finding(candidate, math.inf, False, sign.how)
+    return weak or _widest(problem, [*quadratics, *_local_candidates(problem, searches)])
+
+
+def _local_candidates(
+    problem: Problem, searches: list[tuple[Search, sympy.Matrix]]
+) -> Iterator[Candidate]:
+    for search, basis in searches:
+        for reach in (2, 0.5, 0.1, 0.01):
+            rows = search.rows(problem.around(search.unit.region, 1000, 1e-3, reach))
+            if candidate := search.propose(basis, rows):
+                yield candidate
+                break
+
+
+def _widest(problem: Problem, candidates: list[Candidate]) -> Finding:
+    """Prove the candidate whose region looks largest. One that is strict goes before the others."""
+    distinct = {candidate.function: candidate for candidate in candidates}.values()
+    looks = sorted(((outlook(problem, c), c) for c in distinct), key=lambda pair: -pair[0].volume)
+    weak = None
+    for seen, candidate in looks[:_MOST_SUBLEVELS]:
+        if found := sublevel(problem, candidate, seen):
+            if found.strict:
+                return Finding(candidate, *found)
+            weak = weak or Finding(candidate, *found)
+    if weak is None:
+        raise Undecided(arguments.none_found(problem, tried=bool(candidates)))
+    return weak

@@ -1,0 +1,220 @@
+"""Propose weights for a function that is a sum of one term to a state.
+
+Some ratios are forced, and are solved for exactly. The rest come from a linear program: at each
+sampled point, ∇V·f ≤ 0 is linear in the weights.
+"""
+
+import itertools
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import sympy
+
+from fracx.plugin import FloatArray
+
+from .._proof.calculus import derivative
+from .._proof.evaluation import Enclosure, estimate, sign_of
+from .._proof.exact import NoValue, decimal, simplest, substitute
+from .._proof.intervals import Interval
+from .._proof.polynomials import cancelled, is_definite, to_fmpq
+from .._proof.regions import Points
+from ._equilibrium import jacobian
+from ._functions import Candidate, Problem, quadratic
+
+Family = Callable[[Problem, Sequence[sympy.Expr]], Candidate]
+
+_NOISE = 1e-9
+_ROUNDS = 4
+_LARGEST_BLOCKS = 5
+_LEAST_SHARE = 1e-6
+
+
+def _floats(matrix: sympy.Matrix) -> FloatArray:
+    return np.array([[estimate(entry) for entry in row] for row in matrix.tolist()])
+
+
+def _is_zero(e: sympy.Expr) -> bool:
+    return bool(cancelled(e) == 0)
+
+
+class Search:
+    """The weights of one family, as combinations of the columns of a basis."""
+
+    def __init__(self, problem: Problem, family: Family) -> None:
+        self.problem, self.family = problem, family
+        self.unit = family(problem, [sympy.S.One] * len(problem.states))
+        pairs = zip(self.unit.gradient, problem.system.rates, strict=True)
+        self.terms = [slope * rate for slope, rate in pairs]
+
+    def bases(self) -> list[sympy.Matrix]:
+        """Return the weights that cancel all cross terms, and then all that are not ruled out."""
+        try:
+            coupling = self._coupling()
+        except NoValue:
+            return [sympy.eye(len(self.terms))]
+        forced = self._forced(coupling)
+        size = coupling.rows
+        crossed = [
+            self._equation(coupling, {j: 1}, i)
+            for i, j in itertools.combinations(range(size), 2)
+            if sign_of(coupling[i, j] * coupling[j, i]) == -1
+        ]
+        found = (_null_basis(rows, size) for rows in ([*forced, *crossed], forced))
+        return list(dict.fromkeys(basis.as_immutable() for basis in found if basis.cols))
+
+    def _coupling(self) -> sympy.Matrix:
+        """Return M with ∇V·f ≈ Σ wᵢ·dᵢ·Mᵢⱼ·dⱼ in the offsets d, linear terms aside."""
+        rows, centre = [], self.problem.centre
+        for x, slope, rate in zip(
+            centre, self.unit.gradient, self.problem.system.rates, strict=True
+        ):
+            share = cancelled(rate / x) if slope == 1 or self.unit.region[x].open else rate
+            rows.append([cancelled(substitute(derivative(share, y), centre)) for y in centre])
+        return sympy.Matrix(rows)
+
+    def _forced(self, coupling: sympy.Matrix) -> list[list[sympy.Expr]]:
+        """Return equations that the weights must meet.
+
+        If a diagonal block of M has a null vector, the quadratic form vanishes there whatever the
+        weights. It is semidefinite only if its gradient vanishes there too.
+        """
+        inner = [i for i, slope in enumerate(self.unit.gradient) if slope != 1]
+        inner = [
+            i
+            for i in inner
+            if self.problem.point[i] or self.unit.region[self.problem.states[i]].low != 0
+        ]
+        sizes = range(1, len(inner) + 1 if len(inner) <= _LARGEST_BLOCKS else 2)
+        equations = []
+        for block in (list(c) for size in sizes for c in itertools.combinations(inner, size)):
+            part = coupling.extract(block, block)
+            rough = _floats(part)
+            if np.isfinite(rough).all() and np.linalg.matrix_rank(rough, rtol=1e-9) < len(block):
+                for null in part.nullspace(iszerofunc=_is_zero):
+                    vector = dict(zip(block, null, strict=True))
+                    equations += [self._equation(coupling, vector, i) for i in inner]
+        return equations
+
+    @staticmethod
+    def _equation(coupling: sympy.Matrix, vector: dict[int, Any], i: int) -> list[sympy.Expr]:
+        """Return the coefficients of the weights in row i of (W·M + Mᵀ·W)·vector."""
+        row = [coupling[j, i] * vector.get(j, 0) for j in range(coupling.rows)]
+        row[i] += sum(coupling[i, j] * value for j, value in vector.items())
+        return row
+
+    def rows(self, points: Points) -> FloatArray:
+        """Return the terms of ∇V·f with unit weights, a row to each point that has them.
+
+        They are lower bounds, so that round-off rules out no weights.
+        """
+        at = Enclosure({x: Interval(v, v) for x, v in points.items()})
+        rows = np.column_stack(np.broadcast_arrays(*(at(term).low for term in self.terms)))
+        return rows[np.isfinite(rows).all(axis=1) & rows.any(axis=1)]
+
+    def sharpened(self, basis: sympy.Matrix, rows: FloatArray, more: FloatArray) -> FloatArray:
+        """Return the rows with those of `more` that rule out the weights that they lead to."""
+        columns = _floats(basis)
+        for _ in range(_ROUNDS):
+            shares = _central(rows, columns)
+            if shares is None:
+                break
+            weights = columns @ shares
+            excess = (more @ weights) / (np.abs(more) @ np.abs(weights))
+            worst = np.argsort(-excess)[:20]
+            rows = np.vstack([rows, more[worst]])
+            if not (excess[worst] > _NOISE).any():
+                break
+        return rows
+
+    def propose(self, basis: sympy.Matrix, rows: FloatArray) -> Candidate | None:
+        """Return the candidate with the simplest weights that pass at all rows, well inside."""
+        columns = _floats(basis)
+        shares = _central(rows, columns)
+        if shares is None or not (columns @ shares > 0).all():
+            return None
+        shares = shares / np.abs(shares[np.flatnonzero(shares)[0]])
+        best = _margin(rows, columns @ shares)
+        for tolerance in (0.2, 0.03, 1e-3, 1e-5, 1e-7, 1e-10):
+            exact = basis * sympy.Matrix([simplest(share, tolerance) for share in shares])
+            margin = _margin(rows, np.array([estimate(w) for w in exact]))
+            if margin >= max(best / 2, 0) - _NOISE and all(sign_of(w) == 1 for w in exact):
+                return self.family(self.problem, [cancelled(w / exact[0]) for w in exact])
+        return None
+
+
+def _null_basis(equations: list[list[sympy.Expr]], size: int) -> sympy.Matrix:
+    if not equations:
+        return sympy.eye(size)
+    # With the columns reversed, the free weights are those of the first states.
+    nulls = sympy.Matrix(equations)[:, ::-1].nullspace(iszerofunc=_is_zero)
+    return sympy.Matrix.hstack(*(null[::-1, :] for null in nulls[::-1])).applyfunc(cancelled)
+
+
+def _margin(rows: FloatArray, weights: FloatArray) -> float:
+    return float(np.min(-(rows @ weights) / (np.abs(rows) @ np.abs(weights)), initial=1))
+
+
+def _central(rows: FloatArray, columns: FloatArray) -> FloatArray | None:
+    """Return shares with the widest margin, or if there is none, the mean of the extreme ones."""
+    from scipy.optimize import linprog
+
+    if not (np.isfinite(columns).all() and columns.any(axis=1).all()):
+        return None
+    if columns.shape[1] == 1:
+        return np.sign(columns[0])
+    rows, size = rows[rows.max(axis=1) > 0], columns.shape[1]
+    usual = np.array([np.median(np.abs(c[c != 0])) if c.any() else 1.0 for c in rows.T])
+    rows, weights = rows / usual, columns * usual[:, None]
+    lengths = np.abs(weights).max(axis=0)
+    weights = weights / lengths
+    limits = np.vstack([rows / np.abs(rows).sum(axis=1, keepdims=True) @ weights, -weights])
+    # A row that the forced ratios cancel has no margin to give.
+    limits = limits[np.abs(limits).max(axis=1) > _NOISE]
+    sizes = np.abs(limits).sum(axis=1, keepdims=True)
+
+    def solve(cost: Sequence[float], margin: float | None) -> Any:
+        return linprog(
+            cost,
+            A_ub=np.hstack([limits, np.maximum(sizes, _LEAST_SHARE)]),
+            b_ub=np.zeros(len(limits)),
+            A_eq=[[*weights.sum(axis=0), 0]],
+            b_eq=[1],
+            bounds=[(None, None)] * size + [(0, margin)],
+            options={"primal_feasibility_tolerance": _NOISE},
+        )
+
+    widest = solve([0] * size + [-1], 1)
+    if not widest.success:
+        return None
+    if widest.x[-1] > _LEAST_SHARE:
+        return widest.x[:-1] / lengths
+    extremes = [solve([*(sign * row), 0], 0) for row in weights for sign in (1, -1)]
+    return np.mean([e.x[:-1] for e in (widest, *extremes) if e.success], axis=0) / lengths
+
+
+def linearised(problem: Problem) -> list[Candidate]:
+    """Return quadratic functions from Lyapunov's equation JᵀP + PJ = −I, in two scalings."""
+    from scipy.linalg import solve_continuous_lyapunov
+
+    at = dict(zip(problem.states, problem.point, strict=True))
+    slopes = np.array([[estimate(e, at) for e in row] for row in jacobian(problem.system)])
+    if not np.isfinite(slopes).all():
+        return []
+    eigenvalues = np.linalg.eigvals(slopes)
+    if eigenvalues.real.max() >= -1e-12 * np.abs(eigenvalues).max():
+        return []
+    found = []
+    for scale in np.unique([problem.scale / problem.scale[0], np.ones(len(slopes))], axis=0):
+        scaled = slopes * scale / scale[:, None]
+        exact = solve_continuous_lyapunov(scaled.T, -np.eye(len(scaled)))
+        exact = (exact + exact.T) / np.outer(scale, scale)
+        for digits in range(2, 16):
+            short = np.vectorize(lambda v, n=digits: float(f"{v:.{n}g}"))(exact / exact[0, 0])
+            error = (short * exact[0, 0] - exact) * np.outer(scale, scale)
+            if np.linalg.norm(scaled.T @ error + error @ scaled, 2) < 0.2:
+                break
+        matrix = [[decimal(value) for value in row] for row in short]
+        if is_definite([[to_fmpq(value) for value in row] for row in matrix], strictly=True):
+            found.append(quadratic(problem, sympy.Matrix(matrix)))
+    return found
