@@ -80,6 +80,7 @@ def command_parser(command: str) -> argparse.ArgumentParser:
     elif command == "compare":
         add("runs", nargs="+", metavar="RUN", help="the folders of two runs or more")
         add("--out", metavar="DIR", help="where to write; by default a new folder in runs/")
+        add("--states", action="append", metavar="OLD=NEW", help="take state OLD as NEW: x=u,y=v")
     else:
         add("papers", nargs="*", metavar="PAPER", help="by default all of them")
         add("--out", metavar="DIR", default="runs/reproduce", help="by default %(default)s")

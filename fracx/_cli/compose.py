@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 from hydra import version
@@ -14,7 +15,7 @@ from omegaconf.errors import OmegaConfBaseException
 
 from fracx._cli.build import build_experiment
 from fracx._cli.folders import BUILT_IN, group_files, user_folders
-from fracx._cli.overrides import Override, is_for_hydra, parse
+from fracx._cli.overrides import Override, is_dimension, is_for_hydra, parse
 from fracx._cli.settings import GROUPS, Settings, defaults
 from fracx._cli.sources import ROOT, interpolation_error, search_path
 from fracx._contracts import registry
@@ -42,6 +43,10 @@ class Loader(ConfigLoaderImpl):
         self.optional: list[str] = []
         self._composed: dict[tuple[str, ...], dict[str, Any]] = {}
         super().__init__(search_path(self.folders))
+        if config_dir and not config_name and Path(config_dir, "data.zarr").exists():
+            raise InputError(
+                f"--config-dir: {config_dir} is a run. To repeat it, add --config-name run."
+            )
         if not self.repository.config_exists(self.config_name):
             names = [path.stem for folder in self.folders for path in folder.glob("*.yaml")]
             raise InputError(
@@ -163,6 +168,9 @@ def _single(item: Override) -> Override:
             f"{item.key}: {typed} is several values. Add -m to sweep over them, or put them in "
             "[brackets] for a list. Decimals are written with a point."
         )
+    takes_lists = is_dimension(item) or item.key == "t_eval" or item.path[0] == "analysis"
+    if not takes_lists and any(re.match(r"(range|glob)\(", str(c)) for c in item.choices):
+        raise InputError(f"{item.key}: {shown(item.value)} is a sweep over runs. Add -m.")
     return item
 
 

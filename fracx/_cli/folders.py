@@ -1,19 +1,18 @@
 """The folders that hold configs: the user's, and then the one shipped with fracx."""
 
-import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import fracx_conf
 
+from fracx._cli.overrides import unquoted
 from fracx._errors import InputError
 from fracx._model.files import read_text_file, read_yaml
 
 BUILT_IN = Path(fracx_conf.__file__).resolve().parent
 
 _MAX_BYTES = 200_000_000
-_WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
 
 
 def user_folders(config_dir: str | None = None) -> list[Path]:
@@ -37,7 +36,7 @@ def group_files(folders: Sequence[Path], group: str) -> dict[str, Path]:
 
 def read_config(path: Path) -> dict[str, Any]:
     """Return a config file's content. It may be saved in any of the ways that a model file may."""
-    content = read_yaml(path, _MAX_BYTES, _typed)
+    content = read_yaml(path, _MAX_BYTES, unquoted)
     if not isinstance(content, dict | None):
         raise InputError(f"{path}: this is not a config. Write lines such as 'order: 0.9'.")
     return content or {}
@@ -51,14 +50,3 @@ def opening_comments(path: Path) -> list[str]:
             break
         comments.append(line.lstrip("# "))
     return comments
-
-
-def _typed(text: str) -> Any:
-    """Read a value as YAML 1.2 does, so that `NO` is a name and 010 is ten."""
-    if text.lower() in _WORDS:
-        return _WORDS[text.lower()]
-    if re.fullmatch(r"[-+]?[0-9]{1,30}", text):
-        return int(text)
-    if re.fullmatch(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?", text):
-        return float(text)
-    return text

@@ -10,6 +10,8 @@ from pathlib import Path
 
 from fracx._cli.arguments import command_parser, top_parser
 from fracx._cli.console import DONE, FAILED, explain, plain_notices, say
+from fracx._errors import InputError
+from fracx._model.tokens import plain_name
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -84,7 +86,13 @@ def _report(args: argparse.Namespace) -> None:
 def _compare(args: argparse.Namespace) -> None:
     from fracx._report.compare import show_comparison
 
-    print(f"\nThe comparison is {show_comparison(args.runs, args.out)}")
+    states = {}
+    for pair in ",".join(args.states).split(",") if args.states else ():
+        old, _, new = map(plain_name, pair.partition("="))
+        if not (old and new) or old in states:
+            raise InputError(f"--states: {pair!r} will not do. Name each once, as in x=u,y=v.")
+        states[old] = new
+    print(f"\nThe comparison is {show_comparison(args.runs, args.out, states or None)}")
 
 
 def _reproduce(args: argparse.Namespace) -> None:

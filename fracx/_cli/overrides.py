@@ -1,9 +1,11 @@
 """Read `key=value` arguments.
 
 The grammar is Hydra's, widened to what people type: `2^-6`, Greek letters, formulas, and paths
-with spaces, accents or brackets. Every scalar stays text until its key says what type it has.
+with spaces, accents or brackets. What is not a plain number stays text, for its key to read.
 """
 
+import json
+import math
 import os
 import re
 from dataclasses import dataclass, replace
@@ -13,6 +15,7 @@ from fracx._errors import InputError, shown
 from fracx._model.tokens import plain_name
 
 _MAX_NESTING = 8
+_WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
 _QUOTED = re.compile(r"""(['"])((?:\\.|(?!\1)[^\\])*)\1""", re.DOTALL)
 _ESCAPED = re.compile(r"\\([,=:()\[\]{} ])")
 
@@ -46,6 +49,25 @@ class Override:
         return f"{self.key}={','.join(map(_written, self.choices))}"
 
 
+def unquoted(text: str) -> Any:
+    """Read a value as YAML 1.2 does, so that `NO` is a name and 010 is ten."""
+    if text.lower() in _WORDS:
+        return _WORDS[text.lower()]
+    if re.fullmatch(r"[-+]?[0-9]{1,30}", text):
+        return int(text)
+    if re.fullmatch(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?", text):
+        return float(text) if math.isfinite(float(text)) else text
+    return text
+
+
+def is_dimension(item: Override) -> bool:
+    """Say whether a sweep of this override is a dimension of one run."""
+    names = r"order(\.\w+)?|model\.(params|initial)\.\w+"
+    return bool(re.fullmatch(names, item.key)) and not any(
+        isinstance(c, list | dict) for c in item.choices
+    )
+
+
 def is_for_hydra(argument: str) -> bool:
     return re.match(r"[+~]*hydra[./]", argument) is not None
 
@@ -67,6 +89,11 @@ def parse(argument: str) -> Override:
     is_path = key == "out" or (key.startswith(("model", "analysis.")) and os.path.isfile(text))
     if is_path and text != "null" and not _QUOTED.fullmatch(text):
         return Override(key, (_ESCAPED.sub(r"\1", text) if key == "out" else text,))
+    if key != "cluster" and re.fullmatch(r"[^\W\d]\w*:[-+.\d\[]\S*", text):
+        raise InputError(
+            f"{key}: {shown(text)} is part of a mapping whose braces the shell took. Put quotes "
+            f"around the argument, as in '{key}={{{text},…}}'."
+        )
     if call := re.fullmatch(r"\s*choice\((.*)\)\s*", text, re.DOTALL):
         text = call[1]
     return Override(key, tuple(_Parser(text, key).items("", 0)))
@@ -77,9 +104,9 @@ def _written(value: Any) -> str:
         return f"[{','.join(map(_written, value))}]"
     if isinstance(value, dict):
         return "{" + ",".join(f"{key}:{_written(item)}" for key, item in value.items()) + "}"
-    if value is None:
-        return "null"
-    if re.fullmatch(r"[A-Za-z][A-Za-z0-9_/]*|-?(0|[1-9][0-9]*)", value) and value != "null":
+    if not isinstance(value, str):
+        return json.dumps(value)
+    if re.fullmatch(r"[A-Za-z][A-Za-z0-9_/]*", value) and value.lower() not in _WORDS:
         return str(value)
     return "'" + re.sub(r"(\\*)('|\Z)", lambda m: m[1] * 2 + (m[2] and "\\'"), value) + "'"
 
@@ -130,7 +157,7 @@ class _Parser:
             return self.items("]", depth + 1)
         if not self.accept("{"):
             text = self.scalar(f",{end}")
-            return None if isinstance(text, Bare) and text == "null" else text
+            return unquoted(text) if isinstance(text, Bare) else text
         entries: dict[str, Any] = {}
         for name, item in self.items("}", depth + 1):
             if name in entries:

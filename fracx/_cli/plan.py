@@ -12,7 +12,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from fracx._cli.overrides import Bare, Override
+from fracx._cli.overrides import Bare, Override, is_dimension, unquoted
 from fracx._cli.settings import Settings, is_choice
 from fracx._cli.task import file_name
 from fracx._errors import InputError, shown
@@ -29,11 +29,6 @@ class Run(NamedTuple):
     folder: str
 
 
-def is_dimension(item: Override) -> bool:
-    names = r"order(\.\w+)?|model\.(params|initial)\.\w+"
-    return bool(re.fullmatch(names, item.key)) and all(isinstance(c, str) for c in item.choices)
-
-
 def expanded(item: Override, options: Callable[[str], list[str]], limit: int) -> Override:
     """Return the override with each range(…) and glob(…) replaced by its values."""
     choices: list[Any] = []
@@ -44,7 +39,7 @@ def expanded(item: Override, options: Callable[[str], list[str]], limit: int) ->
             choices += _matching(call[1], options(item.key), item.key)
         elif values := Range.parse(choice, item.key):
             _check_count(values.count, limit, f"{item.key}: {values.text}")
-            choices += [repr(value).removesuffix(".0") for value in values.expand().tolist()]
+            choices += [unquoted(repr(x).removesuffix(".0")) for x in values.expand().tolist()]
         else:
             choices.append(choice)
     return item.choose(*choices)
@@ -121,6 +116,7 @@ def _folders(runs: Sequence[Sequence[Override]], swept: Sequence[str]) -> list[s
 
 def _label(item: Override) -> str:
     text = str(item.value)
+    text = text.lower() if item.value is None or isinstance(item.value, bool) else text
     if item.key == "model" and text.lower().endswith((".yaml", ".yml")):
         text = Path(text).stem
     return f"{file_name(item.key)}={file_name(text) or 'none'}"

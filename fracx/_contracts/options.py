@@ -1,11 +1,13 @@
 """A plugin's options are its dataclass fields. Read them by their types, and write them back."""
 
 import dataclasses
+import enum
 import functools
 import os
 import types
 import typing
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any, Literal, TypeVar
 
 import numpy as np
@@ -83,12 +85,13 @@ def coerce(value: Any, hint: Any, place: str) -> Any:
     if origin is str:
         if not isinstance(value, str | int | float | os.PathLike):
             raise InputError(f"{place}: {shown(value)} is not text. Put it in quotes.")
-        return str(value)
+        return str(value).lower() if isinstance(value, bool) else str(value)
+    if origin is Path:
+        return Path(coerce(value, str, place))
     if origin is Literal:
-        choices = {str(choice): choice for choice in args}
-        if str(value) not in choices:
-            raise InputError(f"{place}: {shown(value)} is no choice. {suggest(value, choices)}")
-        return choices[str(value)]
+        return _choice(value, {str(choice): choice for choice in args}, place)
+    if isinstance(origin, enum.EnumType):
+        return _choice(plain(value), dict(origin.__members__), place)
     if origin in (tuple, list, Sequence):
         items = _items(value, args if origin is tuple else (*args, ...), place)
         return items if origin is list else tuple(items)
@@ -98,6 +101,12 @@ def coerce(value: Any, hint: Any, place: str) -> Any:
         inner = args[1] if args else Any
         return {plain_name(str(k)): coerce(v, inner, f"{place}.{k}") for k, v in value.items()}
     return value
+
+
+def _choice(value: Any, choices: Mapping[str, Any], place: str) -> Any:
+    if str(value) not in choices:
+        raise InputError(f"{place}: {shown(value)} is no choice. {suggest(value, choices)}")
+    return choices[str(value)]
 
 
 def _is_sequence(value: object) -> bool:
@@ -119,10 +128,11 @@ def _any_of(value: Any, hints: tuple[Any, ...], place: str) -> Any:
     if value is None and type(None) in hints:
         return None
 
-    def misfit(hint: Any) -> bool:
+    def misfit(hint: Any) -> tuple[bool, bool]:
+        """Rank last a type of the wrong shape, and then `str`, which takes numbers too."""
         origin = typing.get_origin(hint) or hint
         listed, mapped = origin in (tuple, list, Sequence), origin in (dict, Mapping)
-        return listed != _is_sequence(value) or mapped != isinstance(value, Mapping)
+        return listed != _is_sequence(value) or mapped != isinstance(value, Mapping), hint is str
 
     errors = []
     for hint in sorted((hint for hint in hints if hint is not type(None)), key=misfit):
@@ -135,6 +145,8 @@ def _any_of(value: Any, hints: tuple[Any, ...], place: str) -> Any:
 
 def plain(value: Any) -> Any:
     """Return a value as JSON and YAML can hold it."""
+    if isinstance(value, enum.Enum):
+        return value.name
     if isinstance(value, np.generic | np.ndarray):
         return value.tolist()
     if isinstance(value, Mapping):

@@ -1,6 +1,7 @@
 """Check what a model declares: its names, values, domain and texts."""
 
 import math
+import re
 from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any, TypeVar
 
@@ -12,7 +13,10 @@ T = TypeVar("T")
 Interval = tuple[float, float]
 
 MAX_STATES = 1000
+MAX_NAMES = 10_000
+MAX_TEXT = 10_000
 _DOMAINS = {"real": (-math.inf, math.inf), "nonnegative": (0.0, math.inf)}
+_UNPRINTABLE = re.compile("[\0-\t\v-\x1f\x7f-\x9f\ud800-\udfff]")
 _INFINITIES = {"inf", ".inf", "infinity", "∞", "oo"}
 
 
@@ -25,6 +29,8 @@ def section(given: object, place: str, read: Callable[[Any, str], T]) -> dict[st
             f"{place}: {shown(given)} is not a mapping. Write pairs of name and value, "
             "as in {x: 1, y: 2}."
         )
+    if len(given) > MAX_NAMES:
+        raise InputError(f"{place}: this has over {MAX_NAMES:,} entries, the limit. Shorten it.")
     entries: dict[str, T] = {}
     for key, value in given.items():
         name = plain_name(str(key))
@@ -74,7 +80,9 @@ def check_known(names: Collection[str], known: Collection[str], place: str, kind
 def read_text(value: object, place: str) -> str:
     if isinstance(value, Mapping | list):
         raise InputError(f"{place}: {shown(value)} is not text. Put it in quotes.")
-    return "" if value is None else str(value)
+    if len(text := "" if value is None else str(value)) > MAX_TEXT:
+        raise InputError(f"{place}: this has over {MAX_TEXT:,} characters, the limit. Shorten it.")
+    return _UNPRINTABLE.sub(" ", text).strip()
 
 
 def read_domain(given: object, states: Sequence[str], place: str) -> dict[str, Interval]:

@@ -39,7 +39,9 @@ class Equations:
             if node.kind == "name":
                 return measured.get(node.text, (1, 1))
             parts = [measure(arg) for arg in node.args]
-            return 1 + sum(p[0] for p in parts), 1 + max((p[1] for p in parts), default=0)
+            # mod(x, y) is written out as x - y*floor(x/y).
+            copies = 2 if node.text == "mod" else 1
+            return 1 + copies * sum(p[0] for p in parts), 1 + max((p[1] for p in parts), default=0)
 
         total = 0
         for name, formula in (*self.define.items(), *self.rates.items()):

@@ -38,6 +38,7 @@ def load_model(path: str | os.PathLike[str]) -> Model:
             f"{place}: this is not a model. A model file has the keys equations, params and "
             "initial, each followed by a colon."
         )
+    keys = {key: None if value in ("null", "~") else value for key, value in keys.items()}
     return Model._from_mapping({**keys, "name": keys.get("name") or Path(path).stem}, place)
 
 
@@ -46,7 +47,14 @@ def read_yaml(
 ) -> Any:
     """Return a file's mappings, lists and text. `unquoted` reads each value that has no quotes."""
     place = os.fspath(path)
-    return _parse(read_text_file(path, limit), _Reader(place, unquoted))
+    text = read_text_file(path, limit)
+    try:
+        return _parse(text, _Reader(place, unquoted))
+    except InputError:
+        # To YAML, "x: - k*x" starts a list where none may be. It can only mean a minus sign.
+        if (mended := re.sub(r"(?<=\w: )( *)- +", r"\1-", text)) == text:
+            raise
+    return _parse(mended, _Reader(place, unquoted))
 
 
 def read_text_file(path: str | os.PathLike[str], limit: int) -> str:

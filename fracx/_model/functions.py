@@ -21,16 +21,16 @@ UNARY: dict[str, Callable[[float], float]] = {
     "sign": _sign,
     "heaviside": lambda x: (_sign(x) + 1) / 2,
 }
-BINARY: dict[str, Callable[[float, float], float]] = {"mod": lambda x, y: x % y}
+BINARY: dict[str, Callable[[float, float], float]] = {"mod": lambda x, y: x % y, "pow": math.pow}
 VARIADIC: dict[str, Callable[..., float]] = {"min": min, "max": max}
 FUNCTIONS: dict[str, Callable[..., float]] = {**UNARY, **BINARY, **VARIADIC}
 
+RECIPROCALS = {"cot": "tan", "sec": "cos", "csc": "sin", "coth": "tanh", "sech": "cosh"}
 SYNONYMS = {
     "ln": "log",
     "arcsin": "asin",
     "arccos": "acos",
     "arctan": "atan",
     "sgn": "sign",
-    "Gamma": "gamma",
-    "Heaviside": "heaviside",
+    **{name.capitalize(): name for name in ("gamma", "heaviside", "abs", "min", "max")},
 }

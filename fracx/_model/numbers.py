@@ -15,7 +15,10 @@ from fracx._model.syntax import Formula, Node
 
 def _constant(text: str, place: str) -> Node:
     if re.fullmatch(r"\s*-?\d+,\d+\s*", text):
-        raise InputError(f"{place}: {text!r} is not a number. Write {text.replace(',', '.')}.")
+        raise InputError(
+            f"{place}: {shown(text)} is not a number. Write decimals with a point, as in "
+            f"{text.strip().replace(',', '.')[:30]}, and thousands with no comma."
+        )
     try:
         tree = Formula(text, place).tree
     except InputError:
@@ -24,6 +27,11 @@ def _constant(text: str, place: str) -> Node:
     else:
         if tree.value is not None:
             return tree
+        if len(tree.args) > 1:
+            raise InputError(
+                f"{place}: {shown(text)} is not a number. Give one; a formula in other names "
+                "belongs under the model's 'define'."
+            )
     raise InputError(
         f"{place}: {shown(text)} is not a number. Write one such as 0.25, 2.5e-1, 1/4 or 2^-2."
     )

@@ -1,16 +1,23 @@
 """Turn parsed formulas into sympy expressions, with exact numbers and real symbols.
 
-Sympy works out powers of exact numbers as soon as it sees them, so each is sized up first.
+Sympy works out powers of exact numbers as soon as it sees them, so each is sized up first. It
+also evaluates an irrational constant again and again, at a cost exponential in its depth, so one
+that is more than a short formula is replaced by its value as a double.
 """
 
-from collections.abc import Mapping
+import math
+from collections.abc import Iterable, Mapping
 from fractions import Fraction
 
 import sympy
 
-from fracx._model.syntax import MAX_EXPONENT, Formula, Node
+from fracx._model.syntax import MAX_EXPONENT, Formula, Node, fold
 
 MAX_BITS = 20_000
+
+_EXACT_PIECES = 12
+_EXACT_ROOT_BITS = 64
+_STEPS = ("floor", "ceil", "mod", "sign", "heaviside", "min", "max")
 
 _SPELLED_OTHERWISE = {
     "abs": sympy.Abs,
@@ -48,6 +55,21 @@ def _hidden_exponent(argument: sympy.Expr) -> sympy.Expr:
     return max((abs(term.as_coeff_Mul()[0]) for term in terms), default=0)
 
 
+def _pieces(numbers: Iterable[sympy.Expr]) -> int:
+    """Return the size of the irrational ones among some numbers."""
+    irrational = (number for number in numbers if not number.is_Rational)
+    return sum(1 for number in irrational for _ in sympy.preorder_traversal(number))
+
+
+def _is_costly(node: Node, numbers: list[sympy.Expr]) -> bool:
+    """Say whether sympy could take long over a node whose arguments are all numbers."""
+    if node.text == "sqrt" or (node.kind == "power" and not numbers[1].is_Integer):
+        awkward = node.kind == "power" and numbers[1].is_Rational and numbers[1].q > 12
+        if awkward or _bits(numbers[0]) > _EXACT_ROOT_BITS:
+            return True
+    return _pieces(numbers) > (0 if node.text in _STEPS else _EXACT_PIECES)
+
+
 def to_expression(formula: Formula, defined: Mapping[str, sympy.Expr]) -> sympy.Expr:
     """Return `formula` as an expression, with the names in `defined` written out."""
 
@@ -61,10 +83,19 @@ def to_expression(formula: Formula, defined: Mapping[str, sympy.Expr]) -> sympy.
         if size > 1 and (size * _bits(base) > MAX_BITS or size * max([1, *inner]) > MAX_EXPONENT):
             refuse(node)
         # Sympy would look for exact roots of the base's number, which can take for ever.
-        rooted = exponent.is_Rational and exponent.q > 12 and base.as_coeff_Mul()[0] != 1
-        if rooted and base.is_number and node.value is not None:
-            return sympy.Rational(*Fraction(repr(node.value)).as_integer_ratio())
-        return sympy.Pow(base, exponent, evaluate=not rooted)
+        number = base.as_coeff_Mul()[0]
+        rooted = exponent.is_Rational and exponent.q > 1 and number != 1
+        costly = rooted and (exponent.q > 12 or _bits(number) > _EXACT_ROOT_BITS)
+        return sympy.Pow(base, exponent, evaluate=not costly)
+
+    def rounded(node: Node, numbers: list[sympy.Expr]) -> sympy.Expr:
+        try:
+            value = fold(node.kind, node.text, [float(number) for number in numbers])
+        except (ArithmeticError, ValueError):
+            value = math.nan
+        if not math.isfinite(value):
+            formula.fail(node, "this has no finite real value. Check its terms.")
+        return sympy.Rational(*Fraction(repr(value)).as_integer_ratio())
 
     def build(node: Node) -> sympy.Expr:
         if node.kind == "number":
@@ -72,9 +103,18 @@ def to_expression(formula: Formula, defined: Mapping[str, sympy.Expr]) -> sympy.
         if node.kind == "name":
             return sympy.pi if node.text == "pi" else defined.get(node.text, symbol(node.text))
         args = [build(arg) for arg in node.args]
+        numbers = [arg for arg in args if arg.is_number]
+        if len(numbers) == len(args) and _is_costly(node, numbers):
+            return rounded(node, numbers)
         match node.kind:
             case "sum" | "product":
+                if _pieces(numbers) > _EXACT_PIECES:
+                    args = [rounded(node, numbers), *(arg for arg in args if not arg.is_number)]
                 if sum(_bits(arg.as_coeff_Mul()[0]) - 1 for arg in args) > 10 * MAX_BITS:
+                    refuse(node)
+                factors = (factor for arg in args for factor in sympy.Mul.make_args(arg))
+                roots = (f.base for f in factors if f.is_Pow and f.base.is_Rational)
+                if node.kind == "product" and sum(map(_bits, roots)) > 10 * _EXACT_ROOT_BITS:
                     refuse(node)
                 result = (sympy.Add if node.kind == "sum" else sympy.Mul)(*args)
             case "negative":
@@ -83,6 +123,8 @@ def to_expression(formula: Formula, defined: Mapping[str, sympy.Expr]) -> sympy.
                 result = 1 / args[0]
             case "power":
                 result = power(node, *args)
+            case "call" if node.text == "sqrt":
+                result = power(node, args[0], sympy.S.Half)
             case _:
                 constant = node.value is None and all(arg.is_number for arg in args)
                 if constant and node.text == "gamma" and abs(args[0]) > 170:

@@ -5,8 +5,8 @@ from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from typing import Literal, NoReturn
 
-from fracx._errors import InputError, nearest, suggest
-from fracx._model.functions import BINARY, FUNCTIONS, SYNONYMS, UNARY, VARIADIC
+from fracx._errors import InputError, nearest, shown, suggest
+from fracx._model.functions import BINARY, FUNCTIONS, RECIPROCALS, SYNONYMS, UNARY, VARIADIC
 from fracx._model.tokens import Token, tokenize
 
 MAX_LENGTH = 50_000
@@ -62,7 +62,7 @@ class Formula:
     def check_names(self, known: Collection[str]) -> None:
         for node in self.names():
             if node.text not in known:
-                self.fail(node, f"unknown name '{node.text}'. {_mend(node.text, known)}")
+                self.fail(node, f"unknown name {shown(node.text)}. {_mend(node.text, known)}")
 
 
 def _mend(name: str, known: Collection[str]) -> str:
@@ -87,7 +87,8 @@ def _split(name: str, known: Collection[str]) -> list[str] | None:
     return best.get(len(name))
 
 
-def _fold(kind: Kind, text: str, values: list[float]) -> float:
+def fold(kind: Kind, text: str, values: list[float]) -> float:
+    """Return the value of a node whose arguments have these values."""
     match kind:
         case "sum":
             return math.fsum(values)
@@ -100,6 +101,15 @@ def _fold(kind: Kind, text: str, values: list[float]) -> float:
         case "power":
             return math.pow(*values)
     return float(FUNCTIONS[text](*values))
+
+
+def _between(factor: Node, left: str, right: str) -> str:
+    """Say what is most likely missing between a factor and the token after it."""
+    base = factor.args[0] if factor.kind == "power" else factor
+    if base.kind == "name" and base.text in FUNCTIONS and base.text != "gamma":
+        power = f"^{left}" if factor.kind == "power" else ""
+        return f"a function needs brackets straight after its name. Write {base.text}(…){power}."
+    return f"an operator is missing. Did you mean '{left}*{right}'?"
 
 
 class _Parser:
@@ -150,7 +160,7 @@ class _Parser:
         if len(values) < len(args):
             return Node(kind, start, end, text, tuple(args))
         try:
-            value = _fold(kind, text, values)
+            value = fold(kind, text, values)
         except (ValueError, ZeroDivisionError):
             self.fail(Node(kind, start, end), "this has no real value. Check its numbers.")
         except OverflowError:
@@ -174,7 +184,7 @@ class _Parser:
             factors.append(self.node("inverse", sign.start, [factor]) if inverse else factor)
         if self.next.kind in ("number", "name") or self.next.text == "(":
             left, right = (self.source[t.start : t.end] for t in (self.last, self.next))
-            self.fail(self.next, f"an operator is missing. Did you mean '{left}*{right}'?")
+            self.fail(self.next, _between(factors[-1], left, right))
         return factors[0] if len(factors) == 1 else self.node("product", start, factors)
 
     def signed(self) -> Node:
@@ -198,6 +208,9 @@ class _Parser:
             exponent = self.signed()
         else:
             return base
+        return self.raised(start, base, exponent)
+
+    def raised(self, start: int, base: Node, exponent: Node) -> Node:
         if abs(exponent.value or 0) > MAX_EXPONENT:
             self.fail(exponent, f"this exponent is beyond {MAX_EXPONENT}, the limit. Lower it.")
         return self.node("power", start, [base, exponent])
@@ -224,11 +237,18 @@ class _Parser:
         return inner
 
     def close(self) -> None:
+        if self.next.kind == "end":
+            self.fail(
+                self.next,
+                "the formula ends before its brackets close. Pair them up; inside YAML's {…}, "
+                "put quotes around a formula that has a comma.",
+            )
         if not self.accept(")"):
             self.unexpected("a closing bracket")
 
     def call(self, name: Token) -> Node:
         function = SYNONYMS.get(name.text, name.text)
+        function = RECIPROCALS.get(function, function)
         if function not in FUNCTIONS:
             mend = f"For a product, write '{name.text}*('."
             if self.source.startswith("(t)", name.end):
@@ -242,9 +262,16 @@ class _Parser:
             args.append(self.sum())
         self.close()
         if function in UNARY and len(args) != 1:
-            self.fail(name, f"{name.text} takes one argument. Write decimals with a point.")
+            mend = "Write log(x)/log(b) for the base b." if function == "log" else ""
+            self.fail(name, f"{name.text} takes one argument. {mend or 'Decimals have a point.'}")
         if function in BINARY and len(args) != 2:
             self.fail(name, f"{name.text} takes two arguments, as in {name.text}(x, y).")
         if function in VARIADIC and not 2 <= len(args) <= 20:
             self.fail(name, f"{name.text} takes 2 to 20 arguments, as in {name.text}(x, y).")
-        return self.node("call", name.start, args, function)
+        if function == "pow":
+            return self.raised(name.start, *args)
+        call = self.node("call", name.start, args, function)
+        if name.text not in RECIPROCALS:
+            return call
+        one = Node("number", name.start, name.end, "1", value=1.0)
+        return self.node("product", name.start, [one, self.node("inverse", name.start, [call])])
