@@ -1,0 +1,158 @@
+"""Fit params, initial values and orders to data, and say whether a fractional order is needed.
+
+The modules that read the data are `_sheets`, `_table`, `_numbers`, `_times` and `_data`. Those
+that fit it are `_problem`, `_search`, `_uncertainty`, `_profile` and `_estimate`.
+"""
+
+import dataclasses
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+
+import fracx
+from fracx import InputError
+from fracx.plugin import (
+    Experiment,
+    Finding,
+    FloatArray,
+    Member,
+    Plot,
+    Result,
+    Results,
+    Variable,
+    option,
+)
+
+if TYPE_CHECKING:
+    from ._data import Observations
+
+End = float | str | None
+
+_FREE = ("free",)
+_DATA = ("observation", "series")
+_CURVE = ("curve_time", "series")
+_PROFILE = ("free", "profile_node")
+
+
+@dataclass(frozen=True)
+class Fit(fracx.Analysis):
+    """Fit params, initial values and orders to data; say whether a fractional order is needed."""
+
+    data: Any = option(help="A CSV, TSV or xlsx file, a DataFrame or a Dataset")  # noqa: RUF009
+    free: tuple[str, ...] = option(help="What to fit: params, initial_STATE, order, order_STATE")
+    columns: Mapping[str, str | None] | None = option(
+        None, help="The column of t, a state or a formula, as in {t:Year,x:Hare}; else by name"
+    )
+    scale: Literal["linear", "log"] = option("linear", help="Fit the values or their logarithms")
+    bounds: Mapping[str, tuple[End, End]] | None = option(
+        None, help="[low, high] for free names, as in {a:[0,inf]}"
+    )
+    starts: int = option(32, help="How many starting points the search tries")
+    seed: int = option(0, help="The seed of the starting points")
+
+    name = "fit"
+    before_solver = True
+    typical_sizes = {"observation": 50, "curve_time": 401, "profile_node": 24}
+    variables = {
+        "estimate": Variable("fitted value", _FREE),
+        "stderr": Variable("standard error", _FREE),
+        "low": Variable("lower end of the 95% interval", _FREE),
+        "high": Variable("upper end of the 95% interval", _FREE),
+        "start": Variable("starting value", _FREE),
+        "bound": Variable("bound on which the estimate ends", _FREE, str),
+        "identifiability": Variable("how well the data determine it", _FREE, str),
+        "confounded": Variable("names that the data can't tell it from", _FREE, str),
+        "rival": Variable("value at a distant minimum that fits about as well", _FREE),
+        "rss": Variable("residual sum of squares"),
+        "aic": Variable("Akaike's information criterion"),
+        "converged": Variable("whether the best descent came to rest", dtype=bool),
+        "hits": Variable("number of descents that reached the least sum of squares", dtype=int),
+        "solver_error": Variable("root mean square of the solver's error in the residuals"),
+        "estimate_integer": Variable("fitted value at order 1", _FREE),
+        "rss_integer": Variable("residual sum of squares at order 1"),
+        "aic_integer": Variable("Akaike's information criterion at order 1"),
+        "fractional": Variable("whether the data support a fractional order", dtype=str),
+        "profile_order": Variable("order held in the profile", _PROFILE),
+        "profile_rss": Variable("least sum of squares with the order held", _PROFILE),
+        "profile_limit": Variable("sum of squares at the ends of an order's 95% interval"),
+        "observation_time": Variable("time since the first observation", ("observation",)),
+        "observed": Variable("data", _DATA),
+        "fitted": Variable("fitted model at the data's times", _DATA),
+        "curve": Variable("fitted model", _CURVE),
+        "curve_integer": Variable("fitted model at order 1", _CURVE),
+    }
+
+    def __post_init__(self) -> None:
+        for name, least in (("starts", 1), ("seed", 0)):
+            if (value := getattr(self, name)) < least:
+                raise InputError(f"analysis.fit.{name}: {value} will not do. Give {least} or more.")
+
+    def prepare(self, experiment: Experiment) -> "Fit":
+        from ._checks import check_fit
+        from ._data import read_data
+        from ._unknowns import read_bounds, read_free
+
+        model = experiment.model
+        free = read_free(self.free, experiment)
+        bounds = read_bounds(self.bounds or {}, free, model)
+        data, columns = read_data(self.data, self.columns or {}, model, self.scale == "log")
+        ready = dataclasses.replace(self, data=data, free=free, columns=columns, bounds=bounds)
+        check_fit(experiment, ready._observations(), free, self.scale == "log")
+        return ready
+
+    def _observations(self) -> "Observations":
+        from ._data import Observations
+
+        return Observations.of(self.data, self.columns or {})
+
+    def coords(self, experiment: Experiment) -> Mapping[str, Sequence[Any]]:
+        data = self._observations()
+        return {
+            "free": self.free,
+            "series": data.series,
+            "observation": range(len(data.times)),
+            "curve_time": _curve_times(data.times).tolist(),
+        }
+
+    def analyse(self, member: Member) -> Result:
+        from ._estimate import estimate
+        from ._problem import Problem
+
+        data = self._observations()
+        problem = Problem(member, data, self.free, self.bounds or {}, self.scale == "log")
+        found = estimate(problem, self.starts, self.seed, _curve_times(data.times))
+        return {**found, "_free": self.free}
+
+    @classmethod
+    def adjust(cls, member: Member, result: Result) -> Member:
+        names = result["_free"] if "_free" in result else result["free"]
+        return member.replace(dict(zip(map(str, names), result["estimate"], strict=True)))
+
+    @classmethod
+    def summary(cls, results: Results) -> Iterable[Finding]:
+        from ._summary import summary
+
+        return summary(results)
+
+    @classmethod
+    def figures(cls, results: Results) -> Iterable[Plot]:
+        from ._figures import figures
+
+        return figures(results)
+
+
+def _curve_times(times: FloatArray) -> FloatArray:
+    """Return times at which the curves look smooth, however the data's times are spread."""
+    distinct = np.unique(times)
+    count = min(max(200, 4 * len(distinct)), 2000)
+    places = np.linspace(0, len(distinct) - 1, count + 1)
+    like_data = np.interp(places, np.arange(len(distinct)), distinct)
+    even = np.linspace(0, distinct[-1], count + 1)
+    return np.unique(np.float32(np.r_[like_data, even] / distinct[-1])) * distinct[-1]
+
+
+@fracx.hookimpl
+def fracx_analyses() -> list[type[fracx.Analysis]]:
+    return [Fit]

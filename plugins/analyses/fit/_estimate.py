@@ -1,0 +1,165 @@
+"""Fit one member: the search, the fit at order 1, the errors, and the verdict on the order."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy.special import fdtri, stdtrit
+
+import fracx
+from fracx.plugin import FloatArray
+
+from ._problem import Problem, rms
+from ._profile import Profile
+from ._search import Minimum, best_of, is_level, polish, search
+from ._uncertainty import uncertainty
+
+LEVEL = 0.95
+_RESTARTS = 3
+
+
+def estimate(problem: Problem, starts: int, seed: int, curve_times: FloatArray) -> dict[str, Any]:
+    """Return the variables of the group `fit`."""
+    nothing = np.zeros(len(problem.names), bool)
+    minima = search(problem, problem.start, nothing, starts, seed)
+    integer = _integer_fit(problem, minima[0], starts, seed) if problem.is_order.any() else None
+    if integer and integer.rss < minima[0].rss and _is_allowed(problem, integer):
+        minima.insert(0, best_of([integer, polish(problem, integer.values, nothing)]))
+    if not np.isfinite(minima[0].rss):
+        raise RuntimeError(
+            f"none of {starts} starts gave {'positive ' * problem.logarithmic}curves up to the "
+            f"last observation, at t = {problem.member.times[-1]:g}. Start from other values, "
+            "and check that the data's time is in the model's unit."
+        )
+    for _ in range(_RESTARTS):
+        result, lowest = _describe(problem, minima, integer)
+        if is_level(problem, minima[0].rss, lowest.rss):
+            break
+        minima.insert(0, best_of([lowest, polish(problem, lowest.values, nothing)]))
+    else:
+        minima[0] = minima[0]._replace(converged=False)
+        result, _ = _describe(problem, minima, integer)
+    best, data = minima[0], problem.data
+    if integer and np.isfinite(integer.rss):
+        result["curve_integer"] = problem.curves(integer.values, curve_times)
+    return {
+        **result,
+        "start": problem.start,
+        "observation_time": data.times,
+        "observed": data.values,
+        "fitted": problem.curves(best.values, data.times),
+        "curve": problem.curves(best.values, curve_times),
+    }
+
+
+def _integer_fit(problem: Problem, free: Minimum, starts: int, seed: int) -> Minimum:
+    """Return the best fit with the free orders at 1. It gets a search of its own, to be fair."""
+    held = problem.is_order
+    searched = search(problem, np.where(held, 1.0, problem.start), held, starts, seed)[0]
+    nearby = polish(problem, np.where(held, 1.0, free.values), held)
+    return searched if is_level(problem, searched.rss, nearby.rss) else nearby
+
+
+def _is_allowed(problem: Problem, minimum: Minimum) -> bool:
+    return bool((minimum.values == problem.inside(minimum.values)).all())
+
+
+def _describe(
+    problem: Problem, minima: Sequence[Minimum], integer: Minimum | None
+) -> tuple[dict[str, Any], Minimum]:
+    """Return what is known of the first minimum, and the lowest point that was met on the way."""
+    best = minima[0]
+    problem = problem.centred_on(best.values)
+    size, unknowns = len(problem.target), len(problem.names)
+    error = _solver_error(problem, best.values)
+    # Data without noise leave residuals that are the solver's, and those prove nothing.
+    floor = problem.round_off + size * np.nan_to_num(error) ** 2
+    variance = max(best.rss, floor) / (size - unknowns)
+    quantile = float(stdtrit(size - unknowns, (1 + LEVEL) / 2))
+    rise = quantile**2 * variance
+    stderr, identifiability, confounded = uncertainty(problem, best.values, variance)
+    low, high = (problem.inside(best.values + sign * quantile * stderr) for sign in (-1, 1))
+    nodes: dict[int, list[Minimum]] = {}
+    for j in map(int, np.flatnonzero(problem.is_order)):
+        known = [integer] if integer and _is_allowed(problem, integer) else []
+        profile = Profile(problem, j, [*minima, *known], rise)
+        if known and problem.is_order.sum() == 1:
+            profile.add(known[0])
+        low[j], high[j] = profile.interval(stderr[j])
+        nodes[j] = [node for _, node in sorted(profile.nodes.items()) if np.isfinite(node.rss)]
+    at_bound = [best.values == problem.low, best.values == problem.high]
+    result = {
+        "estimate": best.values,
+        "stderr": stderr,
+        "low": low,
+        "high": high,
+        "bound": np.select(at_bound, ["lower", "upper"], ""),
+        "identifiability": identifiability,
+        "confounded": confounded,
+        "rival": _rival(minima, stderr, rise),
+        "rss": best.rss,
+        "aic": _aic(max(best.rss, problem.round_off), size, unknowns),
+        "converged": best.converged,
+        "hits": sum(is_level(problem, minimum.rss, best.rss) for minimum in minima),
+        "solver_error": error,
+    }
+    if integer:
+        orders = int(problem.is_order.sum())
+        result |= _profiles(nodes, unknowns) | {"profile_limit": best.rss + rise}
+        if np.isfinite(integer.rss):
+            result["estimate_integer"], result["rss_integer"] = integer.values, integer.rss
+            result["aic_integer"] = _aic(
+                max(integer.rss, problem.round_off), size, unknowns - orders
+            )
+        # The F test of all free orders. For one order, it asks whether the interval excludes 1.
+        needed = orders * variance * fdtri(orders, size - unknowns, LEVEL)
+        result["fractional"] = _verdict(problem, result, integer, needed, error)
+    return result, best_of([best, *(node for found in nodes.values() for node in found)])
+
+
+def _verdict(
+    problem: Problem, result: dict[str, Any], integer: Minimum, needed: float, error: float
+) -> str:
+    """Say whether the data support a fractional order: both AIC and the F test must prefer it.
+
+    A descent cut short, or a solver's error, may be all that sets the two fits apart.
+    """
+    if not (np.isfinite(integer.rss) and np.isfinite(error)):
+        return "undecided"
+    gain = integer.rss - result["rss"]
+    if gain <= needed or result["aic"] >= result["aic_integer"]:
+        return "unsupported" if result["converged"] else "undecided"
+    # By the triangle inequality, the solver's error moves √rss by no more than its own norm.
+    slack = np.sqrt(len(problem.target)) * (error + _solver_error(problem, integer.values))
+    certain = np.sqrt(integer.rss) - np.sqrt(result["rss"] + needed) > slack
+    return "supported" if certain and integer.converged else "undecided"
+
+
+def _aic(rss: float, size: int, unknowns: int) -> float:
+    """Return Akaike's criterion for normal errors, less the terms that all fits share."""
+    return float(size * np.log(rss / size) + 2 * unknowns)
+
+
+def _solver_error(problem: Problem, values: FloatArray) -> float:
+    """Return how far the run's solver is from a precise one, in root mean square residual."""
+    max_step = getattr(problem.member.solver, "max_step", None)
+    precise = problem.solved_by(fracx.get_solver("collocation", rtol=1e-12, max_step=max_step))
+    return rms(problem.residual(values) - precise.residual(values))
+
+
+def _rival(minima: Sequence[Minimum], stderr: FloatArray, rise: float) -> FloatArray:
+    """Return a minimum that fits about as well and lies far outside the errors; else NaN."""
+    best = minima[0]
+    for other in minima[1:]:
+        apart = (np.abs(other.values - best.values) > 5 * stderr).any()
+        if other.converged and other.rss <= best.rss + rise and apart:
+            return other.values
+    return np.full(len(stderr), np.nan)
+
+
+def _profiles(nodes: dict[int, list[Minimum]], unknowns: int) -> dict[str, FloatArray]:
+    orders, rss = np.full((2, unknowns, max(map(len, nodes.values()))), np.nan)
+    for j, found in nodes.items():
+        orders[j, : len(found)] = [node.values[j] for node in found]
+        rss[j, : len(found)] = [node.rss for node in found]
+    return {"profile_order": orders, "profile_rss": rss}

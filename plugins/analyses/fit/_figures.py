@@ -1,0 +1,149 @@
+"""Draw a fit: its curves with the residuals, each order's profile, and a sweep's fits."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from fracx import drawing
+from fracx.plugin import Plot, Results
+
+from ._summary import fitted_members, order_names, residuals
+
+_SERIES_TO_A_FIGURE = 3
+_MOST_FIGURES = 8
+_BLUE, _RED = drawing.COLOURS[:2]
+
+
+def figures(results: Results) -> Iterator[Plot]:
+    if not (members := fitted_members(results, 1)):
+        return
+    fit = results.at(members[0]).compute()
+    which = f" The best member: {results.describe(members[0])}." if results.shape else ""
+    count = fit.sizes["series"]
+    parts = np.array_split(np.arange(count), -(-count // _SERIES_TO_A_FIGURE))
+    for number, part in enumerate(parts[:_MOST_FIGURES]):
+        yield Plot(
+            f"fit_curves_{number + 1}" if number else "fit_curves",
+            f"The data and the fitted model, above the residuals.{which}",
+            _curves(results, fit.isel(series=part)),
+        )
+    if orders := order_names(results)[:6]:
+        yield Plot(
+            "fit_profile",
+            "The least residual sum of squares with the order held and the rest fitted. The "
+            f"95% interval holds the orders at which it is under the dashed line.{which}",
+            _profiles(fit, orders),
+        )
+    if sum(length > 1 for length in results.shape) == 1:
+        yield Plot("fit_sweep", "The residual sum of squares of each member.", _sweep(results))
+
+
+def _curves(results: Results, fit: xr.Dataset) -> Any:
+    count, logarithmic = fit.sizes["series"], results.options["scale"] == "log"
+    figure, panels = drawing.figure(
+        2,
+        count,
+        size=(4.8 if count == 1 else 7.0, 3.9),
+        sharex=True,
+        squeeze=False,
+        height_ratios=[2.4, 1],
+    )
+    times, misfit = fit["observation_time"].values, residuals(results, fit)
+    dots = {"linestyle": "none", "marker": "o", "markersize": 3.2 if len(times) < 150 else 1.5}
+    dots |= {"color": "black", "rasterized": len(times) > 2000}
+    for i, (above, below) in enumerate(panels.T):
+        one = fit.isel(series=i)
+        above.plot(times, one["observed"], label="data", **dots)
+        above.plot(one["curve_time"], one["curve"], color=_BLUE, label="fit", zorder=3)
+        if one["curve_integer"].notnull().any():
+            style = {"color": _RED, "linestyle": "--", "linewidth": 1, "zorder": 4}
+            above.plot(one["curve_time"], one["curve_integer"], label="fit at order 1", **style)
+        above.set_ylabel(_series_label(results, one["series"].item()))
+        if logarithmic:
+            _logarithmic(above, one["observed"].min().item())
+        below.axhline(0, color=_BLUE, linewidth=0.8)
+        below.plot(times, misfit[:, i], **dots)
+        reach = 1.2 * np.nanmax(np.abs(misfit[:, i])) or 1
+        below.set(xlabel=_time_label(results, count), ylim=(-reach, reach))
+    panels[1, 0].set_ylabel("ln(data / fit)" if logarithmic else "data − fit")
+    figure.align_ylabels()
+    drawing.legend(figure)
+    return figure
+
+
+def _logarithmic(axes: Any, least: float) -> None:
+    """Make the axis logarithmic, with plain numbers if it spans few decades."""
+    from matplotlib import ticker
+
+    axes.set_yscale("log")
+    low, high = max(axes.get_ylim()[0], least / 30), axes.get_ylim()[1]
+    axes.set_ylim(low, high)
+    if high < 300 * low:
+        wide = high > 6 * low
+        axes.yaxis.set_major_locator(
+            ticker.LogLocator(subs=(1, 2, 5)) if wide else ticker.MaxNLocator(5)
+        )
+        axes.yaxis.set_major_formatter("{x:g}")
+        axes.yaxis.set_minor_formatter(ticker.NullFormatter())
+
+
+def _series_label(results: Results, series: str) -> str:
+    column = results.options["columns"][series]
+    if series in results.states and column.casefold() == series.casefold():
+        return drawing.label(series, results)
+    words = drawing.text(column if len(column) <= 28 else f"{column[:27]}…")
+    return f"{words} {drawing.symbol(series)}" if series in results.states else words
+
+
+def _time_label(results: Results, panels: int) -> str:
+    name = results.options["columns"]["t"]
+    first = results.options["data"][name][0]
+    if isinstance(first, str):
+        return f"days since {first[:10]}"
+    if first == 0:
+        return drawing.label("t", results)
+    shift = f"{'−' if first > 0 else '+'} {abs(first):.8g}"
+    return f"{drawing.symbol('t')} = {drawing.text(name[: 40 // panels])} {shift}"
+
+
+def _profiles(fit: xr.Dataset, orders: Sequence[str]) -> Any:
+    columns = min(len(orders), 3)
+    figure, panels = drawing.figure(-(-len(orders) // 3), columns, squeeze=False)
+    least, limit = fit["rss"].item(), fit["profile_limit"].item()
+    for axes, name in zip(panels.flat, orders, strict=False):
+        one = fit.sel(free=name)
+        low, high = one["low"].item(), one["high"].item()
+        order, rss = one["profile_order"].values, one["profile_rss"].values
+        # Order 1 is left out when it lies so high that the interval would be lost to view.
+        shown = rss <= least + 12 * (limit - least)
+        axes.axvspan(low, high, color=_BLUE, alpha=0.15, linewidth=0, label="95% interval")
+        axes.plot(*_smooth(order[shown], rss[shown], least), color=_BLUE, label="profile")
+        axes.axhline(limit, color="0.4", linestyle="--", linewidth=0.9)
+        axes.plot(one["estimate"], least, "o", color="black", label="estimate", clip_on=False)
+        axes.set(xlabel=drawing.symbol(name))
+        axes.locator_params("x", nbins=6 - columns)
+        axes.ticklabel_format(useOffset=False)
+    for axes in panels.flat[len(orders) :]:
+        axes.remove()
+    for axes in panels[:, 0]:
+        axes.set_ylabel("residual sum of squares")
+    drawing.legend(figure)
+    return figure
+
+
+def _smooth(order: Any, rss: Any, least: float) -> tuple[Any, Any]:
+    """Join a profile's points by straight lines in its signed root, which is nearly straight."""
+    root = np.sqrt(np.maximum(rss - least, 0)) * np.sign(order - order[rss.argmin()])
+    dense = np.union1d(order, np.linspace(order[0], order[-1], 200))
+    return dense, least + np.interp(dense, order, root) ** 2
+
+
+def _sweep(results: Results) -> Any:
+    dim = max(results.swept, key=lambda dim: results.data.sizes[dim])
+    rss = results.data["rss"].squeeze().sortby(dim)
+    figure, axes = drawing.figure()
+    axes.plot(rss[dim], rss, marker="o" if rss.size <= 60 else "", markersize=3.2)
+    axes.set(xlabel=drawing.label(dim, results), ylabel="residual sum of squares")
+    return figure

@@ -1,0 +1,193 @@
+"""One member's least-squares problem: residuals at trial values, and their derivatives."""
+
+import copy
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fracx import Model, Solver
+from fracx.plugin import Block, FloatArray, Member
+
+from ._data import Observations
+from ._unknowns import Coordinates, bounds_of, orders_of
+
+Observer = Callable[[Member, FloatArray], FloatArray]
+
+_PROBE = 1e-3
+"""The relative change of the curves by which a value's natural size is measured."""
+
+
+def observer(model: Model, series: Sequence[str]) -> Observer:
+    """Return the function that gives a member's series from its trajectory."""
+    if set(series) <= set(model.states):
+        places = [model.states.index(state) for state in series]
+        return lambda member, trajectory: trajectory[:, places]
+    import sympy
+
+    formulas = [model.parse(formula) for formula in series]
+    symbols = sorted(set().union(*(formula.free_symbols for formula in formulas)), key=str)
+    function = sympy.lambdify(symbols, formulas, ["scipy", "numpy"], dummify=True)
+    names = [symbol.name for symbol in symbols]
+
+    def observe(member: Member, trajectory: FloatArray) -> FloatArray:
+        known = {"t": member.times, **dict(zip(model.states, trajectory.T, strict=True))}
+        given = (known[n] if n in known else np.float64(member.value(n)) for n in names)
+        with np.errstate(all="ignore"):
+            return np.stack(function(*given), axis=1)
+
+    return observe
+
+
+class Problem:
+    """Residuals are model less data, on the fit's scale. They are NaN where a solve fails.
+
+    A row of trial values follows `names`.
+    """
+
+    def __init__(
+        self,
+        member: Member,
+        data: Observations,
+        names: Sequence[str],
+        bounds: Mapping[str, Sequence[Any]],
+        logarithmic: bool,
+    ) -> None:
+        self.member, self.names, self.logarithmic = member, tuple(names), logarithmic
+        self.workers = member.workers
+        self.observe = observer(member.model, data.series)
+        self.is_order: NDArray[np.bool_] = np.isin(names, orders_of(member.model))
+        self.low, self.high = np.array([bounds_of(n, bounds, member.model) for n in names]).T
+        self.start = self.inside(np.array([member.value(name) for name in names]))
+        self._take(data)
+        self.coordinates = Coordinates(self._first_widths())
+
+    def _take(self, data: Observations) -> None:
+        self.data = data
+        self._rows, self._series = np.nonzero(np.isfinite(data.values))
+        times, self._places = np.unique(data.times[self._rows], return_inverse=True)
+        self.member = self.member.replace(times=times)
+        values = data.values[self._rows, self._series]
+        self.target = np.log(values) if self.logarithmic else values
+        self.magnitude = 1.0 if self.logarithmic else rms(values) or 1.0
+        """The size of a residual that is as large as the data."""
+        self.round_off = len(values) * (1e-8 * self.magnitude) ** 2
+        """A sum of squares that no solver can tell from zero."""
+
+    def until(self, time: float) -> "Problem":
+        """Return the problem of the data up to a time."""
+        kept, part = self.data.times <= time, copy.copy(self)
+        part._take(self.data._replace(times=self.data.times[kept], values=self.data.values[kept]))
+        return part
+
+    def solved_by(self, solver: Solver) -> "Problem":
+        other = copy.copy(self)
+        other.member = self.member.replace(solver=solver)
+        return other
+
+    def centred_on(self, values: FloatArray) -> "Problem":
+        """Return the problem in coordinates that suit the neighbourhood of some values."""
+        other = copy.copy(self)
+        most = np.maximum(np.abs(values), 8 * self.coordinates.width)
+        sizes = [min(self._natural_size(values, j, most[j]), most[j]) for j in range(len(most))]
+        other.coordinates = Coordinates(np.where(self.is_order, 1.0, sizes))
+        return other
+
+    def inside(self, values: FloatArray) -> FloatArray:
+        return np.clip(values, self.low, self.high)
+
+    def _at(self, member: Member, values: FloatArray) -> Member:
+        return member.replace(dict(zip(self.names, values.tolist(), strict=True)))
+
+    def curves(self, values: FloatArray, times: FloatArray) -> FloatArray:
+        """Return every series at any times, in the data's own units."""
+        distinct, places = np.unique(times, return_inverse=True)
+        member = self._at(self.member.replace(times=distinct), values)
+        return self.observe(member, member.solution.trajectory)[places]
+
+    def residuals(self, trials: FloatArray) -> FloatArray:
+        """Return a row of residuals to each row of trial values."""
+        block = Block([self._at(self.member, values) for values in trials])
+        solved = zip(block, block.solutions, strict=True)
+        curves = np.array([self.observe(member, found.trajectory) for member, found in solved])
+        modelled = curves[:, self._places, self._series]
+        with np.errstate(all="ignore"):
+            residuals = (np.log(modelled) if self.logarithmic else modelled) - self.target
+        return np.where(np.abs(residuals) < 1e30 * self.magnitude, residuals, np.nan)
+
+    def residual(self, values: FloatArray) -> FloatArray:
+        return self.residuals(values[None])[0]
+
+    def slopes(
+        self, values: FloatArray, here: FloatArray, moving: NDArray[np.intp], step: float
+    ) -> FloatArray:
+        """Return ∂residual/∂z by forward differences, or backward ones where those fail."""
+        found = self._quotients(values, here, moving, np.full(len(moving), step))
+        if (failed := np.isnan(found).any(axis=0)).any():
+            steps = np.full(failed.sum(), -step)
+            found[:, failed] = self._quotients(values, here, moving[failed], steps)
+        return np.nan_to_num(found)
+
+    def precise_slopes(
+        self, values: FloatArray, here: FloatArray, moving: NDArray[np.intp], step: float
+    ) -> FloatArray:
+        """Return ∂residual/∂z to second order: central, or by Richardson's rule near a bound."""
+        forward = self._quotients(values, here, moving, np.full(len(moving), step))
+        backward = self._quotients(values, here, moving, np.full(len(moving), -step))
+        found = (forward + backward) / 2
+        if (sided := np.isnan(found).any(axis=0)).any():
+            ahead = ~np.isnan(forward[:, sided]).any(axis=0)
+            far = self._quotients(values, here, moving[sided], np.where(ahead, 2, -2) * step)
+            found[:, sided] = 2 * np.where(ahead, forward[:, sided], backward[:, sided]) - far
+        return np.nan_to_num(found)
+
+    def _quotients(
+        self, values: FloatArray, here: FloatArray, moving: NDArray[np.intp], steps: FloatArray
+    ) -> FloatArray:
+        """Return a difference quotient to each moving value; NaN if its step leaves the limits.
+
+        The user's bounds hold for these trials too, since the model may have no meaning beyond.
+        """
+        stretch = self.coordinates.stretch(values)[moving]
+        room = (self.high - self.low)[moving] / 4
+        changes = np.sign(steps) * np.minimum(np.abs(steps) * stretch, room)
+        trials = np.tile(values, (len(moving), 1))
+        trials[np.arange(len(moving)), moving] += changes
+        allowed = (trials == self.inside(trials)).all(axis=1)
+        there = np.full((len(moving), len(here)), np.nan)
+        if allowed.any():
+            there[allowed] = self.residuals(trials[allowed])
+        return (there - here).T * (stretch / changes)
+
+    def _first_widths(self) -> FloatArray:
+        """Return widths from the start. A zero has no size, so its effect is measured."""
+        sizes = np.abs(self.start)
+        for j in np.flatnonzero(sizes == 0):
+            size = self._natural_size(self.start, int(j), reach=1e3)
+            sizes[j] = min(size if np.isfinite(size) else 1.0, self.high[j] - self.low[j])
+        return np.where(self.is_order, 1.0, sizes / 8)
+
+    def _natural_size(self, values: FloatArray, j: int, reach: float) -> float:
+        """Return the change in value j that, at its present slope, would double the curves.
+
+        It is infinite if no change up to `reach` shows above the solver's error.
+        """
+        here, change = self.residual(values), _PROBE * (reach if values[j] else min(reach, 1))
+        if np.isnan(here).all():
+            return np.inf
+        for _ in range(12):
+            trial = values.copy()
+            trial[j] += change if values[j] + change <= self.high[j] else -change
+            trial = self.inside(trial)
+            effect = rms((self.residual(trial) - here)[np.isfinite(here)]) / self.magnitude
+            if _PROBE / 10 < effect < _PROBE * 10 or (change == reach and effect < _PROBE):
+                return abs(trial[j] - values[j]) / effect if effect > 1e-7 else np.inf
+            # A trial that fails has an effect of NaN, and is shortened like one too strong.
+            factor = 1e3 if effect < _PROBE / 1e3 else max(1e-3, _PROBE / effect)
+            change = min(change * factor, reach)
+        return np.inf
+
+
+def rms(values: FloatArray) -> float:
+    return float(np.sqrt(np.mean(np.square(values))))

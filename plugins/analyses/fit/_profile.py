@@ -1,0 +1,77 @@
+"""An order's profile: the least sum of squares with that order held (Bates and Watts 1988, 6.1).
+
+The 95% interval holds the orders whose profile is within t²·σ² of the minimum, with t Student's
+quantile. Unlike estimate ± t·stderr, it follows a lopsided minimum and stops at order 1.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.optimize import brentq
+
+from ._problem import Problem
+from ._search import Effort, Minimum, best_of, descend
+
+_EFFORT = Effort(60, 1e-7)
+_MOST_STEPS = 24
+
+
+class Profile:
+    """The profile of value j. `rise` is t²·σ², and `known` are other minima, best first."""
+
+    def __init__(self, problem: Problem, j: int, known: Sequence[Minimum], rise: float) -> None:
+        self._problem, self._j, self._rise = problem, j, rise
+        self._best = known[0]
+        self._held = np.arange(len(problem.names)) == j
+        self._acceptable = [m for m in known if m.rss <= self._best.rss + rise]
+        self.nodes = {float(self._best.values[j]): self._best}
+
+    def add(self, minimum: Minimum) -> None:
+        """Take in a fit at some order, unless a better one is known there."""
+        order = float(minimum.values[self._j])
+        self.nodes[order] = best_of([self.nodes.get(order, minimum), minimum])
+
+    def interval(self, stderr: float) -> tuple[float, float]:
+        """Return the least and the greatest order that the data allow."""
+        step = float(np.clip(0.6 * stderr, 1e-9, 0.05))
+        low, high = self._problem.low[self._j], self._problem.high[self._j]
+        return self._end(-step, float(low)), self._end(step, float(high))
+
+    def _end(self, step: float, bound: float) -> float:
+        """Walk out until the profile is well above the threshold, and find its last crossing."""
+        sign = np.sign(step)
+        self._walk(float(self._best.values[self._j]), step, bound)
+        farthest = max(self._acceptable, key=lambda minimum: sign * minimum.values[self._j])
+        if sign * (farthest.values[self._j] - self._last_inside(sign)) > 0:
+            self.add(farthest)
+            self._walk(float(farthest.values[self._j]), step, bound)
+        inside = self._last_inside(sign)
+        beyond = [order for order in self.nodes if sign * (order - inside) > 0]
+        if not beyond:
+            return bound
+        outside = min(beyond, key=lambda order: abs(order - inside))
+        tolerance = 1e-3 * abs(outside - inside)
+        return float(brentq(lambda q: self._height(q) - 1, inside, outside, xtol=tolerance))
+
+    def _walk(self, order: float, step: float, bound: float) -> None:
+        height = self._height(order)
+        for _ in range(_MOST_STEPS):
+            if order == bound or height > 1.5:
+                return
+            order = min(order + step, bound) if step > 0 else max(order + step, bound)
+            before, height = height, self._height(order)
+            if height - before < 0.1:
+                step = float(np.clip(3 * step, -0.1, 0.1))
+
+    def _last_inside(self, sign: float) -> float:
+        return max((q for q in self.nodes if self._height(q) <= 1), key=lambda q: sign * q)
+
+    def _height(self, order: float) -> float:
+        """Return √((rss − least) / rise), which is 1 at the interval's ends and nearly linear."""
+        if order not in self.nodes:
+            solved = (q for q, node in self.nodes.items() if np.isfinite(node.rss))
+            nearest = self.nodes[min(solved, key=lambda q: abs(q - order))]
+            start = np.where(self._held, order, nearest.values)
+            self.add(descend(self._problem, start, self._held, _EFFORT))
+        excess = max(0.0, self.nodes[order].rss - self._best.rss)
+        return min(float(np.sqrt(excess / self._rise)), 1e3)

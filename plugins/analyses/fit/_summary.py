@@ -1,0 +1,261 @@
+"""Say what a fit found, and what must be known before relying on it."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from fracx.plugin import Caution, Finding, FloatArray, Results, Table
+
+_MOST_MEMBERS = 2000
+
+
+def fitted_members(results: Results, most: int) -> list[tuple[int, ...]]:
+    """Return the best member, by its sum of squares, and then others spread over the grid."""
+    rss = results.data["rss"].values
+    done = np.flatnonzero(np.isfinite(rss))
+    if not len(done):
+        return []
+    spread = done[np.linspace(0, len(done) - 1, min(most, len(done))).round().astype(int)]
+    chosen = list(dict.fromkeys([np.nanargmin(rss), *spread]))[:most]
+    return [tuple(map(int, np.unravel_index(number, results.shape))) for number in chosen]
+
+
+def order_names(results: Results) -> list[str]:
+    orders = ["order", *(f"order_{state}" for state in results.states)]
+    return [name for name in results.options["free"] if name in orders]
+
+
+def residuals(results: Results, fit: xr.Dataset) -> FloatArray:
+    """Return data less model, on the fit's scale."""
+    observed, fitted = fit["observed"].values, fit["fitted"].values
+    with np.errstate(all="ignore"):
+        return np.log(observed / fitted) if results.options["scale"] == "log" else observed - fitted
+
+
+def summary(results: Results) -> Iterator[Finding]:
+    if not (members := fitted_members(results, _MOST_MEMBERS)):
+        return
+    fit = results.at(members[0]).compute()
+    yield _what_was_fitted(results, fit)
+    if results.shape:
+        yield _sweep_table(results, sorted(members))
+        yield from _sweep_notes(results)
+        yield f"The best member has {results.describe(members[0])}. What follows is of that member."
+    yield _estimates(fit)
+    yield _goodness(results, fit)
+    if orders := order_names(results):
+        yield _verdict(fit, orders)
+    yield from map(Caution, _doubts_of_values(results, fit))
+    yield from map(Caution, _doubts_of_fit(results, fit))
+    yield from _time_axis(results, fit)
+
+
+def _what_was_fitted(results: Results, fit: xr.Dataset) -> str:
+    columns, data = results.options["columns"], results.options["data"]
+    series = (
+        key if columns[key] == key else f"{key} to {columns[key]}" for key in fit["series"].values
+    )
+    first = data[columns["t"]][0]
+    origin = f"{first}, and time counts in days" if isinstance(first, str) else f"{first:.10g}"
+    scale = "the logarithms of " if results.options["scale"] == "log" else ""
+    return (
+        f"Least squares on {scale}{int(fit['observed'].count()):,} values, fitting "
+        f"{_listed(list(series))}. t = 0 is at {columns['t']} = {origin}."
+    )
+
+
+def _estimates(fit: xr.Dataset) -> Table:
+    heads = {"estimate": "estimate", "stderr": "standard error", "low": "95% from", "high": "to"}
+    if fit["estimate_integer"].notnull().any():
+        heads["estimate_integer"] = "at order 1"
+    rows = zip(*(fit[name].values.tolist() for name in ("free", *heads)), strict=True)
+    return Table("fit_estimates", "Estimates", ["name", *heads.values()], list(rows))
+
+
+def _goodness(results: Results, fit: xr.Dataset) -> str:
+    text = f"RSS {fit['rss'].item():.7g}, AIC {fit['aic'].item():.2f}"
+    if np.isfinite(fit["rss_integer"].item()):
+        text += f"; at order 1, RSS {fit['rss_integer'].item():.7g}"
+        text += f", AIC {fit['aic_integer'].item():.2f}"
+    return f"{text}."
+
+
+def _verdict(fit: xr.Dataset, orders: Sequence[str]) -> str:
+    """Return the one sentence on whether the order is needed."""
+    if not np.isfinite(gain := (fit["aic_integer"] - fit["aic"]).item()):
+        return (
+            "It is undecided whether the data support a fractional order: no fit at order 1 "
+            "could be solved."
+        )
+    spans = []
+    for name in orders:
+        value, low, high = (fit[v].sel(free=name).item() for v in ("estimate", "low", "high"))
+        digits = int(np.clip(1 - np.floor(np.log10(max(high - low, 1e-12))), 3, 8))
+        spans.append(
+            f"{name} = {value:.{digits}f} has the 95% profile interval {low:.{digits}f} to "
+            f"{high:.{digits}f}"
+        )
+    evidence = (
+        f"{_listed(spans)}, and AIC is {abs(gain):.1f} {'lower' if gain > 0 else 'higher'} "
+        "than at order 1"
+    )
+    if fit["fractional"].item() == "supported":
+        return f"The data support a fractional order: {evidence}."
+    if fit["fractional"].item() == "unsupported":
+        weak = ", which is too little to rule out order 1" if gain > 0 else ""
+        return f"The data do not support a fractional order: {evidence}{weak}."
+    return (
+        f"It is undecided whether the data support a fractional order: {evidence}, but the "
+        "solver's error or an unfinished search could account for that."
+    )
+
+
+def _doubts_of_values(results: Results, fit: xr.Dataset) -> Iterator[str]:
+    groups: dict[str, list[set[str]]] = {"none": [], "weak": []}
+    for name in fit["free"].values.tolist():
+        one = fit.sel(free=name)
+        value, grade = one["estimate"].item(), one["identifiability"].item()
+        if (bound := one["bound"].item()) and grade != "none":
+            natural = name in order_names(results) and value == 1
+            mend = "" if natural else " Widen analysis.fit.bounds if the model allows it."
+            yield (
+                f"{name} ends on its {bound} bound, {value:g}, so its standard error is only a "
+                f"rough guide.{mend}"
+            )
+        if value * one["start"].item() < 0 and grade != "none":
+            yield (
+                f"{name} changed sign, from {one['start'].item():g} to {value:.4g}. If it must "
+                "keep its sign, say so in analysis.fit.bounds."
+            )
+        if grade in groups:
+            names = {name, *one["confounded"].item().split()}
+            joined = names.union(*(group for group in groups[grade] if group & names))
+            groups[grade] = [*(group for group in groups[grade] if not group & names), joined]
+    for grade, found in groups.items():
+        for group in found:
+            yield _left_open([name for name in results.options["free"] if name in group], grade)
+
+
+def _left_open(names: Sequence[str], grade: str) -> str:
+    if len(names) > 1 and grade == "none":
+        return (
+            f"The data can't tell {_listed(names)} apart: other combinations of them fit as "
+            "well, so their estimates are arbitrary. Fix one of them, or observe more."
+        )
+    if len(names) > 1:
+        return (
+            f"The data can hardly tell {_listed(names)} apart: a change in one is nearly undone "
+            "by the rest. Fix one of them, or observe more."
+        )
+    if grade == "none":
+        return (
+            f"The data can't determine {names[0]}: the fitted curves do not depend on it, so its "
+            "estimate is arbitrary. Leave it out of analysis.fit.free."
+        )
+    return f"The data hardly determine {names[0]}. Fix it, or observe more."
+
+
+def _doubts_of_fit(results: Results, fit: xr.Dataset) -> Iterator[str]:
+    more = f"Raise analysis.fit.starts above {results.options['starts']}, or start elsewhere."
+    if not fit["converged"].item():
+        yield f"The search stopped before it came to rest, so a better fit may exist. {more}"
+    elif fit["hits"].item() < 2:
+        yield f"Only one start led to this fit, so a better one may exist. {more}"
+    if fit["rival"].notnull().any():
+        pairs = zip(fit["free"].values, fit["rival"].values, strict=True)
+        yield (
+            f"Quite other values fit about as well: {', '.join(f'{n} = {v:.4g}' for n, v in pairs)}"
+            ". The standard errors do not cover them. Choose with analysis.fit.bounds."
+        )
+    misfit, error = residuals(results, fit), fit["solver_error"].item()
+    size = np.sqrt(fit["rss"].item() / np.isfinite(misfit).sum())
+    magnitude = 1 if results.options["scale"] == "log" else np.abs(fit["observed"]).max().item()
+    if not np.isfinite(error):
+        yield "A precise solver fails at the fitted values, so the curves may be an artefact."
+    elif error > max(0.05 * size, 1e-6 * magnitude):
+        yield (
+            f"The solver's error, {error:.2g}, is not small beside the residuals, {size:.2g}, so "
+            "it biases the estimates. Use the default solver, or a smaller step or tolerance."
+        )
+    if size > max(1e-6 * magnitude, 10 * error):
+        yield from _doubts_of_residuals(results, fit["series"].values, misfit)
+
+
+def _doubts_of_residuals(results: Results, series: Any, misfit: FloatArray) -> Iterator[str]:
+    """Test what the errors and AIC assume: residuals that are independent and of one size."""
+    sizes = np.sqrt(np.nanmean(misfit**2, axis=0))
+    sizes[np.isfinite(misfit).sum(axis=0) < 8] = np.nan
+    if np.isfinite(sizes).any() and np.nanmax(sizes) > 3 * np.nanmin(sizes):
+        large, small = np.nanargmax(sizes), np.nanargmin(sizes)
+        mend = " Try analysis.fit.scale=log." if results.options["scale"] == "linear" else ""
+        yield (
+            f"The residuals are about {sizes[large]:.2g} in {series[large]} and "
+            f"{sizes[small]:.2g} in {series[small]}. The fit weighs all values alike, so the "
+            f"intervals are unreliable.{mend}"
+        )
+    if runs := _in_runs(series, misfit):
+        yield (
+            f"Successive residuals are correlated ({_listed(runs)}), so the intervals are too "
+            "narrow. The model may miss something, which a fractional order can then stand in for."
+        )
+
+
+def _in_runs(series: Any, misfit: FloatArray) -> list[str]:
+    """Return the series whose lag-1 autocorrelation is above its one-sided 1% point, 2.33/√n."""
+    found = []
+    for name, column in zip(series, misfit.T, strict=True):
+        values = column[np.isfinite(column)]
+        if (
+            values.any()
+            and (r := values[1:] @ values[:-1] / (values @ values)) > 2.33 / len(values) ** 0.5
+        ):
+            found.append(f"{r:.2f} in {name}")
+    return found
+
+
+def _time_axis(results: Results, fit: xr.Dataset) -> Iterator[str]:
+    if not results.config["solver"]:
+        return
+    text, last = "The solution uses the fitted values.", fit["observation_time"].values[-1]
+    if (t_end := results.config.get("t_end", last)) != last:
+        text += f" It runs to t_end = {t_end:g}, and the data end at t = {last:g}."
+    yield text
+
+
+def _sweep_table(results: Results, members: Sequence[tuple[int, ...]]) -> Table:
+    places = np.array(members).T
+    totals = {"rss": "RSS", "aic": "AIC"}
+    if order_names(results):
+        totals["fractional"] = "fractional order"
+    columns = [results.data[dim].values[at] for dim, at in zip(results.swept, places, strict=True)]
+    columns += list(results.data["estimate"].values[tuple(places)].T)
+    columns += [results.data[name].values[tuple(places)] for name in totals]
+    heads = [*results.swept.values(), *results.options["free"], *totals.values()]
+    title = "Fits" if len(members) == results.size else f"Fits of {len(members):,} members"
+    return Table(
+        "fit_members", title, heads, list(zip(*(c.tolist() for c in columns), strict=True))
+    )
+
+
+def _sweep_notes(results: Results) -> Iterator[Caution]:
+    """Count the members that have something to be warned of."""
+    counts: dict[str, int] = {}
+    for slab in results.slabs("bound", "identifiability", "rival", "converged", "hits"):
+        doubts = {
+            "a value on a bound": slab["bound"].isin(["lower", "upper"]).any("free"),
+            "values that the data leave open": slab["identifiability"]
+            .isin(["weak", "none"])
+            .any("free"),
+            "a rival minimum": slab["rival"].notnull().any("free"),
+            "a search that is unsure": (slab["converged"] == 0) | (slab["hits"] < 2),
+        }
+        for doubt, found in doubts.items():
+            counts[doubt] = counts.get(doubt, 0) + int(found.sum())
+    if listed := [f"{doubt} in {count:,}" for doubt, count in counts.items() if count]:
+        yield Caution(f"Among the {results.size:,} members there is {_listed(listed)}.")
+
+
+def _listed(items: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))

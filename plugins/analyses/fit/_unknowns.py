@@ -1,0 +1,126 @@
+"""What is fitted: the free names, their bounds, and the coordinates in which the search moves."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fracx import InputError, Model
+from fracx.plugin import Experiment, FloatArray, suggest
+
+from ._table import plain_name
+
+LEAST_ORDER = 0.05
+"""The default lower bound of an order."""
+
+_FREE, _BOUNDS = "analysis.fit.free", "analysis.fit.bounds"
+
+
+class Coordinates(NamedTuple):
+    """z = asinh(value / width).
+
+    A step in z changes a large value by a factor, whatever its unit, and yet leads through zero.
+    """
+
+    width: FloatArray
+
+    def of(self, values: FloatArray) -> FloatArray:
+        return np.arcsinh(values / self.width)
+
+    def values(self, z: FloatArray) -> FloatArray:
+        return self.width * np.sinh(z)
+
+    def stretch(self, values: FloatArray) -> FloatArray:
+        """Return d value / dz."""
+        return np.hypot(values, self.width)
+
+
+def orders_of(model: Model) -> list[str]:
+    return ["order", *(f"order_{state}" for state in model.states)]
+
+
+def read_free(given: Sequence[str], experiment: Experiment) -> tuple[str, ...]:
+    """Return the free names as the model spells them."""
+    model = experiment.model
+    free = tuple(plain_name(name).replace(".", "_") for name in given)
+    orders = orders_of(model)
+    known = [*model.params, *(f"initial_{state}" for state in model.states), *orders]
+    if not free:
+        raise InputError(f"{_FREE}: it is empty. List what to fit, as in [{known[0]},order].")
+    for name in free:
+        if name not in known:
+            meant = f"initial_{name.rstrip('0_')}"
+            raise InputError(
+                f"{_FREE}: '{name}' is not a param, initial_STATE, order or order_STATE of "
+                f"{model.name}. {suggest(meant if meant in known else name, known)}"
+            )
+        if free.count(name) > 1:
+            raise InputError(f"{_FREE}: '{name}' is listed twice. Keep one.")
+        if name in orders[1:] and "order" in free:
+            raise InputError(f"{_FREE}: 'order' is every state's, so it covers '{name}'. Keep one.")
+        if name in orders[1:] and model.uses("order") and len(model.states) > 1:
+            raise InputError(
+                f"{_FREE}: with '{name}' free the states' orders differ, and the formulas use "
+                f"'order'. Free 'order', or write {name} and its like in the formulas."
+            )
+        for swept in experiment.swept.values():
+            if swept == name or ("order" in (swept, name) and {swept, name} <= set(orders)):
+                how = "" if swept == name else f" (as {swept})"
+                raise InputError(
+                    f"{_FREE}: '{name}' is both free and swept{how}. Give it one value, which "
+                    "the fit starts from, or leave it out of the list."
+                )
+    return free
+
+
+def limits(name: str, model: Model) -> tuple[float, float]:
+    """Return the widest bounds that a name can have."""
+    if name in orders_of(model):
+        return 0.0, 1.0
+    if name in model.params:
+        return -math.inf, math.inf
+    return model.domain[name.removeprefix("initial_")]
+
+
+def read_bounds(
+    given: Mapping[str, Sequence[float | str | None]], free: Sequence[str], model: Model
+) -> dict[str, tuple[float | None, float | None]]:
+    """Return the bounds that were given, with None for an open end."""
+    bounds = {}
+    for name, ends in given.items():
+        place = f"{_BOUNDS}.{name}"
+        if name not in free:
+            raise InputError(f"{place}: '{name}' is not free. {suggest(name, free)}")
+        bounds[name] = _end(ends[0], "-", place), _end(ends[1], "+", place)
+        (low, high), (least, most) = bounds_of(name, bounds, model), limits(name, model)
+        if low >= high:
+            raise InputError(
+                f"{place}: [{low:g}, {high:g}] leaves no room. Put the lower end first; to fix "
+                f"'{name}', leave it out of {_FREE}."
+            )
+        if low < least or high > most:
+            raise InputError(
+                f"{place}: [{low:g}, {high:g}] reaches outside [{least:g}, {most:g}], where "
+                f"'{name}' must lie. Narrow it."
+            )
+    return bounds
+
+
+def _end(given: float | str | None, sign: str, place: str) -> float | None:
+    word = str(given).strip().lower().replace("−", "-")
+    endless = word.lstrip("+-.") in ("inf", "infinity", "∞")
+    if given is None or (endless and word.startswith("-") == (sign == "-")):
+        return None
+    if isinstance(given, str):
+        raise InputError(f"{place}: '{given}' will not do. Give a number, or null for no bound.")
+    return given
+
+
+def bounds_of(name: str, given: Mapping[str, Sequence[Any]], model: Model) -> tuple[float, float]:
+    """Return the bounds that hold for a name. An order of 0 can't be solved, so it is left out."""
+    least, most = limits(name, model)
+    low, high = given.get(name, (None, None))
+    if name in orders_of(model) and not low:
+        low = min(LEAST_ORDER, (high or 1) / 2)
+    return least if low is None else low, most if high is None else high
