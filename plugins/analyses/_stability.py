@@ -106,33 +106,33 @@ def _turn(
 ) -> float | None:
     """Return the change in arg det(D − J), D = diag(exp(q·z)), along straight steps in z.
 
-    Over a step h the determinant is multiplied by det(I + E), E = (D − J)⁻¹·D·(exp(qh) − 1). If
-    ρ(|E|) < sin(π/n) all the way, it turns by less than π, so no winding is missed. Steps are
-    cut until that holds.
+    Over a step h the determinant is multiplied by det(I + E), E = (D − J)⁻¹·D·(exp(qh) − 1). With
+    r = ρ(|E|), it turns by Im tr E, give or take n·r²/(2 − 2r). Steps are cut until that doubt is
+    below π, so no winding is missed.
     """
-    size = len(orders)
-    limit, turn = 0.9 * np.sin(np.pi / max(size, 2)), 0.0
-    pieces = np.ceil(np.minimum(np.abs(steps) * 4, 200)).astype(int)
-    for _ in range(60):
-        starts, steps = _cut(starts, steps, pieces)
-        if len(starts) * size**2 > 3e7 or (np.abs(steps) < 1e-12 * (1 + np.abs(starts))).any():
+    size, turn = len(orders), 0.0
+    limit, batch = (np.sqrt(9 + 6 * size) - 3) / size, max(1, 500_000 // size**2)
+    starts, steps = _cut(starts, steps, np.ceil(np.minimum(np.abs(steps) * 3, 200)).astype(int))
+    while len(starts):
+        z, h = starts[-batch:, None], steps[-batch:, None]
+        if (np.abs(h) < 1e-12 * (1 + np.abs(z))).any() or len(starts) > 1e6:
             return None
-        exponents = starts[:, None] * orders
         # Each row is scaled by a positive number, which keeps the phase and avoids overflow.
-        shrink = np.maximum(exponents.real, 0)
-        diagonal = np.exp(exponents - shrink)
+        shrink = np.maximum(z.real * orders, 0)
+        diagonal = np.exp(z * orders - shrink)
         matrix = diagonal[..., None] * np.eye(size) - np.exp(-shrink)[..., None] * jacobian
         response = np.linalg.inv(matrix) * diagonal[:, None, :]
-        growth = np.expm1(np.minimum(np.abs(steps)[:, None] * orders, 50))
+        growth = np.expm1(np.minimum(np.abs(h) * orders, 50))
         radius = _radius_bound(np.abs(response) * growth[:, None, :])
         short = radius < limit
-        change = response[short] * np.expm1(steps[short, None] * orders)[:, None, :]
-        turn += float(np.angle(np.linalg.det(np.eye(size) + change)).sum())
-        if short.all():
-            return turn
-        starts, steps = starts[~short], steps[~short]
-        pieces = np.ceil(np.fmin(2 * radius[~short] / limit, 16)).astype(int)
-    return None
+        change = response[short] * np.expm1(h[short] * orders)[:, None, :]
+        about = np.trace(change, axis1=1, axis2=2).imag
+        phase = np.linalg.slogdet(np.eye(size) + change)[0]
+        turn += float((about + np.angle(phase * np.exp(-1j * about))).sum())
+        pieces = np.ceil(np.fmin(1.5 * radius[~short] / limit, 16)).astype(int)
+        finer = _cut(z[~short, 0], h[~short, 0], pieces)
+        starts, steps = np.append(starts[:-batch], finer[0]), np.append(steps[:-batch], finer[1])
+    return turn
 
 
 def _cut(starts: ComplexArray, steps: ComplexArray, pieces: NDArray[Any]) -> tuple[Any, Any]:

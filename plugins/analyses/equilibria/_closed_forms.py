@@ -35,9 +35,7 @@ def jacobian_formulas(model: fracx.Model) -> Iterator[Table | str]:
             if (slope := rate.diff(symbol)) != 0
         ]
         if max((len(row[1]) for row in rows), default=0) <= 2 * _LONGEST:
-            yield Table(
-                "jacobian", "Jacobian (entries not listed are 0)", ["entry", "formula"], rows
-            )
+            yield Table("jacobian", "Jacobian, without its zeros", ["entry", "formula"], rows)
             return
     yield "The Jacobian's formulas are too long to show."
 

@@ -15,10 +15,13 @@ from typing import NamedTuple
 
 from flint import fmpq
 
-from ._budget import Budget, Poly, words
+from ._budget import Budget, OverBudget, Poly, words
 from ._rational import Quotient, System, lowest_terms
 
 Factors = tuple[Poly, ...]
+
+_DEEPEST = 12
+"""With more cases open than this, and many pieces found, there are thousands to come."""
 
 
 class Piece(NamedTuple):
@@ -55,6 +58,8 @@ class Eliminator:
 
     def __init__(self, system: System, budget: Budget, cautious: bool = False) -> None:
         self.system, self.budget, self.cautious = system, budget, cautious
+        self.divided = False
+        """Whether it has divided by anything that holds a state."""
         self.size = system.size
         self.nonnegative = [low is not None and low >= 0 for low, _ in system.bounds]
         self.guards: list[tuple[Poly, int]] = []
@@ -105,6 +110,8 @@ class Eliminator:
         cases = [_Case(piece.solved, [*((p,) for p in piece.equations), *factored], known)]
         pieces = []
         while cases:
+            if len(cases) > _DEEPEST and len(pieces) > 4 * _DEEPEST:
+                raise OverBudget
             if (case := self._tidy(cases.pop())) is None:
                 continue
             following = self._step(case)
@@ -134,7 +141,8 @@ class Eliminator:
         """Return the distinct irreducible factors that hold a state. The others become guards."""
         degree = int(poly.total_degree())
         if degree > 1:
-            self.budget.spend(60 + len(poly) * (3 + degree) * words(poly))
+            work = (len(poly) * (3 + degree) + degree**2) * words(poly)
+            self.budget.spend(60 + 5 * self.size + work)
         found = [factor for factor, _ in poly.factor()[1]] if degree > 1 else [poly] * degree
         found = [factor / factor.leading_coefficient() for factor in found]
         if self.system.symbols:
@@ -157,7 +165,8 @@ class Eliminator:
         box = [int(a + degree * b) + 1 for a, b in zip(degrees, pivot.degrees(), strict=True)]
         spread = len(poly) * math.comb(len(pivot) + degree - 1, degree)
         terms = min(spread, math.prod(box) // box[state])
-        self.budget.spend(30 + terms * degree * (words(poly) + degree * words(pivot)) // 2)
+        height = words(poly) + degree * words(pivot)
+        self.budget.spend(30 + terms * (degree * height // 2 + 1 + self.size // 16) + max(box) ** 2)
         return pivot.resultant(poly, state)
 
     def _tidy(self, case: _Case) -> _Case | None:
@@ -242,6 +251,7 @@ class Eliminator:
 
     def _solve(self, case: _Case, state: int, pivot: Poly) -> list[_Case]:
         top, slope = linear_parts(state, pivot)
+        self.divided |= bool(self.states_in(slope))
         divisors = [f for f in self.factors(slope) if f not in case.nonzero]
         cases = [self._instead(case, pivot, [slope, top])] if divisors else []
         barred = [self._substituted(poly, state, pivot) for poly in case.nonzero]

@@ -19,10 +19,13 @@ _T = fmpq_poly([0, 1])
 
 def survey(system: System, states: Sequence[str]) -> Survey:
     """Return the equilibria in the domain, or raise `Beyond`."""
+    algebra = Eliminator(system, Budget())
     try:
-        return _survey(Eliminator(system, Budget()), states)
+        return _survey(algebra, states)
     except OverBudget:
-        return _survey(Eliminator(system, Budget(WORK / 2), cautious=True), states)
+        if not algebra.divided:
+            raise
+    return _survey(Eliminator(system, Budget(WORK / 2), cautious=True), states)
 
 
 def _survey(algebra: Eliminator, states: Sequence[str]) -> Survey:

@@ -1,0 +1,173 @@
+"""Turn Newton's end points into distinct zeros, and tell those from the artefacts of rounding."""
+
+import itertools
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fracx.plugin import Block, FloatArray, Member
+
+from ._newton import BESIDE, ON_A_ZERO, descend
+
+Mask = NDArray[np.bool_]
+
+_ITERATIONS = 100
+
+
+class Hunt:
+    """The search at one member. `frame` has the states' bounds and typical sizes."""
+
+    def __init__(self, member: Member, frame: FloatArray, initial: FloatArray) -> None:
+        self.member, self.block, self.frame, self.initial = member, Block([member]), frame, initial
+        self.low, self.high, self.typical = frame
+        self.size = len(initial)
+
+    def _scales(self, points: FloatArray) -> FloatArray:
+        return np.where(points != 0, np.abs(points), self.typical)
+
+    def _descend(
+        self,
+        starts: FloatArray,
+        iterations: int,
+        held: Mask | None = None,
+        ways: NDArray[np.int64] | None = None,
+    ) -> tuple[FloatArray, FloatArray]:
+        size, block = self.size, self.block
+        points, misfits = np.array(starts, order="C"), np.empty(len(starts))
+        held = np.zeros(points.shape, bool) if held is None else np.ascontiguousarray(held)
+        ways = np.zeros(len(points), np.int64) if ways is None else ways
+        inputs = block.field, block.constants[0], points, held, ways, self.frame, iterations
+        work = np.empty((7, size)), np.empty((size, size)), np.empty(size, np.int64)
+        descend(*inputs, misfits, *work, block.cancel)
+        if self.member.model.function:
+            self.member.rhs(self.initial)  # raises what the function raised in the kernel
+        return points, misfits
+
+    def _defined(self, points: FloatArray) -> FloatArray:
+        """Move the points where a formula has no value just off their faces."""
+        moved = ~np.isfinite(self.member.rhs(points)).all(axis=1, keepdims=True) & (points == 0)
+        return np.where(moved, BESIDE * np.linspace(1, 1.37, self.size), points)
+
+    def _misfits(self, points: FloatArray) -> FloatArray:
+        return self._descend(self._defined(points), 0)[1]
+
+    def zeros(
+        self, starts: FloatArray, held: Mask | None = None, ways: NDArray[np.int64] | None = None
+    ) -> FloatArray:
+        """Return the zeros that the starts lead to: on faces first, then the most accurate."""
+        points, misfits = self._landed(starts, held, ways)
+        ranks = np.lexsort((misfits, np.count_nonzero(points, axis=1)))
+        points = _without_repeats(points[ranks[misfits[ranks] <= ON_A_ZERO]])
+        # Where f is very steep, each equation can have a zero close by, and the system none.
+        still = np.abs(self._descend(points, 1)[0] - points) <= 1e-3 * self._scales(points)
+        steepest = np.nan_to_num(np.abs(self.member.jacobian(points)), posinf=0).max(axis=(1, 2))
+        points = points[still.all(axis=1) & (steepest < 1e200)]
+        return points[~self._saturated(points)]
+
+    def _landed(
+        self, starts: FloatArray, held: Mask | None = None, ways: NDArray[np.int64] | None = None
+    ) -> tuple[FloatArray, FloatArray]:
+        """A state that ends next to a face goes onto it, unless f tells the two places apart."""
+        held = starts == 0 if held is None else held
+        points, misfits = self._descend(self._defined(starts), _ITERATIONS, held, ways)
+        for closeness in (1e-25, 1e-7):
+            snapped = points
+            for face in (self.low, self.high, np.clip(0, self.low, self.high)):
+                reach = closeness * np.maximum(self.typical, np.abs(face))
+                snapped = np.where(np.abs(points - face) < reach, face, snapped)
+            if len(rows := np.flatnonzero((snapped != points).any(axis=1))):
+                there = self._misfits(snapped[rows])
+                taken = there <= ON_A_ZERO
+                if closeness > 1e-20:
+                    taken &= (misfits[rows] > ON_A_ZERO) | self._alike(snapped[rows], points[rows])
+                points[rows[taken]], misfits[rows[taken]] = snapped[rows[taken]], there[taken]
+        return points, misfits
+
+    def _alike(self, points: FloatArray, others: FloatArray) -> Mask:
+        """Say where f between two zeros is zero too, or no larger than its own rounding noise."""
+        way = others - points
+        rates = self.member.rhs(points + (0.4 + 2e-5 * np.arange(12) ** 2)[:, None, None] * way)
+        noise = np.abs(np.diff(rates, 3, axis=0)).max(axis=0)
+        drowned = (np.abs(rates[0]) <= 10 * noise).all(axis=1)
+        return drowned | (self._misfits(points + 0.4 * way) <= 10 * ON_A_ZERO)
+
+    def _saturated(self, zeros: FloatArray) -> Mask:
+        """Say where some fᵢ is zero only as it has faded below rounding, like e⁻ˣ or tanh x − 1.
+
+        Such a plateau has a foot that is as low as rounding. That of max(0, x) has none.
+        """
+        outer = np.where(zeros == 0, 0, self.initial)
+        faint = 1e-12 * np.abs(self.member.rhs(outer))
+        slopes = np.abs(self.member.jacobian(zeros)) * self._scales(zeros)[:, None]
+        flat = ~(slopes > faint[..., None]).any(axis=2) & (faint > 0)
+        flat &= self.member.rhs(zeros + 1e-3 * (zeros - outer)) == 0
+        rows, faded = np.flatnonzero(flat.any(axis=1)), np.zeros(len(zeros), bool)
+        if len(rows):
+            inner, edge = zeros[rows], outer[rows]
+            for _ in range(60):
+                middle = (inner + edge) / 2
+                level = ~(flat[rows] & (self.member.rhs(middle) != 0)).any(axis=1, keepdims=True)
+                inner, edge = np.where(level, middle, inner), np.where(level, edge, middle)
+            foot = np.abs(self.member.rhs(edge + 3e-3 * (outer[rows] - edge)))
+            faded[rows] = (flat[rows] & (foot > 0) & (foot < faint[rows])).any(axis=1)
+        return faded
+
+    def neighbours(self, points: FloatArray, most: int) -> FloatArray:
+        """Return starts between the zeros and close to each, where a twin would hide."""
+        lengths = np.outer([0.1, 0.01, 1e-3, 1e-4, 1e-5, 0.3, 0.9, 3], [-1, 1]).reshape(-1, 1, 1)
+        between = [(a + b) / 2 for a, b in itertools.combinations(points[:20], 2)][: most // 2]
+        starts = np.vstack([*between, *(points + lengths * self._weakest(points)[1])])
+        return np.clip(starts[:most], self.low, self.high)
+
+    def _weakest(self, points: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Return the least singular value of each scaled Jacobian, and its direction."""
+        scales = self._scales(points)
+        matrices = np.nan_to_num(self.member.jacobian(points) * scales[:, None], posinf=0, neginf=0)
+        matrices /= np.maximum(np.abs(matrices).max(axis=2, keepdims=True), 1e-300)
+        _, values, vectors = np.linalg.svd(matrices)
+        return values[:, -1], vectors[:, -1] * (np.abs(vectors[:, -1]) > 1e-9) * scales
+
+    def isolated(self, zeros: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Return the distinct zeros that are isolated, and those that lie on a continuum."""
+        zeros = _without_repeats(zeros)
+        endless = self._on_a_continuum(zeros)
+        rest, distinct = zeros[~endless], []
+        while len(rest):
+            point, rest = rest[0], rest[1:]
+            distinct.append(point)
+            gaps, sizes = np.abs(rest - point), np.abs(rest) + np.abs(point)
+            same = (gaps <= 1e-9 * sizes).all(axis=1)
+            # A multiple zero comes as a cluster, all across which f is as good as zero.
+            near = ~same & (gaps < 1e-3 * (sizes + self.typical)).all(axis=1)
+            if near.any():
+                same[near] = self._alike(point, rest[near])
+            rest = rest[~same]
+        return np.reshape(distinct, (-1, self.size)), zeros[endless]
+
+    def _on_a_continuum(self, zeros: FloatArray) -> Mask:
+        """Say where a step along the Jacobian's null space, short or long, leads to a new zero."""
+        least, directions = self._weakest(zeros)
+        rows, endless = np.flatnonzero(least < 1e-6), np.zeros(len(zeros), bool)
+        scales = self._scales(zeros[rows])
+        for sign in (1, -1) if len(rows) else ():
+            slid = np.ones(len(rows), bool)
+            for length in (0.05, 0.013):
+                starts = zeros[rows] + sign * length * directions[rows]
+                ends, misfits = self._landed(np.clip(starts, self.low, self.high))
+                gone = np.linalg.norm((ends - zeros[rows]) / scales, axis=1) / length
+                slid &= (misfits <= ON_A_ZERO) & (gone > 0.5) & (gone < 2)
+            endless[rows] |= slid
+        # An end or a corner of a continuum has no one direction, but f is zero on the way to it.
+        for row in np.flatnonzero(~endless) if endless.any() else ():
+            way = zeros[endless][:100] - zeros[row]
+            misfits = np.maximum(*(self._misfits(zeros[row] + part * way) for part in (0.01, 0.37)))
+            endless[row] = misfits.min() <= ON_A_ZERO
+        return endless
+
+
+def _without_repeats(points: FloatArray) -> FloatArray:
+    """Keep the first of the points that agree to ten digits."""
+    mantissas, exponents = np.frexp(points)
+    keys = np.ldexp(mantissas.round(10), exponents) + 0.0
+    first = {key.tobytes(): row for row, key in reversed(list(enumerate(keys)))}
+    return points[sorted(first.values())]
