@@ -134,9 +134,13 @@ def _profiles(fit: xr.Dataset, orders: Sequence[str]) -> Any:
 
 
 def _smooth(order: Any, rss: Any, least: float) -> tuple[Any, Any]:
-    """Join a profile's points by straight lines in its signed root, which is nearly straight."""
-    root = np.sqrt(np.maximum(rss - least, 0)) * np.sign(order - order[rss.argmin()])
+    """Join a profile's points. Its signed root is nearly straight, unless a bound cuts it off."""
+    from scipy.interpolate import pchip_interpolate
+
     dense = np.union1d(order, np.linspace(order[0], order[-1], 200))
+    if len(rss) > 1 and rss.argmin() in (0, len(rss) - 1):
+        return dense, pchip_interpolate(order, rss, dense)
+    root = np.sqrt(np.maximum(rss - least, 0)) * np.sign(order - order[rss.argmin()])
     return dense, least + np.interp(dense, order, root) ** 2
 
 

@@ -1,7 +1,7 @@
 """One member's least-squares problem: residuals at trial values, and their derivatives."""
 
 import copy
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -94,6 +94,12 @@ class Problem:
         other.coordinates = Coordinates(np.where(self.is_order, 1.0, sizes))
         return other
 
+    def observed_initials(self) -> Iterator[tuple[int, FloatArray]]:
+        """Yield the place of each free initial value whose state is observed, and its data."""
+        for series, values in zip(self.data.series, self.data.values.T, strict=True):
+            if (name := f"initial_{series}") in self.names:
+                yield self.names.index(name), values[np.isfinite(values)]
+
     def inside(self, values: FloatArray) -> FloatArray:
         return np.clip(values, self.low, self.high)
 
@@ -163,6 +169,8 @@ class Problem:
     def _first_widths(self) -> FloatArray:
         """Return widths from the start. A zero has no size, so its effect is measured."""
         sizes = np.abs(self.start)
+        for j, values in self.observed_initials():
+            sizes[j] = min(sizes[j], np.abs(values).max() or np.inf)
         for j in np.flatnonzero(sizes == 0):
             size = self._natural_size(self.start, int(j), reach=1e3)
             sizes[j] = min(size if np.isfinite(size) else 1.0, self.high[j] - self.low[j])

@@ -117,7 +117,7 @@ def descend(
 def _gain_left(
     slopes: FloatArray, residuals: FloatArray, low: FloatArray, high: FloatArray
 ) -> float:
-    """Return how much a step in one coordinate promises. Failing solves can halt a descent early."""
+    """Return what a step in one coordinate promises: failing solves can halt a descent early."""
     gradient, curvature = residuals @ slopes, np.sum(slopes**2, axis=0) + 1e-300
     steps = np.clip(-gradient / curvature, np.maximum(low, -1), np.minimum(high, 1))
     return float(np.max(-2 * gradient * steps - curvature * steps**2))
@@ -204,18 +204,11 @@ def _draw(
             values[j] = (
                 low * (high / low) ** shares[j] if by_factor else low + (high - low) * shares[j]
             )
-    values = first if number == 1 else values
-    values = np.where(np.isnan(seen := _seen_initial(problem)), values, seen)
+    values = first.copy() if number == 1 else values
+    for j, observed in problem.observed_initials():
+        if observed[0] and problem.low[j] < observed[0] < problem.high[j]:
+            values[j] = observed[0]
     return np.where(held, first, problem.inside(values))
-
-
-def _seen_initial(problem: Problem) -> FloatArray:
-    """Return, for each free initial value, its state's earliest observation; else NaN."""
-    seen = np.full(len(problem.names), np.nan)
-    for series, values in zip(problem.data.series, problem.data.values.T, strict=True):
-        if (name := f"initial_{series}") in problem.names:
-            seen[problem.names.index(name)] = values[np.isfinite(values)][0] or np.nan
-    return np.where((problem.low < seen) & (seen < problem.high), seen, np.nan)
 
 
 def in_threads(function: Callable[[Any], T], items: Iterable[Any], workers: int) -> list[T]:

@@ -104,7 +104,7 @@ def _verdict(fit: xr.Dataset, orders: Sequence[str]) -> str:
     if fit["fractional"].item() == "supported":
         return f"The data support a fractional order: {evidence}."
     if fit["fractional"].item() == "unsupported":
-        weak = ", which is too little to rule out order 1" if gain > 0 else ""
+        weak = ", but order 1 can't be ruled out" if gain > 0 else ""
         return f"The data do not support a fractional order: {evidence}{weak}."
     return (
         f"It is undecided whether the data support a fractional order: {evidence}, but the "
@@ -124,7 +124,7 @@ def _doubts_of_values(results: Results, fit: xr.Dataset) -> Iterator[str]:
                 f"{name} ends on its {bound} bound, {value:g}, so its standard error is only a "
                 f"rough guide.{mend}"
             )
-        if value * one["start"].item() < 0 and grade != "none":
+        if value * one["start"].item() < 0 and abs(value) > 1e-3 * one["stderr"].item():
             yield (
                 f"{name} changed sign, from {one['start'].item():g} to {value:.4g}. If it must "
                 "keep its sign, say so in analysis.fit.bounds."
@@ -151,8 +151,8 @@ def _left_open(names: Sequence[str], grade: str) -> str:
         )
     if grade == "none":
         return (
-            f"The data can't determine {names[0]}: the fitted curves do not depend on it, so its "
-            "estimate is arbitrary. Leave it out of analysis.fit.free."
+            f"The data can't determine {names[0]}: near its estimate the curves do not depend on "
+            "it, so that estimate is arbitrary. Fix it, or start it elsewhere."
         )
     return f"The data hardly determine {names[0]}. Fix it, or observe more."
 

@@ -31,16 +31,18 @@ def uncertainty(problem: Problem, values: FloatArray, variance: float) -> Uncert
 
     J is taken with two steps, whose difference measures its own error. A direction in which the
     residuals change by no more than that is open, and all that moves along it has no finite error.
+    A change of a hundredth is never put down to error: the curves then merely bend sharply.
     """
     everything, here = np.arange(len(values)), problem.residual(values)
     slopes = problem.precise_slopes(values, here, everything, PRECISE_STEP)
     error = slopes - problem.precise_slopes(values, here, everything, 2.5 * PRECISE_STEP)
     lengths = np.linalg.norm(slopes, axis=0)
-    felt = lengths > np.maximum(4 * np.linalg.norm(error, axis=0), np.sqrt(problem.round_off))
+    least = np.sqrt(problem.round_off)
+    felt = lengths > np.clip(4 * np.linalg.norm(error, axis=0), least, 1e6 * least)
     lengths = np.where(felt, lengths, np.inf)
     _, gains, directions = np.linalg.svd(slopes / lengths, full_matrices=False)
     noise = np.linalg.norm(error / lengths @ directions.T, axis=0)
-    is_open = gains < np.maximum(4 * noise, 1e-7)
+    is_open = gains < np.clip(4 * noise, 1e-7, 1e-2)
     adrift = directions[is_open].T @ directions[is_open]
     spread = directions[~is_open].T / gains[~is_open]
     inflation = spread @ spread.T
