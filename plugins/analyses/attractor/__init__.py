@@ -10,8 +10,9 @@ import fracx
 from fracx.plugin import Finding, Member, Plot, Result, Results, Solution, Variable, option
 
 from .._forcing import is_forced
-from ._cycles import cycle, find_laps, unrepeated
+from ._cycles import cycle, find_laps
 from ._growth import growth
+from ._irregular import unrepeated
 from ._record import Record, Verdict, record
 from ._rest import is_still, rest
 

@@ -8,17 +8,18 @@ from fracx.plugin import FloatArray
 
 from ._record import Record, Verdict
 
-_MOST_LAPS = 32
+MOST_LAPS = 32
 """The most laps in one period."""
-_EXACT, _CLOSE = 1e-5, 2e-3
+_EXACT, _CLOSE = 1e-5, 1e-2
 """Relative differences between periods: none to speak of, and little enough to be a repeat."""
 _SLOWEST = 0.15
 """A drift dies out if its slope over ln t falls at least as t to minus this power."""
-_LEFT_IN_SIZE, _LEFT_ELSE = 0.03, 0.1
-"""How much change may be left to come, in the oscillation's size and in all else."""
-_LAPS_OF_IRREGULAR = 16
+_LEFT_TO_SHRINK, _LEFT_ELSE = 0.03, 0.1
+"""How much change may be left to come: in the size of a shrinking oscillation, and in all else."""
+_CREEP = 1e-3
+"""A slope over ln t this small need not be seen to fall, so long as it is not steady."""
 
-_DRIFTING = Verdict("undecided", "its oscillation is still changing", longer=4)
+DRIFTING = Verdict("undecided", "its oscillation is still changing", longer=4)
 
 
 class Laps(NamedTuple):
@@ -59,17 +60,19 @@ def cycle(record: Record, laps: Laps, forced: bool) -> Verdict | None:
     """Return a verdict if the laps repeat, after the fewest of them that do."""
     count = len(laps.marks)
     recent = max(int((laps.starts[:-1] > 0.75 * record.times[-1]).sum()), 2)
-    for lag in range(1, min(count // 2, _MOST_LAPS) + 1):
+    for lag in range(1, min(count // 2, MOST_LAPS) + 1):
         misses = np.abs(laps.marks[lag:] - laps.marks[:-lag]).max(axis=1)
         miss = misses[-max(recent - lag, 2 * lag) :].max()
         if miss > (_CLOSE if count >= 3 * lag else _EXACT):
             continue
         if lag > 1 and miss > _EXACT and not _stands_out(laps.marks[-recent - lag :], lag, miss):
             continue
-        if _is_merging(laps.marks, lag) or _has_invader(record):
-            return _DRIFTING
+        if miss > _CREEP and not is_orderly(laps.marks[-max(recent, 5 * lag) :], lag):
+            continue
+        if _is_merging(laps.marks, lag) or has_invader(record):
+            return DRIFTING
         if miss > _EXACT / 100 and not _is_settling(laps, lag):
-            return _DRIFTING
+            return DRIFTING
         # A drift of the mean delays the rises as it advances the falls.
         period = float(np.mean([ends[-1] - ends[-1 - lag] for ends in (laps.starts, laps.falls)]))
         if not forced and _began_on_it(record):
@@ -97,7 +100,7 @@ def _is_merging(marks: FloatArray, lag: int) -> bool:
     return False
 
 
-def _has_invader(record: Record) -> bool:
+def has_invader(record: Record) -> bool:
     """Say whether some state, however small, grows by a factor in each part of the record."""
     sizes = np.abs(record.values).reshape(4, -1, len(record.size)).max(axis=1)
     return bool((sizes[1:] > 1.2 * sizes[:-1]).all(axis=0).any())
@@ -118,10 +121,11 @@ def _is_settling(laps: Laps, lag: int) -> bool:
     slopes = np.diff(marks[chosen], axis=0) / np.diff(logs)[:, None]
     powers = -np.log(slopes[1:] / slopes[:-1]) / np.diff(logs[1:] + logs[:-1])[:, None] * 2
     slope, power = np.abs(slopes[-1]), powers[-1]
-    allowed = np.append(_LEFT_IN_SIZE, np.full(len(slope) - 1, _LEFT_ELSE))
+    allowed = np.full(len(slope), _LEFT_ELSE)
+    allowed[0] = _LEFT_TO_SHRINK if slopes[-1, 0] < 0 else _LEFT_ELSE
     steady = ((powers > -2.5) & (powers < _SLOWEST)).all(axis=0) & (slope > _EXACT)
     dying = (power > _SLOWEST) & (slope / np.minimum(power, 1) < allowed)
-    return bool((dying | ((slope < allowed / 30) & ~steady)).all())
+    return bool((dying | ((slope < _CREEP) & ~steady)).all())
 
 
 def _began_on_it(record: Record) -> bool:
@@ -135,56 +139,11 @@ def _began_on_it(record: Record) -> bool:
     return bool((np.abs(passes - start) < _EXACT * units).all(axis=1).any())
 
 
-def unrepeated(record: Record, laps: Laps) -> Verdict:
-    """Return irregular if many laps neither repeat nor show any trend, and else undecided."""
-    middle = record.values - record.values.mean(axis=0)
-    swings = np.diff(middle > 0, axis=0).sum(axis=0)[np.ptp(record.late, axis=1) > 10 * record.blur]
-    most = swings.max(initial=0) / 2
-    if most < 3:
-        return Verdict("undecided", "it has neither settled nor repeated", longer=4)
-    if _has_trend(record) or _has_invader(record) or _is_locking(laps.marks):
-        return _DRIFTING
-    if most < _LAPS_OF_IRREGULAR:
-        longer = 2 * _LAPS_OF_IRREGULAR / most
-        return Verdict("undecided", "it has made too few oscillations", longer=longer)
-    if record.roughness.max() > 1 and np.abs(np.diff(middle, axis=0) / record.travel).mean() > 0.05:
-        return Verdict("undecided", "it oscillates too often to be resolved; shorten the horizon")
-    return Verdict("irregular", "it keeps oscillating within bounds, and does not repeat")
-
-
-def _has_trend(record: Record) -> bool:
-    """Say whether some state's mean or spread moves one way, beyond its scatter."""
-    parts = record.values.reshape(6, -1, len(record.size))
-    window = np.hanning(parts.shape[1])
-    means = window @ parts / window.sum()
-    spreads = np.sqrt(window @ (parts - means[:, None]) ** 2 / window.sum())
-    ranges = np.ptp(record.values.reshape(3, -1, len(record.size)), axis=1)
-    if ((ranges[-1] < 0.3 * ranges.max(axis=0)) & (ranges[-1] > 0.01 * record.travel)).any():
+def is_orderly(marks: FloatArray, lag: int) -> bool:
+    """Say whether periods differ by a smooth drift, or less and less; in chaos they do neither."""
+    changes = marks[lag:] - marks[:-lag]
+    leading = changes[:, np.abs(changes).max(axis=0).argmax()]
+    if (leading[lag:] * leading[:-lag] > 0).all():
         return True
-    if (ranges[-1] < 0.3 * ranges.max(axis=0))[ranges[0] > 10 * record.blur].all():
-        return True
-    series = np.hstack([means / record.travel, spreads / spreads.max(axis=0)])
-    matters = np.tile(
-        spreads.max(axis=0)
-        > 0.1 * (spreads / record.travel).max(initial=0, where=record.travel > 0) * record.travel,
-        2,
-    )
-    ramp = np.arange(6) - 2.5
-    slope = ramp @ series / (ramp @ ramp)
-    scatter = np.linalg.norm(series - series.mean(axis=0) - np.outer(ramp, slope), axis=0) / 2
-    return bool((matters & (np.abs(slope) > np.maximum(2 * scatter, 0.002))).any())
-
-
-def _is_locking(marks: FloatArray) -> bool:
-    """Say whether the laps are coming to repeat, or all but do."""
-    for lag in range(1, min(len(marks) // 4, _MOST_LAPS) + 1):
-        misses = np.abs(marks[lag:] - marks[:-lag]).max(axis=1)
-        first, second, last = (part.max() for part in np.array_split(misses, 3))
-        small = last < 0.15 * np.ptp(marks, axis=0).max() / lag or last < _CLOSE
-        if (small and last < 0.9 * max(first, second)) or (
-            last < 0.8 * second < 0.64 * first and lag <= 2
-        ):
-            return True
-        if lag == 1 and last < 0.02:
-            return True
-    return False
+    first, second, last = (np.abs(part).max(initial=0) for part in np.array_split(changes, 3))
+    return bool(last < 0.8 * second < 0.64 * first)

@@ -98,7 +98,7 @@ class Record:
         return np.where(np.abs(centres + x - guesses) < 1, centres + x, guesses)
 
     def rises(self, state: int, level: float, way: int = 1) -> FloatArray:
-        """Return the fractional indices where a state rises through a level; falls, if `way` is −1."""
+        """Return the fractional indices where a state rises (`way` = −1: falls) through a level."""
         series = way * (self.values[:, state] - level)
         before = np.flatnonzero((series[:-1] < 0) & (series[1:] >= 0))
         guesses = before + series[before] / (series[before] - series[before + 1])

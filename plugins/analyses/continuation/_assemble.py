@@ -44,7 +44,7 @@ def assemble(member: Member, diagram: Diagram, span: tuple[float, float]) -> Res
             if scan.curve.inside(node.z) and not _among(_Found(scan, kind, node), events):
                 events.append(_Found(scan, kind, node))
     events.sort(key=lambda event: (float(f"{event.node.location:.11g}"), *event.node.z))
-    places = [scan.curve.tidy(node.z) for scan, _, node in events]
+    places = [_place(scan.curve, node) for scan, _, node in events]
     details = [
         _BLANK | (_hopf(scan, node) if kind == "hopf" else {}) for scan, kind, node in events
     ]
@@ -57,6 +57,10 @@ def assemble(member: Member, diagram: Diagram, span: tuple[float, float]) -> Res
         **_padded(rows + diagram.strays, len(member.order)),
         "unresolved": _distinct(unresolved, span),
     }
+
+
+def _place(curve: Curve, node: Node) -> FloatArray:
+    return np.asarray(np.clip(curve.tidy(node.z), *curve.bounds))
 
 
 def _path(scan: Scan, branch: Branch) -> list[Node | Event]:
@@ -92,9 +96,7 @@ def _inside(scan: Scan, path: list[Node | Event]) -> list[list[Seed]]:
             beside = (other for other, _ in labelled[max(number - 1, 0) : number + 2 : 2])
             if at_event and any(scan.spectrum(other).stability == "stable" for other in beside):
                 stability = "marginal"
-            rows[-1].append(
-                Seed(curve.tidy(node.z) if at_event else np.clip(node.z, *curve.bounds), stability)
-            )
+            rows[-1].append(Seed(_place(curve, node), stability))
         previous = node
     return [row if row[0].z[-1] <= row[-1].z[-1] else row[::-1] for row in rows if len(row) > 1]
 

@@ -65,7 +65,7 @@ def _seed_count(size: int, exact: bool) -> int:
     """Return at how many places to look for equilibria: at more where that costs less."""
     if size > 4:
         return 8
-    return {1: 128, 2: 64}.get(size, 24) if exact else 24
+    return {1: 96, 2: 48}.get(size, 24) if exact else 24
 
 
 def _seeds(member: Member, param: str, location: float) -> tuple[str, list[Seed]]:

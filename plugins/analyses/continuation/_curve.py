@@ -82,12 +82,12 @@ class Curve:
     def inside(self, z: FloatArray) -> bool:
         return self.slack(z) > -1e-10
 
-    def tidy(self, z: FloatArray) -> FloatArray:
-        """Return a place that is inside, with round-off about an edge or about zero removed."""
+    def tidy(self, z: FloatArray, error: float = 1e-13) -> FloatArray:
+        """Return a place with an error about an edge or about zero removed."""
         edges = np.vstack([self.bounds, np.zeros(len(z))])
-        for edge, near in zip(edges, np.abs(z - edges) < 1e-13 * self.units(z), strict=True):
+        for edge, near in zip(edges, np.abs(z - edges) < error * self.units(z), strict=True):
             z = np.where(near, edge, z)
-        return np.asarray(np.clip(z, *self.bounds))
+        return z
 
     def jacobian(self, member: Member, y: FloatArray) -> FloatArray:
         """Return ∂F/∂y at one point or many; for a function, by differences of fourth order."""
@@ -132,13 +132,13 @@ class Curve:
             held[:-1] &= ~pulled
         return ~held
 
-    def is_singular(self, node: Node) -> bool:
-        """Say whether an eigenvalue is far nearer to zero than it is a little further on."""
+    def is_singular(self, node: Node, ratio: float) -> bool:
+        """Say whether an eigenvalue is nearer to zero, by a ratio, than a little further on."""
         ahead = self.linearise(node.z + 0.01 * node.tangent)[1][:, :-1]
         if not (np.isfinite(ahead).all() and np.isfinite(node.jacobian).all()):
             return True
         here, there = (np.abs(np.linalg.eigvals(j)).min() for j in (node.jacobian, ahead))
-        return bool(here <= 0.03 * there)
+        return bool(here <= ratio * there)
 
     def start(self, z: FloatArray) -> Node:
         """Return the node at an equilibrium, heading either way."""

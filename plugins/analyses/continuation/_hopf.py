@@ -9,7 +9,7 @@ from itertools import pairwise
 import numpy as np
 
 from ._curve import Curve, Lost, Node
-from ._singular import Event
+from ._singular import Event, most_singular
 from ._spectrum import Spectrum, spectrum
 
 
@@ -48,7 +48,7 @@ class Scan:
             try:
                 path += self._search(a, b, 0)
             except Lost:
-                self.unresolved.append(a.location)
+                path += self._degenerate(most_singular(self.curve, a, b))
             path.append(b)
         return path
 
@@ -75,7 +75,10 @@ class Scan:
 
     def _oscillates(self, node: Node) -> bool:
         """Say whether a pair crosses the axis away from 0, and not through it."""
-        beside = self.spectrum(self.curve.advance(node, 1e-8))
+        try:
+            beside = self.spectrum(self.curve.advance(node, 1e-8))
+        except Lost:
+            return False
         return 0.5 < self.spectrum(node).frequency / (beside.frequency or np.inf) < 2
 
     def _degenerate(self, node: Node) -> list[Node | Event]:
@@ -84,7 +87,7 @@ class Scan:
         In a symmetric model two eigenvalues may pass zero at once, which no determinant shows.
         Otherwise the Jacobian jumps.
         """
-        if self.curve.is_singular(node):
+        if self.curve.is_singular(node, 1e-3):
             return [Event("branch", node)]
         self.unresolved.append(node.location)
         return []

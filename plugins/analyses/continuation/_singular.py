@@ -117,10 +117,26 @@ def branch_point(curve: Curve, a: Node, b: Node) -> Node:
         if reach > 100 * CORNER:
             raise
         z, heading = guess, b.z - a.z
-        if not curve.is_singular(a):
+        if not curve.is_singular(a, 0.03):
             raise
-    for edge in (*curve.bounds, np.zeros(len(z))):
-        z = np.where(np.abs(z - edge) < 1e-11 * units, edge, z)
+    z = curve.tidy(z, 1e-11)
+    return Node(z, heading / length(heading / units), curve.linearise(z)[1])
+
+
+def most_singular(curve: Curve, a: Node, b: Node) -> Node:
+    """Return the point between two nodes whose Jacobian is nearest to singular, by interpolation."""
+    from scipy.optimize import minimize_scalar
+
+    units = curve.units(a.z)
+
+    def least(part: float) -> float:
+        jacobian = curve.linearise(curve.interpolate(a, b, part)[0])[1][:, :-1]
+        scaled = np.nan_to_num(jacobian * units[:-1] / units[:-1, None])
+        return float(np.linalg.svd(scaled, compute_uv=False)[-1] ** 2)
+
+    part = minimize_scalar(least, bounds=(0, 1), options={"xatol": 1e-9}).x
+    z, heading = curve.interpolate(a, b, part)
+    z = curve.tidy(z, 1e-7)
     return Node(z, heading / length(heading / units), curve.linearise(z)[1])
 
 
