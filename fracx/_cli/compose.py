@@ -70,18 +70,11 @@ class Loader(ConfigLoaderImpl):
             overrides += [
                 str(item) for item in singles if item.key == "out" or self._is_group(item)
             ]
-        selection = self.selection(overrides)
-        config = self._compose(selection)
-        try:
-            with open_dict(config):
-                for key in [key for key in config if key != "hydra"]:
-                    del config[key]
-                config.merge_with(_plain(self.settings(overrides).keys))
-        except OmegaConfBaseException as error:
-            raise interpolation_error(error) from None
+        config = self._compose(self.selection(overrides))
+        fill(config, self.settings(overrides).keys)
         config.hydra.overrides.task = task
-        config.hydra.job.override_dirname = ",".join(sorted(task)).replace("'", "")
         config.hydra.overrides.hydra = [item for item in overrides if is_for_hydra(item)]
+        config.hydra.job.override_dirname = ",".join(sorted(task)).replace("'", "")
         return config
 
     def settings(self, arguments: Sequence[str]) -> Settings:
@@ -139,6 +132,18 @@ class Loader(ConfigLoaderImpl):
         content: Any = OmegaConf.masked_copy(config, [str(k) for k in config if k != "hydra"])
         self._composed[selection] = OmegaConf.to_container(content)  # type: ignore[assignment]
         return config
+
+
+def fill(config: DictConfig, keys: Mapping[str, Any]) -> None:
+    """Put a run's keys in place of all but Hydra's own."""
+    try:
+        with open_dict(config):
+            for key in [key for key in config if key != "hydra"]:
+                del config[key]
+            for key, value in _plain(keys).items():
+                config[key] = value
+    except OmegaConfBaseException as error:
+        raise interpolation_error(error) from None
 
 
 def resolved(keys: Mapping[str, Any]) -> dict[str, Any]:

@@ -10,12 +10,15 @@ from pathlib import Path
 
 from fracx._cli.arguments import command_parser, top_parser
 from fracx._cli.console import DONE, FAILED, explain, plain_notices, say
+from fracx._cli.startup import collect_garbage_rarely
 from fracx._errors import InputError
 from fracx._model.tokens import plain_name
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Carry out a command, and return 0 if it is done, 2 for bad input and 1 for any failure."""
+    if argv is None:
+        collect_garbage_rarely()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")

@@ -1,8 +1,6 @@
 """`fracx run`, the Hydra application."""
 
 import argparse
-import contextlib
-import io
 import shlex
 import sys
 from collections.abc import Mapping, Sequence
@@ -10,15 +8,16 @@ from pathlib import Path
 from typing import Any
 
 import yaml
+from hydra._internal.callbacks import Callbacks
 from hydra._internal.hydra import Hydra
 from hydra.core.hydra_config import HydraConfig
-from hydra.core.utils import JobReturn
-from hydra.types import RunMode
+from hydra.core.utils import run_job
+from hydra.types import HydraContext, RunMode
 from omegaconf import DictConfig, OmegaConf
 
 from fracx._cli import sweep
 from fracx._cli.build import JOB_KEYS, build_experiment
-from fracx._cli.compose import Loader, resolved
+from fracx._cli.compose import Loader, fill, resolved
 from fracx._cli.console import DONE, FAILED, say
 from fracx._cli.task import Outcome, carry_out, out_folder, summarise
 from fracx._contracts import registry
@@ -52,9 +51,7 @@ def run(args: argparse.Namespace, parser: argparse.ArgumentParser) -> int:
         if many:
             outcomes = sweep.multirun(hydra, config, args.overrides, out)
         else:
-            overrides = [*args.overrides, "hydra.run.dir=."]
-            job = hydra.run(loader.config_name, lambda _: carry_out(keys, out), overrides)
-            outcomes = [_returned(job)]
+            outcomes = [_single_run(loader, config, args.overrides, out)]
     except KeyboardInterrupt as interruption:
         raise KeyboardInterrupt(_how_to_resume(interruption, out, naming)) from None
     return _conclude(outcomes, out, naming)
@@ -69,10 +66,18 @@ def _each_run(
     return [sweep.keys_of(loader, run) for run in runs]
 
 
-def _returned(job: JobReturn) -> Outcome:
-    """Return a job's outcome, or raise its error without the line that Hydra would print."""
-    with contextlib.redirect_stderr(io.StringIO()):
-        outcome: Outcome = job.return_value
+def _single_run(loader: Loader, config: DictConfig, arguments: Sequence[str], out: str) -> Outcome:
+    """Do what `Hydra.run` does, with the config that is composed already."""
+    keys = loader.settings(arguments).keys
+    fill(config, keys)
+    OmegaConf.set_readonly(config.hydra, False)
+    config.hydra.mode, config.hydra.run.dir = RunMode.RUN, "."
+    callbacks = Callbacks(config)
+    callbacks.on_run_start(config=config, config_name=loader.config_name)
+    context = HydraContext(loader, callbacks)
+    job = run_job(lambda _: carry_out(resolved(keys), out), config, "hydra.run.dir", None, context)
+    callbacks.on_run_end(config=config, config_name=loader.config_name, job_return=job)
+    outcome: Outcome = job.return_value
     return outcome
 
 

@@ -8,6 +8,7 @@ The result is plain data, in which `model`, `solver` and `analysis` each have on
 """
 
 import copy
+import functools
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -24,7 +25,8 @@ OTHER_STATES = "_others_"
 GROUPS = ("model", "solver", "analysis")
 
 
-def defaults() -> dict[str, Any]:
+@functools.cache
+def defaults() -> Mapping[str, Any]:
     return {k: v for k, v in read_config(BUILT_IN / "config.yaml").items() if k != "defaults"}
 
 

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from fracx._cli.build import build_job
 from fracx._cli.console import DONE, FAILED, explain, plain_notices
+from fracx._cli.startup import keep_dask_unimported
 from fracx._errors import InputError, shown
 
 if TYPE_CHECKING:
@@ -40,7 +41,9 @@ def carry_out(keys: Mapping[str, Any], out: str) -> Outcome:
     """Compute and store a run. Only an interruption is raised."""
     with plain_notices():
         try:
-            return _judge(build_job(keys, out).run(), out)
+            job = build_job(keys, out)
+            keep_dask_unimported()
+            return _judge(job.run(), out)
         except Exception as error:
             status, message = explain(error)
             return Outcome(out, status, message, complete=False)
@@ -50,6 +53,7 @@ def summarise(out: str) -> None:
     from fracx._report.terminal import show
     from fracx._run.folder import open_run
 
+    keep_dask_unimported()
     show(open_run(out))
     print(f"\nThe run is in {out}")
     if (page := Path(out, "report.html")).is_file():

@@ -38,9 +38,18 @@ def _manager() -> pluggy.PluginManager:
     for point in entry_points(group="fracx"):
         name = f"{point.value} of {point.dist.name if point.dist else 'an unknown package'}"
         try:
-            manager.register(point.load(), name)
+            plugin = point.load()
+            manager.register(plugin, name)
         except (Exception, SystemExit) as error:
+            if manager.has_plugin(name):
+                manager.unregister(name=name)
             _skip(name, error)
+            continue
+        for hook in manager.get_hookcallers(plugin) or ():
+            if not hook.has_spec():
+                mend = suggest(hook.name, _HOOKS.values())
+                problem = f"The plugin {name} implements {hook.name}, which is no hook of fracx."
+                warnings.warn(f"{problem} {mend}", stacklevel=2)
     return manager
 
 
@@ -64,7 +73,7 @@ def installed(kind: str) -> dict[str, Entry]:
             plugins = list(hook.function())
             for plugin in plugins:
                 _check(kind, plugin)
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             _skip(hook.plugin_name, error)
             continue
         package = hook.plugin_name.rpartition(" of ")[2]

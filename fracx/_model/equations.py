@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     import sympy
 
 MAX_NODES = 100_000
+MAX_CALLS = 10_000
 
 
 class Equations:
@@ -25,6 +26,7 @@ class Equations:
             formula.check_names(known)
         self.define = _in_order_of_use(define)
         self._check_size()
+        _check_calls([*define.values(), *rates.values()])
         for formula in rates.values():
             self.names.update(node.text for node in formula.names())
         for name, formula in reversed(self.define.items()):
@@ -64,6 +66,20 @@ class Equations:
         for name, formula in self.define.items():
             defined[name] = to_expression(formula, defined)
         return tuple(to_expression(formula, defined) for formula in formulas)
+
+
+def _check_calls(formulas: Collection[Formula]) -> None:
+    """Bound the calls of functions, each of which takes far longer to compile than a product."""
+    calls = 0
+    for formula in formulas:
+        for node in formula.tree.walk():
+            exponent = node.args[1].value if node.kind == "power" else 1.0
+            calls += node.kind == "call" or exponent is None or not exponent.is_integer()
+        if calls > MAX_CALLS:
+            raise InputError(
+                f"{formula.place}: the model passes the limit of {MAX_CALLS:,} functions and "
+                "fractional powers. Name repeated parts under 'define'."
+            )
 
 
 def _in_order_of_use(define: Mapping[str, Formula]) -> dict[str, Formula]:
