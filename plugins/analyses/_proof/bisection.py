@@ -1,4 +1,4 @@
-"""A rigorous lower bound on a function over a box, by branch and bound (Moore 1966; Hansen 1992)."""
+"""A rigorous lower bound on a function over a box, by interval branch and bound."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -14,9 +14,11 @@ from .calculus import derivative
 from .evaluation import Enclosure
 from .intervals import Interval
 from .regions import Region
+from .symbols import Between, Jump, Step
 
 _BATCH = 2048
-_FEW = 128
+_CALL_COST = 30
+_FEW = 400
 """A round costs about as much as this many cells, however few it has."""
 
 
@@ -74,11 +76,12 @@ def least(
     budget: int,
     found: float = math.inf,
     exempt: Exempt | None = None,
+    forms: Sequence[sympy.Expr] = (),
 ) -> Least:
     """Bound the least value of `e`, looking at about `budget` cells, the lowest first.
 
     A cell is cut no further once its bound reaches `enough(found)`. `exempt` says which cells, and
-    which of their middles, do not count at all.
+    which of their middles, do not count at all. `forms` equal `e`, and may bound it better.
     """
     symbols = list(region)
     ends = np.array([span.interval for span in region.values()], dtype=float).reshape(-1, 2)
@@ -93,7 +96,8 @@ def least(
                 batch = _halves(batch, batch[:, 2].argmin(axis=1))
             budget -= len(batch) + _FEW
             cells = Cells(symbols, batch[:, 0], batch[:, 1])
-            low, values = cells.over(e).low, cells.at_middle(e).high
+            low = np.max([cells.over(form).low for form in (e, *forms)], axis=0)
+            values = cells.at_middle(e).high
             if exempt:
                 cells.blame *= 0.5
                 whole, middle = exempt(cells)
@@ -131,8 +135,14 @@ def _halves(cells: FloatArray, sides: Any) -> FloatArray:
     return np.concatenate([left, right])
 
 
+def _is_call(e: sympy.Expr) -> bool:
+    if e.is_Pow:
+        return not (2 * e.exp).is_Integer
+    return bool(e.is_Function) and not isinstance(e, sympy.Abs | Step | Jump | Between)
+
+
 def affordable(work: int, *expressions: sympy.Expr) -> int:
     """Return how many cells `work` operations pay for."""
     nodes = {node for e in expressions for node in sympy.preorder_traversal(e)}
-    size = sum(len(node.args) + 8 * bool(node.is_Function) for node in nodes)
+    size = sum(len(node.args) + _CALL_COST * _is_call(node) for node in nodes)
     return work // (max(size, 16) * (1 + sum(node.is_Symbol for node in nodes)))

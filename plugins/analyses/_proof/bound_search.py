@@ -13,7 +13,8 @@ from .exact import System, decimal, rounded, simplest
 from .regions import NONNEGATIVE, spread
 from .symbols import TIME
 
-_SLACK = 0.01
+_ATTEMPTS = ((1, 0, 1e-9), (1, 0.01, 4e-3), (0.9, 0.01, 4e-3), (0.3, 0, 1e-5), (0.1, 0.2, 0.08))
+"""The share of the best rate, the slack in the weights, and how far they may be rounded."""
 _WIDEST_RATIO = 1e12
 
 
@@ -85,25 +86,23 @@ def candidates(system: System, given: Candidate) -> Iterator[Candidate]:
     if best is None:
         return
     seen = set()
-    for share, slack, tolerance in (
-        (1, 0, 1e-9),
-        (1, _SLACK, 4e-3),
-        (0.9, _SLACK, 4e-3),
-        (0.3, 0, 1e-5),
-        (0.1, 0.2, 0.08),
-    ):
+    for share, slack, tolerance in _ATTEMPTS:
         rate = best.rate
         if given.rate is None and share < 1:
             rate = decimal(rounded(share * float(rate), 2, up=False))
         fit = samples.fit(rate, given.weights, slack)
         if fit is None or fit.bound > 1e3 * best.bound > 0:
             continue
-        weights = given.weights or tuple(
-            simplest(w / fit.weights[0], tolerance) for w in fit.weights
-        )
+        weights = given.weights or tuple(_plain(w / fit.weights[0], tolerance) for w in fit.weights)
         if (candidate := Candidate(weights, rate)) not in seen:
             seen.add(candidate)
             yield candidate
+
+
+def _plain(weight: float, tolerance: float) -> sympy.Rational:
+    """Return a weight as a fraction. One that is nearly a very simple one is meant to be it."""
+    simple = simplest(weight, 1e-4)
+    return simple if simple.p * simple.q < 500 else simplest(weight, tolerance)
 
 
 def _best_fit(samples: _Samples, given: Candidate) -> _Fit | None:

@@ -24,7 +24,7 @@ from .symbols import TIME, variables
 from .verdicts import Undecided, common_order
 
 _MOST_CANDIDATES = 6
-_MARGINS = (0.0, 1e-4, 0.02, 0.5)
+_MARGINS = (0.5, 0.0, 1e-4, 0.02)
 _ALONG = sympy.Symbol("s", positive=True)
 
 
@@ -81,27 +81,31 @@ def _growth(system: System, candidate: Candidate) -> sympy.Expr:
 
 
 def _bound(system: System, candidate: Candidate) -> _Bound | None:
-    """Guess the largest value from samples, and prove a number a little above it."""
+    """Guess the largest value from samples, prove a loose bound, and then a close one."""
     growth = _growth(system, candidate)
     if any(_rays(system, [growth])):
         return None
-    region = dict.fromkeys(variables(growth), NONNEGATIVE)
-    highest, margins = _highest(cancelled(growth), region, None), list(_MARGINS)
-    for _ in range(len(_MARGINS) + 3):
+    region, reduced = dict.fromkeys(variables(growth), NONNEGATIVE), cancelled(growth)
+    highest, margins = _highest(reduced, region, None), list(_MARGINS)
+    best = None
+    for _ in range(len(_MARGINS) + 2):
         if not (margins and highest < 1e100):
             break
-        most = decimal(rounded(max(highest, 0) * (1 + margins[0] - 1e-12), 6, up=True))
-        if margins[0] and not most:
-            most = decimal(margins[0])
-        sign = prove(most - growth, region)
-        if sign.holds:
-            return _Bound(candidate, most, sign.how)
-        above = confirmed(most - growth, region, [sign.hint])
-        if above is None:
+        most = (
+            rounded(highest * (1 + margins[0] - 1e-12), 6, up=True) if highest > 0 else margins[0]
+        )
+        sign = prove(decimal(most) - growth, region)
+        if not sign.holds and (above := confirmed(decimal(most) - growth, region, [sign.hint])):
+            reached = (_highest(form, region, above) for form in (reduced, growth))
+            highest = max(*reached, most * (1 + 1e-9))
+        elif sign.holds and best:
+            return min(best, _Bound(candidate, decimal(most), sign.how), key=lambda b: b.most)
+        elif sign.holds or best:
+            best = best or _Bound(candidate, decimal(most), sign.how)
             del margins[0]
         else:
-            highest = max(_highest(cancelled(growth), region, above), float(most) * (1 + 1e-9))
-    return None
+            break
+    return best
 
 
 def _highest(e: sympy.Expr, region: Region, start: Point | None) -> float:

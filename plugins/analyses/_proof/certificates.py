@@ -18,8 +18,7 @@ def by_squares(
     ring: Ring, polynomial: Polynomial, ranges: Sequence[Range], centre: Mapping[int, sympy.Expr]
 ) -> Outcome:
     """Try to write a polynomial as a semidefinite quadratic form plus non-negative terms."""
-    shift = [x + ring.quotient(centre.get(i, sympy.S.Zero))[0] for i, x in enumerate(ring.gens)]
-    parts = ring.coefficients(polynomial.compose(*shift))
+    parts = ring.coefficients(ring.shifted(polynomial, centre))
     signed = [
         span.low != centre[i] if i in centre else span.low < 0 for i, span in enumerate(ranges)
     ]
@@ -30,7 +29,11 @@ def by_squares(
     }
     if any(sum(powers) > 2 for powers in parts.keys() - plain):
         return Outcome(False)
-    linear = {powers.index(1) for powers in plain if sum(powers) == 1}
+    positive = [
+        i not in centre and (r.low > 0 or (r.low == 0 and r.open)) for i, r in enumerate(ranges)
+    ]
+    supports = ([i for i, p in enumerate(powers) if p and not positive[i]] for powers in plain)
+    own = {powers: s[0] for powers, s in zip(plain, supports, strict=True) if len(s) == 1}
     holds = False
     # Of the terms that are plainly not negative, the form may need the squares, products or all.
     for needed in ({(), (2,)}, {(), (2,), (1, 1)}, {(), (2,), (1, 1), (1,)}):
@@ -40,7 +43,7 @@ def by_squares(
         matrix = _gram(kept, ring.size)
         if is_definite(matrix, strictly=False):
             # Where the whole vanishes, so does each variable that has a term of its own.
-            rest = [i for i in centre if i not in linear]
+            rest = [i for i in centre if i not in {own[p] for p in own if p not in kept}]
             block = [[matrix[i][j] for j in rest] for i in rest]
             alone = all(i in centre for powers in kept for i in np.flatnonzero(powers))
             alone = alone and all(sum(powers) == 2 for powers in kept)

@@ -93,7 +93,7 @@ class Chart:
         images, leaves = list(y), (*y[:size], *y[self.size :])
         for *group, unit in self.blocks:
             for i in group:
-                a, b = (self.ring.quotient(e)[0].compose(*leaves, ctx=wide) for e in self.axes[i])
+                a, b = (self.ring.polynomial(e).compose(*leaves, ctx=wide) for e in self.axes[i])
                 images[i] = a * y[unit] + b * y[i]
                 if i in self.bounded:
                     images[unit] = y[unit] + y[i]

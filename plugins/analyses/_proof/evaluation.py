@@ -43,15 +43,28 @@ class Enclosure:
         if e.is_Add:
             return functools.reduce(intervals.add, args)
         if e.is_Mul:
-            if e.args[0] == -1:
-                return intervals.negative(functools.reduce(intervals.multiply, args[1:]))
-            return functools.reduce(intervals.multiply, args)
+            return self._product(list(e.args))
         if not e.is_Pow:
             return intervals.call(type(e).__name__, *args)
         if e.exp.is_Rational and e.exp.q <= 2 and 0 < abs(e.exp.p) < 10**6:
             base = args[0] if e.exp.q == 1 else intervals.square_root(args[0])
             return intervals.integer_power(base, e.exp.p)
         return intervals.power(*args)
+
+    def _product(self, factors: list[sympy.Expr]) -> Interval:
+        """Multiply factors. x·log(c·x) is taken whole, since it is bounded near x = 0."""
+        if factors[0] == -1:
+            return intervals.negative(self._product(factors[1:]))
+        parts = [self._of(factor) for factor in factors]
+        for i, call in enumerate(factors):
+            if isinstance(call, sympy.log):
+                scale, x = call.args[0].as_coeff_Mul()
+                if x in factors:
+                    whole = intervals.times_log(self._of(call.args[0]))
+                    parts[i] = intervals.multiply(whole, self._of(1 / scale))
+                    del parts[factors.index(x)]
+                    break
+        return functools.reduce(intervals.multiply, parts)
 
 
 def sign_of(number: sympy.Expr) -> int | None:

@@ -82,7 +82,9 @@ def _power(base: sympy.Expr, exponent: sympy.Expr) -> sympy.Expr:
         if sign_of(base) != 1:
             return sympy.Pow(base, exponent, evaluate=False)
         return sympy.exp(exponent * _call(sympy.log, [base]), evaluate=False)
-    if rest == 1 and factor > 0 and exponent.is_Rational and max(abs(exponent.p), exponent.q) < 99:
+    if exponent.is_Rational and exponent < 0:
+        return 1 / _power(base, -exponent)
+    if rest == 1 and factor > 0 and exponent.is_Rational and max(exponent.p, exponent.q) < 99:
         (top, exact), (bottom, too) = (
             sympy.integer_nthroot(n, exponent.q) for n in (factor.p, factor.q)
         )

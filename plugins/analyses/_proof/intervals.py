@@ -123,6 +123,12 @@ def power(base: Interval, exponent: Interval) -> Interval:
     return _unknown_where((base.high < 0) | (whole & (base.low < 0)), result)
 
 
+def times_log(a: Interval) -> Interval:
+    """Return a·log(a), which falls from 0 for as long as a is below 1/e."""
+    plain, end = (multiply(x, call("log", x)) for x in (a, Interval(a.high, a.high)))
+    return Interval(np.where((a.high > 0) & (a.high < 0.36), end.low, plain.low), plain.high)
+
+
 class _Rising(NamedTuple):
     """An increasing function: its domain, its range, and the arguments that Arb bounds well."""
 
@@ -158,13 +164,22 @@ def _each(function: Callable[[arb], arb], a: Interval) -> Interval:
     return Interval(ends[:, 0].reshape(low.shape), ends[:, 1].reshape(low.shape))
 
 
+def _below(function: Callable[[arb], arb], points: Any) -> Any:
+    """Return a lower bound on one of Arb's functions at each point. It is exact at 0 and 1."""
+    distinct, places = np.unique(points, return_inverse=True)
+    ends = [function(arb(x)).lower() for x in distinct.tolist()]
+    near = np.array([float(end) for end in ends])
+    low = np.where(np.isnan(near), -INF, np.nextafter(near, -INF))
+    for i in np.flatnonzero((near == 0) | (np.abs(near) == 1)):
+        low[i] = near[i] if arb(near[i]) <= ends[i] else low[i]
+    return low[places].reshape(np.shape(points))
+
+
 def _rising(name: str, a: Interval) -> Interval:
     shape, function = _RISING[name], getattr(arb, name)
     low = np.clip(a.low, shape.domain[0], min(shape.domain[1], shape.tame[1]))
     high = np.clip(a.high, max(shape.domain[0], shape.tame[0]), shape.domain[1])
-    ends = Interval(
-        _each(function, Interval(low, low)).low, _each(function, Interval(high, high)).high
-    )
+    ends = Interval(_below(function, low), -_below(lambda x: -function(x), high))
     outside = (a.high < shape.domain[0]) | (a.low > shape.domain[1])
     return _unknown_where(outside, meet(ends, Interval(*shape.values)))
 

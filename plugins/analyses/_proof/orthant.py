@@ -174,7 +174,7 @@ _for_values = functools.lru_cache(maxsize=256)(invariance)
 def keeps_orthant(member: Member, system: System) -> Invariance:
     """Prove that a member's states cannot cross zero. Raise `Crossing` or `Undecided`."""
     general = _for_all_params(member.model)
-    if general and all(value > 0 for value in member.params.values()):
+    if general and not general.positive and all(value > 0 for value in member.params.values()):
         return general
     return _for_values(system)
 

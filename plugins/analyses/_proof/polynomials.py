@@ -1,7 +1,7 @@
 """Expressions as quotients of polynomials with rational coefficients, in FLINT."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import sympy
@@ -84,6 +84,16 @@ class Ring:
             self._known[e] = top / common, bottom / common
         return self._known[e]
 
+    def polynomial(self, e: sympy.Expr) -> Polynomial:
+        """Return an expression that has only a number for a denominator."""
+        top, bottom = self.quotient(e)
+        return top / bottom
+
+    def shifted(self, polynomial: Polynomial, by: Mapping[int, sympy.Expr]) -> Polynomial:
+        """Return a polynomial in the offsets of some of its variables from given values."""
+        moves = (self.polynomial(by.get(i, sympy.S.Zero)) for i in range(len(self.leaves)))
+        return polynomial.compose(*(x + move for x, move in zip(self.gens, moves, strict=True)))
+
     def _build(self, e: sympy.Expr) -> tuple[Polynomial, Polynomial]:
         if e.is_Rational:
             return self.one * to_fmpq(e), self.one
@@ -115,21 +125,27 @@ class Ring:
 
     def nested(self, polynomial: Polynomial) -> sympy.Expr:
         """Return a polynomial in Horner's form, which has narrower enclosures."""
-        return horner(terms(polynomial), self.leaves)
+        return _horner(terms(polynomial), self.leaves)
+
+    def nested_apart(self, polynomial: Polynomial) -> sympy.Expr:
+        """Return the terms that hold calls and those that do not, each in Horner's form."""
+        calls = slice(self.size - len(self.calls), self.size)
+        parts = ([t for t in terms(polynomial) if any(t[0][calls]) == has] for has in (True, False))
+        return sympy.Add(*(_horner(part, self.leaves) for part in parts))
 
     def coefficients(self, polynomial: Polynomial) -> dict[Monomial, Any]:
         """Return the coefficient of each monomial in the variables: a fraction, or else a ball."""
         return collect(polynomial, self.size, self.constants)
 
 
-def horner(parts: list[tuple[Monomial, fmpq]], leaves: Sequence[sympy.Expr]) -> sympy.Expr:
+def _horner(parts: list[tuple[Monomial, fmpq]], leaves: Sequence[sympy.Expr]) -> sympy.Expr:
     if not leaves or not parts:
         return sympy.Add(*(to_rational(c) for _, c in parts))
     degrees = sorted({powers[0] for powers, _ in parts}, reverse=True)
     total = sympy.S.Zero
     for degree, lower in zip(degrees, [*degrees[1:], 0], strict=True):
         rest = [(powers[1:], c) for powers, c in parts if powers[0] == degree]
-        total = (total + horner(rest, leaves[1:])) * leaves[0] ** (degree - lower)
+        total = (total + _horner(rest, leaves[1:])) * leaves[0] ** (degree - lower)
     return total
 
 

@@ -13,7 +13,7 @@ from .calculus import Condition
 from .evaluation import Enclosure, estimate, sign_of
 from .exact import NoValue, decimal, substitute
 from .intervals import Interval
-from .polynomials import Polynomial, Ring, TooLarge
+from .polynomials import Polynomial, Ring, TooLarge, cancelled
 from .regions import Points, Range, Region, enclosure_on, spread
 from .symbols import Between, variables
 
@@ -62,8 +62,10 @@ def prove(
 ) -> Sign:
     """Try to show e ≥ 0, and if `strictly`, that it has no zero but a given `centre`.
 
-    With a centre, each of its states ranges over the reals or over a half-line upwards.
+    With a centre, each of its states ranges over the reals or over a half-line from zero.
     """
+    if centre and not all(at.is_Atom for at in centre.values()):
+        return _prove_moved(e, region, strictly, centre)
     plain = evident(e, region)
     if plain > strictly:
         return Sign(True, plain == 2, "the signs of its terms")
@@ -77,11 +79,24 @@ def prove(
     return Sign(True, False, "the signs of its terms") if plain and not sign.holds else sign
 
 
-def _by_intervals(e: sympy.Expr, region: Region, strictly: bool) -> Sign:
+def _prove_moved(
+    e: sympy.Expr, region: Region, strictly: bool, centre: Mapping[sympy.Symbol, sympy.Expr]
+) -> Sign:
+    """Move a centre in closed form to 1 on each half-line from zero, and to 0 on each line."""
+    ones = {x: sympy.Integer(int(region[x].low == 0 != at)) for x, at in centre.items()}
+    moved = substitute(e, {x: at * x if ones[x] else at + x for x, at in centre.items()})
+    return prove(moved, region, strictly=strictly, centre=ones)._replace(hint=None)
+
+
+def _by_intervals(e: sympy.Expr, region: Region, strictly: bool, *forms: sympy.Expr) -> Sign:
+    """Bisect until e is bounded below by zero. Other `forms` of it may have closer bounds."""
     goal = math.ulp(0.0) if strictly else 0.0
-    used = {x: region[x] for x in variables(e)}
     bound = least(
-        e, used, lambda found: goal if found >= goal else -math.inf, affordable(_OPERATIONS, e)
+        e,
+        {x: region[x] for x in variables(e)},
+        lambda found: goal if found >= goal else -math.inf,
+        affordable(_OPERATIONS, e, *forms),
+        forms=forms,
     )
     hint = bound.point if bound.found <= 0 else None
     return Sign(bound.low >= 0, bound.low > 0, "interval arithmetic", hint)
@@ -99,6 +114,8 @@ def _by_factors(
     points = spread({x: region[x] for x in variables(sympy.Tuple(e, *centre))}, 64, decades=2)
     positive, strict, how = above * below > 0, True, "exact algebra"
     for factor, power in (*factors, *others):
+        if power % 2 == 0 and len(centre) == 1 and _is_offset(ring, factor, centre):
+            continue
         if power % 2 == 0 and not (strictly and strict):
             strict = False
             continue
@@ -111,7 +128,14 @@ def _by_factors(
     return Sign(positive, positive and strict, how)
 
 
-def leaf_ranges(ring: Ring, region: Region) -> list[Range]:
+def _is_offset(ring: Ring, factor: Polynomial, centre: Mapping[sympy.Symbol, sympy.Expr]) -> bool:
+    """Say whether a factor is a multiple of x − x* by a number that is not zero."""
+    ((x, at),) = centre.items()
+    multiple = cancelled(ring.expression(factor) / (x - at))
+    return not variables(multiple) and bool(sign_of(multiple))
+
+
+def _leaf_ranges(ring: Ring, region: Region) -> list[Range]:
     """Return the range of each variable, and of each call as though it were independent."""
     calls = [Range.around(enclosure_on(region)(call)) for call in ring.calls]
     return [region[x] for x in ring.leaves[: ring.size - len(calls)]] + [
@@ -131,14 +155,14 @@ def _of_factor(
         positive = sign_of(ring.expression(factor)) == 1
         return Sign(positive, positive)
     middle = {ring.leaves.index(x): value for x, value in centre.items()}
-    at_centre = [ring.quotient(middle[i])[0] if i in middle else x for i, x in enumerate(ring.gens)]
+    at_centre = [ring.polynomial(middle[i]) if i in middle else x for i, x in enumerate(ring.gens)]
     if not factor.compose(*at_centre).is_zero():
         middle = {}
-    outcome = _of_polynomial(ring, factor, leaf_ranges(ring, region), strictly, middle)
+    outcome = _of_polynomial(ring, factor, _leaf_ranges(ring, region), strictly, middle)
     if outcome.holds:
         return Sign(True, outcome.strict)
-    if ring.calls and not middle:
-        return _by_intervals(ring.nested(factor), region, strictly)
+    if ring.calls and not middle and not any(call.has(Between) for call in ring.calls):
+        return _by_intervals(ring.nested(factor), region, strictly, ring.nested_apart(factor))
     return Sign(False, hint={x: v for x, v in (outcome.hint or {}).items() if x in region})
 
 
@@ -189,7 +213,7 @@ def value_at(e: sympy.Expr, point: Mapping[sympy.Symbol, float]) -> sympy.Expr |
 
 
 def negative_point(e: sympy.Expr, region: Region, points: Points) -> Point | None:
-    """Return one of the points, rounded, at which e is certainly negative. Plain ones come first."""
+    """Return one of the points, rounded, at which e is certainly negative, if there is one."""
     count = max(map(len, points.values()))
     suspects = np.flatnonzero(np.broadcast_to(estimate(e, points) < 0, count))
     if not len(suspects):

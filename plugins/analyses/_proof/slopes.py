@@ -3,7 +3,7 @@
 import functools
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import sympy
@@ -36,6 +36,7 @@ class _Slope(NamedTuple):
 
 def lipschitz(member: Member, box: Box) -> Result:
     system = system_of(member)
+    failure: dict[str, Any] = {}
     for ends in _boxes(member, box):
         region = {x: Range.of(*pair) for x, pair in zip(system.states, ends, strict=True)}
         if member.model.uses("t"):
@@ -48,8 +49,15 @@ def lipschitz(member: Member, box: Box) -> Result:
             failure = {"verdict": "undecided", "argument": f"On {where}: {reason}", **stored}
             continue
         constant = rounded(slope.bound, 5, up=True)
-        inside = all(low < x < high for x, (low, high) in zip(member.initial, ends, strict=True))
-        argument = _argument(where, constant, slope.reached, inside)
+        inside = all(low <= x <= high for x, (low, high) in zip(member.initial, ends, strict=True))
+        lines = [
+            _argument(where, constant, slope.reached),
+            "" if inside else "This member's start lies outside the box.",
+            "On the wider default box, which reaches zero, no constant was proved."
+            if failure
+            else "",
+        ]
+        argument = " ".join(filter(None, lines))
         return {"verdict": "proved", "argument": argument, "constant": constant, **stored}
     return failure
 
@@ -108,13 +116,12 @@ def _check_continuous(system: System, region: Region) -> None:
                 )
 
 
-def _argument(where: str, constant: float, reached: float, inside: bool) -> str:
+def _argument(where: str, constant: float, reached: float) -> str:
     lowest = words.number(rounded(reached, 5, up=False))
     loose = " The budget of work ran out before the gap fell to 10%." * (constant > 1.1 * reached)
-    start = "" if inside else " This member's start is not inside the box."
     return (
         f"On {where}, interval arithmetic bounds every column sum of |∂f_i/∂x_j| by "
         f"L = {words.number(constant)}, so ‖f(x) − f(y)‖₁ ≤ L·‖x − y‖₁ there. No constant below "
         f"{lowest} will do.{loose} Hence from each start inside the box a solution exists, and it "
-        f"is unique for as long as it stays in the box, at any orders.{start}"
+        "is unique for as long as it stays in the box, at any orders."
     )

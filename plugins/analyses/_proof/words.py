@@ -67,8 +67,7 @@ def _forms(e: sympy.Expr, centre: Mapping[sympy.Symbol, sympy.Expr]) -> Iterator
         groups = ({p: c for p, c in terms(top) if p[i] == degree} for degree in degrees)
         yield sympy.Add(*(_factored(ring, ring.context.from_dict(g), bottom) for g in groups))
     if centre and not ring.calls:
-        pairs = zip(ring.leaves, ring.gens, strict=True)
-        shifted = top.compose(*(x + ring.quotient(centre[leaf])[0] for leaf, x in pairs))
+        shifted = ring.shifted(top, {i: centre[x] for i, x in enumerate(ring.leaves)})
         names = {x: sympy.Symbol(f"({x - at})") for x, at in centre.items() if at != 0}
         yield ring.expression(shifted).xreplace(names) / _factored(ring, bottom, ring.one)
 
@@ -87,6 +86,11 @@ def number(value: Any, digits: int = 7) -> str:
             return str(value)
         value = estimate(value)
     return f"{float(value) + 0.0:.{digits}g}"
+
+
+def is_exact(value: sympy.Expr) -> bool:
+    """Say whether `number` writes a number without rounding."""
+    return bool(value.is_Rational and sympy.Rational(number(value)) == value)
 
 
 def in_full(value: float) -> str:

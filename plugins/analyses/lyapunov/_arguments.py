@@ -2,26 +2,27 @@
 
 import math
 
+import sympy
+
 from fracx.plugin import Member
 
 from .._proof import words
 from .._proof.evaluation import estimate
 from .._proof.regions import NONNEGATIVE
 from .._proof.signs import value_at
+from .._proof.symbols import Constant
 from ._equilibrium import Choice
 from ._functions import Finding, Problem
-from ._given import off_centre
+from ._given import off_centre, within
 
 _NO_VERDICT = "This says nothing against the stability of the equilibrium."
 
 
 def _introduction(problem: Problem, found: Finding) -> str:
     candidate = found.candidate
-    numbers = (*problem.centre.values(), *candidate.gradient)
+    numbers = (*problem.centre.values(), *candidate.function.atoms(sympy.Rational, Constant))
     note = (
-        ""
-        if all(words.is_short(n, 4) for n in numbers)
-        else " Numbers are rounded here, not in the proof."
+        "" if all(map(words.is_exact, numbers)) else " Numbers are rounded here, not in the proof."
     )
     return (
         f"For the equilibrium {words.vector(problem.centre.values())}, take {candidate.title}, "
@@ -29,11 +30,13 @@ def _introduction(problem: Problem, found: Finding) -> str:
     )
 
 
-def _region(found: Finding) -> str:
+def _region(problem: Problem, found: Finding) -> str:
+    candidate = found.candidate
     if math.isinf(found.level):
-        return words.limits(found.candidate.region)
-    floors = {x: span for x, span in found.candidate.region.items() if span == NONNEGATIVE}
-    return f"V ≤ {words.in_full(found.level)}" + (f", {words.limits(floors)}" if floors else "")
+        return words.limits(candidate.region)
+    floors = {x: span for x, span in candidate.region.items() if span == NONNEGATIVE}
+    limits = floors if candidate.proper else dict(problem.box) | within(floors, problem.box)
+    return f"V ≤ {words.in_full(found.level)}" + (f", {words.limits(limits)}" if limits else "")
 
 
 def proof(problem: Problem, found: Finding, member: Member) -> str:
@@ -45,9 +48,9 @@ def proof(problem: Problem, found: Finding, member: Member) -> str:
         _introduction(problem, found),
         "It is convex, and least at the equilibrium only.",
         f"By {found.how}, ∇V·f{derivative}{'' if derivative == ' = 0' else ' ≤ 0'} for "
-        f"{_region(found)}{', with equality at the equilibrium only' * found.strict}.",
-        "With one common order D^q V ≤ ∇V·f, so V never exceeds its starting value along a solution "
-        f"that {starts}, and the equilibrium is stable"
+        f"{_region(problem, found)}{', with equality at the equilibrium only' * found.strict}.",
+        "With one common order D^q V ≤ ∇V·f, so V never exceeds its starting value along a "
+        f"solution that {starts}, and the equilibrium is stable"
         + (" against perturbations that keep the states non-negative." if floored else "."),
     ]
     if found.strict:
@@ -76,20 +79,20 @@ def refutation(problem: Problem, found: Finding, choice: Choice, order: float) -
     value = value_at(found.candidate.derivative(problem), witness)
     lines = [
         _introduction(problem, found),
-        f"At {words.place(witness)}, ∇V·f = {words.number(estimate(value))} > 0, so V is no Lyapunov "
-        f"function on {'the box' if problem.box else 'the whole domain'}.",
+        f"At {words.place(witness)}, ∇V·f = {words.number(estimate(value))} > 0, so V is no "
+        f"Lyapunov function on {'the box' if problem.box else 'the whole domain'}.",
         off_centre(problem, found.candidate),
         impossible(choice, order) if choice.repels else _NO_VERDICT,
     ]
     if not math.isnan(found.level):
-        lines.append(f"On the smaller set {_region(found)}, ∇V·f ≤ 0 is proved.")
+        lines.append(f"On the smaller set {_region(problem, found)}, ∇V·f ≤ 0 is proved.")
     return " ".join(filter(None, lines))
 
 
 def failure(problem: Problem, found: Finding, choice: Choice, order: float) -> str:
     return (
-        f"{_introduction(problem, found)} Within the budget of work, ∇V·f ≤ 0 was not proved on any "
-        "sublevel set, and no point was found where it fails. "
+        f"{_introduction(problem, found)} Within the budget of work, ∇V·f ≤ 0 was not proved on "
+        "any sublevel set, and no point was found where it fails. "
         + (impossible(choice, order) if choice.repels else _NO_VERDICT)
     )
 

@@ -16,6 +16,7 @@ from .._proof.calculus import Condition, conditions, outer_slope, split_extreme
 from .._proof.evaluation import estimate, sign_of
 from .._proof.exact import System, substitute
 from .._proof.orthant import Invariance
+from .._proof.polynomials import Ring
 from .._proof.regions import NONNEGATIVE, POSITIVE, REAL, Points, Region
 from .._proof.signs import Point
 from .._proof.symbols import Between, Step, variables
@@ -99,6 +100,9 @@ def with_slopes(expression: sympy.Expr, centre: Centre) -> sympy.Expr:
         return known[e]
 
     def rewrite(e: sympy.Expr) -> sympy.Expr:
+        if e.is_Pow and e.exp.is_Integer and e.exp < 0 and Ring(e.base).calls:
+            # The denominator stays as it is, since its sign may be lost with unknown slopes.
+            return ((1 - change(e.base) / e.base) / substitute(e.base, centre)) ** -e.exp
         if isinstance(e, sympy.Add | sympy.Mul | sympy.Tuple) or (e.is_Pow and e.exp.is_Integer):
             return e.func(*map(build, e.args))
         if isinstance(e, sympy.Max | sympy.Min):
@@ -133,9 +137,9 @@ class Candidate(NamedTuple):
         """Return the function as text, with all digits or with few."""
 
         def text(n: sympy.Expr) -> str:
-            exact = n.is_Rational and words.is_short(n, 90)
-            short = words.number(n, 17 if full and not exact else 7)
-            return str(n) if full and exact and sympy.Rational(short) != n else short
+            if not full or words.is_exact(n):
+                return words.number(n)
+            return str(n) if n.is_Rational and words.is_short(n, 90) else words.number(n, 17)
 
         return self.write(text)
 

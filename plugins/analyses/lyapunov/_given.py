@@ -53,6 +53,9 @@ def candidate_of(problem: Problem, function: sympy.Expr, text: str) -> Candidate
             region[x] = POSITIVE
         elif at == 0 and sign_of(_at_rest(slope, problem)) == 1:
             region[x] = NONNEGATIVE
+    if NONNEGATIVE in region.values():
+        # A state is known to stay above zero only while the others do.
+        region = {x: span if span.open else NONNEGATIVE for x, span in region.items()}
     proper = all(_is_barrier(g, x) for x, g in zip(region, gradient, strict=True) if region[x].open)
     return Candidate(function, gradient, region, "the given function", lambda _: text, proper)
 

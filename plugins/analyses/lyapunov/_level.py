@@ -19,9 +19,9 @@ from fracx.plugin import FloatArray
 from .._proof.bisection import Cells, affordable, least
 from .._proof.calculus import Condition, conditions
 from .._proof.evaluation import Enclosure, estimate
-from .._proof.exact import rounded
+from .._proof.exact import rounded, substitute
 from .._proof.intervals import from_ball
-from .._proof.polynomials import Polynomial, Ring, TooLarge, to_rational
+from .._proof.polynomials import Ring, TooLarge, to_rational
 from .._proof.regions import Range, Region
 from .._proof.symbols import Constant
 from ._functions import Candidate, Problem
@@ -93,12 +93,13 @@ class _Polar:
     def __init__(self, problem: Problem, candidate: Candidate) -> None:
         self.centre, self.size = problem.centre, len(problem.states)
         self.floors = _floors(problem, candidate)
-        decrease = -candidate.centred(problem)
-        self.ring = Ring(decrease, *self.centre, *self.centre.values())
+        shift = {x: at + x for x, at in self.centre.items()}
+        decrease = substitute(-candidate.centred(problem), shift)
+        self.ring = Ring(decrease, *self.centre)
         self.places = [self.ring.leaves.index(x) for x in self.centre]
         (above, factors), (below, others) = (p.factor() for p in self.ring.quotient(decrease))
         self.sign, self.strict = (above * below > 0) - (above * below < 0), above != 0
-        shifted = [(self._shifted(f), power) for f, power in (*factors, *others)]
+        shifted = [(self.ring.coefficients(f), power) for f, power in (*factors, *others)]
         self.factors = [(f, power) for f, power in shifted if self._matters(f, power)]
         # A state with a term of first degree is as small as the others' squares.
         firsts = {
@@ -108,11 +109,6 @@ class _Polar:
             2 if floor and i in firsts else 1
             for i, floor in zip(self.places, self.floors, strict=True)
         ]
-
-    def _shifted(self, factor: Polynomial) -> dict[tuple[int, ...], Any]:
-        pairs = zip(self.ring.leaves, self.ring.gens, strict=True)
-        shift = [x + self.ring.quotient(self.centre.get(e, sympy.S.Zero))[0] for e, x in pairs]
-        return self.ring.coefficients(factor.compose(*shift))
 
     def _vanishes(self, factor: dict[tuple[int, ...], Any]) -> bool:
         return all(any(powers[i] for i in self.places) for powers in factor)
@@ -127,15 +123,17 @@ class _Polar:
             return False
         return True
 
+    @property
+    def _steps(self) -> dict[sympy.Symbol, sympy.Expr]:
+        return {x: _R**k * x for x, k in zip(self.centre, self.powers, strict=True)}
+
     def moved(self, e: sympy.Expr) -> sympy.Expr:
         """Return an expression at x* + r·s. The symbol of each state now stands for its s."""
-        pairs = zip(self.centre.items(), self.powers, strict=True)
-        with sympy.evaluate(False):
-            return e.xreplace({x: at + _R**k * x if at != 0 else _R**k * x for (x, at), k in pairs})
+        return substitute(e, {x: self.centre[x] + step for x, step in self._steps.items()})
 
     def quotients(self) -> Iterator[tuple[sympy.Expr, int]]:
         """Yield each factor over its lowest power of r, with its multiplicity."""
-        leaves = [e if e.is_Symbol else self.moved(e) for e in self.ring.leaves]
+        leaves = [e if e.is_Symbol else substitute(e, self._steps) for e in self.ring.leaves]
         for factor, power in self.factors:
             degrees = {
                 p: sum(p[i] * k for i, k in zip(self.places, self.powers, strict=True))
@@ -170,7 +168,7 @@ def _claims(polar: _Polar, needs: list[Condition], offsets: Region) -> list[Cond
 
 def sublevel(problem: Problem, candidate: Candidate, seen: Outlook) -> Sublevel | None:
     """Return a level under which the function does not rise, if one above its least is proved."""
-    base = float(Enclosure()(candidate.function.xreplace(problem.centre)).high)
+    base = float(Enclosure()(substitute(candidate.function, problem.centre)).high)
     offsets = dict(zip(problem.states, _offsets(problem, candidate, seen), strict=True))
     floors = _floors(problem, candidate)
     around = all(
