@@ -151,7 +151,7 @@ def legend(figure: Figure, handles: Sequence[Artist] = ()) -> None:
             made = figure.legend(
                 list(entries.values()), list(entries), loc="outside lower center", ncols=columns
             )
-            width, height = made.get_window_extent().size / figure.dpi
+            width, height = np.divide(made.get_window_extent().size, figure.dpi)
             if width < figure.get_figwidth() - 0.1 or columns == 1:
                 break
             made.remove()

@@ -92,7 +92,7 @@ def test_equilibria_are_paired_by_place_and_padded():
     assert both["equilibria"]["status"].values.tolist() == ["ok", "ok", ""]
     assert difference(both, "equilibria.point") == pytest.approx(0.25)
     assert difference(both, "equilibria.stability", "mismatches") == 1
-    assert "The group equilibria is missing from run3." in both.attrs["alignment"]
+    assert "run3 has no results of equilibria." in both.attrs["alignment"]
 
 
 def test_a_divergence_in_one_run_is_a_mismatch():

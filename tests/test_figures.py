@@ -1,6 +1,7 @@
 """The solution's figures, and the module that analyses draw with."""
 
 import io
+import json
 import pickle
 
 import matplotlib as mpl
@@ -35,11 +36,13 @@ def test_coarse_samples_still_give_a_round_circle(times):
 
 
 def test_a_function_model_is_interpolated_or_else_shown_as_dots():
-    def turn(t, y):
-        return np.array([y[1], -y[0]])
-
-    model = fracx.Model.from_function(turn, initial={"x": 0, "y": 1})
-    fine, coarse = (fracx.solve(model, order=1, t_end=20, samples=n) for n in (61, 9))
+    fine, coarse = (fracx.solve(CIRCLE, order=1, t_end=20, samples=n) for n in (61, 9))
+    for solution in (fine, coarse):
+        # As a function model is recorded; a real one takes seconds to compile.
+        config = json.loads(solution.attrs["config"])
+        del config["model"]["equations"]
+        config["model"]["function"] = "turn"
+        solution.attrs["config"] = json.dumps(config)
     assert chord_radius(orbit(fracx.figures(fine)["phase_portrait"])) > 0.995
     dots = fracx.figures(coarse)["phase_portrait"].axes[0].lines[0]
     assert (dots.get_linestyle(), len(dots.get_xdata())) == ("None", 9)

@@ -142,6 +142,23 @@ def test_equations_are_typeset_as_they_were_typed(formula, expected):
     assert "".join(read_aloud(ElementTree.fromstring(piece)) for piece in pieces) == expected
 
 
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("x = k/2, y = 0", "[x] = [k/2], [y] = [0]"),
+        ("x is a root of max(x, k)/2", "x is a root of [{max(x,k)}/2]"),
+        ("x y, -1, <b>, z/x, x", "x y, -1, &lt;b&gt;, z/x, x"),
+    ],
+)
+def test_formulas_in_a_table_are_typeset_and_words_are_not(text, expected):
+    model = {"initial": {"x": 1, "y": 1}, "params": {"k": 1}}
+    html = str(Typesetter({"model": model, "order": 1}).among_words(text))
+    read = re.sub(
+        "<math.*?</math>", lambda m: f"[{read_aloud(ElementTree.fromstring(m[0]))}]", html
+    )
+    assert read == expected
+
+
 def test_the_orders_letter_is_not_a_params():
     model = {"equations": {"x": "q"}, "initial": {"x": 1}, "params": {"q": 1}}
     ((left, _),) = Typesetter({"model": model, "order": {"x": 0.9}}).equations()

@@ -67,9 +67,10 @@ def align(sides: Sequence[Side], states: Mapping[str, str]) -> tuple[list[str], 
     """Align the sides in place. Return what was done, and apart from it what changed numbers."""
     remarks = [*_align_states(sides, states), *_align_sweeps(sides)]
     timing, changes = _align_times(sides)
-    for group in dict.fromkeys(group for side in sides for group in side.groups):
-        if lacking := [side.name for side in sides if group not in side.groups]:
-            remarks.append(f"The group {group} is missing from {listed(lacking)}.")
+    groups = dict.fromkeys(group for side in sides for group in side.groups)
+    for side in sides:
+        if lacking := [group for group in groups if group not in side.groups]:
+            remarks.append(f"{side.name} has no results of {listed(lacking, 12)}.")
     return [*timing, *remarks], changes
 
 

@@ -8,6 +8,7 @@ import time
 from collections.abc import Iterator, Mapping, Sequence
 from functools import partial, reduce
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -15,9 +16,17 @@ import xarray as xr
 from fracx._contracts.findings import Caution, Finding, Plot, Table
 from fracx._errors import InputError
 from fracx._report.align import Side, align
-from fracx._report.differences import differences, differing_settings, matched, pairing
+from fracx._report.differences import (
+    Difference,
+    differences,
+    differing_settings,
+    holders,
+    matched,
+    padded,
+    pairing,
+)
 from fracx._report.figures import Source, collect, sources
-from fracx._report.groups import Section, groups_of, sections
+from fracx._report.groups import Section, adjusters, groups_of, sections
 from fracx._report.overlay import overlay_plots
 from fracx._report.page import Page, write_page
 from fracx._report.runs import as_run, folder_of, holder
@@ -28,7 +37,7 @@ from fracx._report.written import has_report
 from fracx._run.folder import Folder
 
 _MOST_BYTES = 200_000_000
-_MOST_ENTRIES = 8
+_MOST_ENTRIES = 24
 _MOST_RUNS_IN_FULL = 4
 
 
@@ -55,7 +64,7 @@ def show_comparison(
     own = _own_findings(runs)
     title = f"Comparison of {listed(list(runs))}"
     warned = (Section(name, [f for f in found if isinstance(f, Caution)]) for name, found in own)
-    show_sections(title, [*findings, *warned])
+    show_sections(title, [*findings, *warned], first_rows=20)
     plots, cautions = collect(
         {"the comparison": partial(overlay_plots, sides), **_own_figures(runs)}
     )
@@ -91,7 +100,7 @@ def _size(run: xr.DataTree) -> int:
 def _sampled(runs: Mapping[str, xr.DataTree]) -> dict[str, xr.DataTree]:
     """Return the runs, thinned alike along each sweep if they are too large to load quickly."""
     swept = {name: json.loads(run.attrs["swept"]) for name, run in runs.items()}
-    axes = {n: {what: runs[n][dim].values for dim, what in swept[n].items()} for n in runs}
+    axes = {n: {what: runs[n].coords[dim].values for dim, what in swept[n].items()} for n in runs}
     excess = len(runs) * max(run.nbytes for run in runs.values()) / _MOST_BYTES
     if excess <= 1:
         return dict(runs)
@@ -114,6 +123,9 @@ def _sampled(runs: Mapping[str, xr.DataTree]) -> dict[str, xr.DataTree]:
 
 
 def _settings(sides: Sequence[Side]) -> Iterator[Finding]:
+    for side in sides:
+        if adjusting := adjusters(side.config):
+            yield f"{side.name}'s settings are only a start: {listed(adjusting)} changes some."
     if not (settings := differing_settings(sides)):
         yield "The runs have the same settings."
         return
@@ -123,59 +135,64 @@ def _settings(sides: Sequence[Side]) -> Iterator[Finding]:
 
 
 def _results(sides: Sequence[Side]) -> Iterator[Finding]:
-    found, first = differences(sides), sides[0].name
-    unequal = [d for d in found if d.largest > 0 or d.mismatches]
-    for name in (side.name for side in sides[1:]):
-        differing = [d for d in unequal if d.run == name]
-        paths = [d for d in found if d.run == name and d.variable.startswith("solution.trajectory")]
-        if not any(d.run == name for d in found):
-            yield Caution(f"{name} and {first} have no member and group in common to compare.")
-            continue
-        if (
-            worst := max(paths, key=lambda d: np.nan_to_num(d.largest), default=None)
-        ) and worst.largest > 0:
-            yield (
-                f"The solution of {name} is up to {worst.largest:.3g} from that of {first}, "
-                f"at {worst.where}."
+    found = differences(sides)
+    for name, base in dict.fromkeys((d.run, d.base) for d in found):
+        yield from _pair(name, base, [d for d in found if (d.run, d.base) == (name, base)])
+    for side in sides[1:]:
+        if not any(side.name in (d.run, d.base) for d in found):
+            yield Caution(
+                f"{side.name} shares no member and group with {sides[0].name} to compare."
             )
-        if differing:
-            variables = dict.fromkeys(d.variable.partition("[")[0] for d in differing)
-            yield f"{name} differs from {first} in {listed(list(variables))}."
-        else:
-            yield f"{name} equals {first} in all that was compared."
-    if unequal:
-        columns = ["run", "variable", "largest difference", "other mismatches", "at"]
-        rows = [[d.run, d.variable, d.largest, d.mismatches or None, d.where] for d in unequal]
-        yield Table("differences", f"Differences from {first}", columns, rows)
+    if unequal := [d for d in found if d.largest > 0 or d.mismatches]:
+        columns = ["run", "against", "variable", "largest difference", "other mismatches", "at"]
+        rows = [[d.run, d.base, d.variable, d.largest, d.mismatches, d.where] for d in unequal]
+        yield Table("differences", "Differences", columns, rows)
     if rows := list(_side_by_side(sides, {d.variable for d in unequal})):
         yield Table("results", "Results that differ", ["variable", *(s.name for s in sides)], rows)
 
 
-def _side_by_side(sides: Sequence[Side], variables: set[str]) -> Iterator[list[object]]:
-    """Yield the small results of runs that have one member each, paired with the first run's."""
+def _pair(name: str, base: str, found: Sequence[Difference]) -> Iterator[str]:
+    if paths := [d for d in found if d.variable.startswith("solution.traj") and d.largest > 0]:
+        worst = max(paths, key=lambda d: d.largest)
+        yield (
+            f"The solution of {name} is up to {worst.largest:.3g} from that of {base}, "
+            f"at {worst.where}."
+        )
+    unequal = [d.variable.partition("[")[0] for d in found if d.largest > 0 or d.mismatches]
+    if unequal:
+        yield f"{name} differs from {base} in {listed(list(dict.fromkeys(unequal)))}."
+    else:
+        equal = dict.fromkeys(d.variable.partition("[")[0] for d in found)
+        yield f"{name} equals {base} in {listed(list(equal), 4)}."
+
+
+def _side_by_side(sides: Sequence[Side], variables: set[str]) -> Iterator[list[Any]]:
+    """Yield the small results of runs that have one member each, with their entries paired."""
     if any(data["status"].size > 1 for side in sides for data in side.groups.values()):
         return
-    for group, ours in sides[0].groups.items():
-        paired = [matched(ours, s.groups[group])[1] if group in s.groups else {} for s in sides]
+    for group, (base, *_) in holders(sides).items():
+        ours, *parts = padded([s.groups[group] for s in (base, *sides) if group in s.groups])
+        names = (side.name for side in sides if group in side.groups)
+        paired = {name: matched(ours, part)[1] for name, part in zip(names, parts, strict=True)}
+        lead = (0,) * ours["status"].ndim
         for name in sorted(map(str, ours)):
-            small = ours[name].ndim - ours["status"].ndim <= 2 and "time" not in ours[name].dims
-            if f"{group}.{name}" in variables and small:
-                lead = (0,) * ours["status"].ndim
-                values = [data[name].values[lead] if name in data else None for data in paired]
-                if all(np.ndim(v) == 0 or max(np.shape(v)) <= _MOST_ENTRIES for v in values):
-                    yield from _rows(f"{group}.{name}", values)
+            if f"{group}.{name}" in variables and "time" not in ours[name].dims:
+                having = {run: data[name] for run, data in paired.items() if name in data}
+                values = {run: array.values[lead] for run, array in having.items() if array.size}
+                if all(np.size(value) <= _MOST_ENTRIES for value in values.values()):
+                    for label, entries in _rows(f"{group}.{name}", values):
+                        yield [label, *(entries.get(side.name) for side in sides)]
 
 
-def _rows(name: str, values: Sequence[object]) -> Iterator[list[object]]:
-    """Yield a row for a scalar, and one to each entry of a longer variable that differs."""
-    if all(np.ndim(value) == 0 for value in values):
-        yield [name, *values]
+def _rows(name: str, values: Mapping[str, Any]) -> Iterator[tuple[str, Mapping[str, Any]]]:
+    """Yield a scalar's value in each run, or else each entry of a variable that differs."""
+    if all(np.ndim(value) == 0 for value in values.values()):
+        yield name, values
         return
-    lists = [[] if value is None else list(np.asarray(value)) for value in values]
-    for number, entries in enumerate(itertools.zip_longest(*lists)):
+    for number, entries in enumerate(itertools.zip_longest(*values.values())):
         texts = [cell(entry).strip(", ") for entry in entries]
         if len(set(texts)) > 1:
-            yield [f"{name}[{number}]", *texts]
+            yield f"{name}[{number}]", dict(zip(values, texts, strict=True))
 
 
 def _own_findings(runs: Mapping[str, xr.DataTree]) -> list[Section]:

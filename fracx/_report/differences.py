@@ -10,17 +10,16 @@ from fracx._report.align import Side
 from fracx._report.runs import flat_settings
 from fracx._report.text import listed, setting
 
-_ABSENT = object()
-
 
 class Difference(NamedTuple):
-    """How one variable of a run differs from the first run's, over the members that both have.
+    """How one variable of a run differs from the first that has it, over their common members.
 
     `largest` is the largest absolute difference of numbers, and `where` its place. `mismatches`
     counts the entries whose text differs, or that have a finite number in one run only.
     """
 
     run: str
+    base: str
     variable: str
     largest: float
     where: str
@@ -31,17 +30,13 @@ def differing_settings(sides: Sequence[Side]) -> dict[str, list[str]]:
     """Return each run's value of the settings that differ; "" where a run has no such key."""
     flats = [flat_settings(side.config) for side in sides]
     keys = list(dict.fromkeys(key for flat in flats for key in flat))
-    sections = list(dict.fromkeys(map(_section, keys)))
     found = {}
-    for key in sorted(keys, key=lambda key: sections.index(_section(key))):
-        values = [flat.get(key, _ABSENT) for flat in flats]
+    # Keys that only some runs have follow from another choice of model, solver or analyses.
+    for key in sorted(keys, key=lambda key: not all(key in flat for flat in flats)):
+        values = [flat.get(key) for flat in flats]
         if any(value != values[0] for value in values):
-            found[key] = ["" if value is _ABSENT else setting(value) for value in values]
+            found[key] = [setting(flat[key]) if key in flat else "" for flat in flats]
     return found
-
-
-def _section(key: str) -> str:
-    return key.partition(".")[0]
 
 
 def ragged_dims(data: xr.Dataset) -> list[Hashable]:
@@ -65,23 +60,30 @@ def padded(parts: Sequence[xr.Dataset]) -> list[xr.Dataset]:
     return parts
 
 
+def holders(sides: Sequence[Side]) -> dict[str, list[Side]]:
+    """Return each group that several runs have, with those runs."""
+    groups = dict.fromkeys(group for side in sides for group in side.groups)
+    having = {group: [side for side in sides if group in side.groups] for group in groups}
+    return {group: some for group, some in having.items() if len(some) > 1}
+
+
 def differences(sides: Sequence[Side]) -> list[Difference]:
-    first, found = sides[0], []
-    for side in sides[1:]:
-        for group in (group for group in first.groups if group in side.groups):
-            ours, theirs = matched(first.groups[group], side.groups[group])
+    found = []
+    for group, (base, *others) in holders(sides).items():
+        for side in others:
             with np.errstate(all="ignore"):
-                found += [Difference(side.name, *row) for row in _compared(group, ours, theirs)]
+                rows = _compared(group, *matched(base.groups[group], side.groups[group]))
+                found += [Difference(side.name, base.name, *row) for row in rows]
     return found
 
 
 def pairing(sides: Sequence[Side]) -> list[str]:
     """Say how the entries of ragged dimensions are paired for the differences."""
     nearest, left_out = [], []
-    for group, data in sides[0].groups.items():
-        if any(group in side.groups for side in sides[1:]):
-            nearest += [str(dim) for dim in ragged_dims(data) if _locator(data, dim)]
-            left_out += [f"{group}.{name}" for name in data if not is_comparable(data, name)]
+    for group, (base, *_) in holders(sides).items():
+        data = base.groups[group]
+        nearest += [str(dim) for dim in ragged_dims(data) if _locator(data, dim)]
+        left_out += [f"{group}.{name}" for name in data if not is_comparable(data, name)]
     remarks = []
     if nearest:
         which = " and ".join(dict.fromkeys(nearest))

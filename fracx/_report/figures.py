@@ -115,10 +115,10 @@ def _caption(subject: str, curves: Sequence[Curve], remarks: Sequence[str] = ())
 
 def _status_map(results: Results) -> Plot:
     figure, axes = drawing.figure()
-    x, y = results.swept
+    y, x = results.swept
     blue, red, _, pink, *_ = drawing.COLOURS
     colours = {"ok": blue, "diverged": red, "stalled": pink}
-    drawing.category_map(axes, results.data[x], results.data[y], results.data["status"], colours)
+    drawing.category_map(axes, results.data[x], results.data[y], results.data["status"].T, colours)
     axes.set(xlabel=drawing.label(x, results), ylabel=drawing.label(y, results))
     drawing.legend(figure)
     return Plot("solution_status", "How each member's solve ended.", figure)

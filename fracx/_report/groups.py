@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from fracx._contracts import registry
 from fracx._contracts.analysis import Analysis
 from fracx._contracts.findings import Caution, Finding, Table
 from fracx._report import solution
-from fracx._report.text import counted, setting, shorten
+from fracx._report.text import counted, listed, setting, shorten
 from fracx._run.results import Results
 
 if TYPE_CHECKING:
@@ -42,11 +42,18 @@ def analysis_of(name: str) -> type[Analysis] | None:
     return next((analysis for analysis in reversed(known) if analysis.name == name), None)
 
 
+def adjusters(config: Mapping[str, Any]) -> list[str]:
+    """Return the run's analyses that change its members, so that its settings are only a start."""
+    return [name for name in config["analysis"] if getattr(analysis_of(name), "before_solver", 0)]
+
+
 def headline(results: Results) -> str:
     """Return the model, the members and the solver in one line."""
     config, sizes = results.config, zip(results.swept.values(), results.shape, strict=True)
     parts = [shorten(config["model"]["name"], 80)]
-    if not any(name.partition("_")[0] == "order" for name in results.swept.values()):
+    if adjusting := adjusters(config):
+        parts[0] += f", adjusted by {listed(adjusting)}"
+    elif not any(name.partition("_")[0] == "order" for name in results.swept.values()):
         parts[0] += f" at order {setting(config['order'])}"
     if results.swept:
         grid = " × ".join(f"{size:,} {name}" for name, size in sizes)

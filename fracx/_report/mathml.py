@@ -1,14 +1,18 @@
 """Typeset a model's formulas as MathML, in the form in which they were typed."""
 
+import itertools
+import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
 from markupsafe import Markup
 
+from fracx._errors import InputError
 from fracx._model.syntax import Formula, Node
 from fracx._report.text import GREEK, Name
 
 _ORDER_LETTERS = ("q", "alpha", "nu", "sigma")
+_MOST_LEADING_WORDS = 8
 _FENCES = {"abs": "||", "floor": "⌊⌋", "ceil": "⌈⌉"}
 
 
@@ -18,7 +22,9 @@ def _tag(name: str, *parts: str) -> Markup:
 
 
 def _fenced(inner: Markup, fences: str = "()") -> Markup:
-    return _tag("mrow", _tag("mo", fences[0]), inner, _tag("mo", fences[1]))
+    fence = Markup('<mo stretchy="{}" lspace="0" rspace="0">{}</mo>')
+    left, right = (fence.format(str("<mfrac>" in inner).lower(), sign) for sign in fences)
+    return _tag("mrow", left, inner, right)
 
 
 def _inline(*parts: Markup) -> Markup:
@@ -36,10 +42,10 @@ class Typesetter:
         self.model = config["model"]
         self.given_order = config["order"]
         self.by_state = isinstance(self.given_order, Mapping)
-        names = {
+        self.names = {
             name for key in ("initial", "params", "define") for name in self.model.get(key, ())
         }
-        bases = {Name.of(name).base for name in names}
+        bases = {Name.of(name).base for name in self.names}
         self.order = next((letter for letter in _ORDER_LETTERS if letter not in bases), "order")
         self.orders = {f"order_{state}": state for state in self.model["initial"]}
 
@@ -76,6 +82,30 @@ class Typesetter:
         # An empty operand makes the sign that follows it binary.
         pieces = [terms[0], *(_tag("mi") + term for term in terms[1:])]
         return Markup("<wbr>").join(map(_inline, pieces))
+
+    def among_words(self, text: str) -> Markup:
+        """Return a table's text with the formulas typeset that end it, or end a clause of it."""
+        return Markup(", ").join(map(self._clause, re.split(r", (?![^()]*\))", text)))
+
+    def _clause(self, text: str) -> Markup:
+        left, equals, right = text.partition(" = ")
+        if equals and left in self.names and self._parsed(right):
+            return self.symbol(left) + " = " + self.formula(right)
+        for word in itertools.islice(re.finditer(r"\S+", text), _MOST_LEADING_WORDS):
+            found = self._parsed(text[word.start() :])
+            if found and found.tree.args and found.names():
+                return text[: word.start()] + self.formula(found.text)
+            if not word[0].isalpha():
+                break
+        return Markup.escape(text)
+
+    def _parsed(self, text: str) -> Formula | None:
+        try:
+            formula = Formula(text, "table")
+        except InputError:
+            return None
+        known = {*self.names, *self.orders, "order", "t"}
+        return formula if all(node.text in known for node in formula.names()) else None
 
     def name(self, name: str) -> Markup:
         if name in self.orders:

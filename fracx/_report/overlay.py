@@ -33,7 +33,7 @@ def sources_of_comparison(comparison: xr.DataTree) -> dict[str, Source]:
     recorded = json.loads(comparison.attrs["runs"])
     sides = []
     if "solution" in comparison.children:
-        for name in np.atleast_1d(comparison["run"].values):
+        for name in np.atleast_1d(comparison.coords["run"].values):
             data = comparison["solution"].to_dataset()
             data = data.sel(run=name, drop=True) if "run" in data.dims else data
             sides.append(Side(name, groups={"solution": data}, **recorded[name]))

@@ -16,12 +16,12 @@ from markupsafe import Markup
 
 from fracx._contracts.findings import Caution, Plot, Table
 from fracx._report.figures import collect, sources
-from fracx._report.groups import Section, blame, groups_of, headline, sections
+from fracx._report.groups import Section, adjusters, blame, groups_of, headline, sections
 from fracx._report.mathml import Typesetter
 from fracx._report.runs import as_run, flat_settings, folder_of
 from fracx._report.style import house_style, saving
 from fracx._report.tables import write_table
-from fracx._report.text import cell, file_name, numeric_columns, printable, setting
+from fracx._report.text import cell, file_name, listed, numeric_columns, printable, setting
 from fracx._report.written import record_report
 from fracx._version import VERSION
 
@@ -95,7 +95,8 @@ def settings_table(config: Mapping[str, Any]) -> Table:
         for key, value in flat_settings(config).items()
         if not key.startswith(shown_elsewhere) and value not in (None, [])
     ]
-    return Table("settings", "Settings", ["key", "value"], rows)
+    before = f", before {listed(adjusting)}" if (adjusting := adjusters(config)) else ""
+    return Table("settings", f"Settings{before}", ["key", "value"], rows)
 
 
 def write_page(
@@ -131,6 +132,7 @@ def write_page(
         settings=tables[-1][1] if page.settings else None,
         pictures=saved,
         folder=pictures,
+        adjusters=adjusters(page.models[0]) if page.settings else [],
         cautions=[*noted, *cautions],
     )
     (folder / name).write_text(html, encoding="utf-8")

@@ -13,7 +13,7 @@ from fracx._arrays import FloatArray
 from fracx._contracts.member import Member
 from fracx._contracts.registry import DEFAULT_ANALYSIS
 from fracx._report.curves import Curve
-from fracx._report.groups import analysis_of
+from fracx._report.groups import adjusters
 from fracx._report.nullclines import nullclines
 from fracx._report.series import draw_curve, panels, side_label, title
 from fracx._report.text import listed
@@ -33,9 +33,7 @@ def share_a_field(results: Results) -> bool:
     """Say whether the members differ in their start alone, and so belong in one portrait."""
     starts = {f"initial_{state}" for state in results.states}
     varied = (name for name, n in zip(results.swept.values(), results.shape, strict=True) if n > 1)
-    analyses = map(analysis_of, results.config["analysis"])
-    adjusted = any(analysis and analysis.before_solver for analysis in analyses)
-    return starts.issuperset(varied) and not adjusted
+    return starts.issuperset(varied) and not adjusters(results.config)
 
 
 def plane_of(curves: Sequence[Curve]) -> list[str]:
@@ -62,7 +60,7 @@ def portrait(curves: Sequence[Curve]) -> tuple[Figure, list[str]] | None:
     for panel, members in zip(axes, sets, strict=True):
         hidden += draw_portrait(panel, members, states, small=len(sets) > 1)
         if len(sets) > 1:
-            panel.set_title(title(members[0], columns), fontsize=9)
+            panel.set_title(title(members[0], columns), fontsize=9, y=0.92 if solid else None)
     drawing.legend(figure)
     words = ["Phase portrait"]
     if len(states) == 1:
@@ -115,13 +113,13 @@ def frame(axes: Any, labels: Sequence[str], view: FloatArray, small: bool = Fals
         upright = axis3d is axes.zaxis
         axis3d.set_tick_params(pad=3 * upright - 3 * small, labelsize=7 if small else 9)
         axis3d.set_pane_color((1, 1, 1, 0))
-        axis3d.labelpad = 2 + 3 * upright - 8 * small
+        axis3d.labelpad = 2 + 3 * upright - 6 * small
         axis3d._axinfo["grid"].update(color="0.88", linewidth=0.5)
 
 
 def draw_orbit(axes: Any, curve: Curve, orbit: FloatArray, view: FloatArray, **style: Any) -> None:
     """Draw an orbit with, in a plane, an arrow."""
-    draw_curve(axes, curve, orbit.T, zorder=3, **style)
+    draw_curve(axes, curve, list(orbit.T), zorder=3, **style)
     if orbit.shape[1] == 3 or "marker" in curve.style:
         return
     steps = np.diff(orbit[:, : view.shape[1]], axis=0) / (view[1] - view[0])
@@ -187,7 +185,8 @@ def _draw_nullclines(axes: Axes, member: Member, view: FloatArray) -> None:
 
 def _draw_rate(axes: Axes, member: Member, view: FloatArray) -> None:
     (state,) = member.model.states
-    values = np.linspace(*np.clip(view[:, 0], *member.model.domain[state]), 600)
+    low, high = np.clip(view[:, 0], *member.model.domain[state])
+    values = np.linspace(low, high, 600)
     axes.axhline(0, color="0.6", linewidth=0.6, zorder=1)
     axes.plot(values, member.rhs(values[:, None])[:, 0], color=drawing.COLOURS[1], label="rate")
     axes.set_ylabel(f"rate of {drawing.symbol(state)}")

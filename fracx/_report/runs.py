@@ -76,7 +76,7 @@ def _as_selected(run: xr.DataTree) -> xr.DataTree:
     config, swept = json.loads(run.attrs["config"]), json.loads(run.attrs["swept"])
     states = list(config["model"]["initial"])
     for node in run.children.values():
-        if "state" in node.coords and node["state"].values.tolist() != states:
+        if "state" in node.coords and node.coords["state"].values.tolist() != states:
             raise InputError("run: some states are left out. Select members or times only.")
         if "trajectory" in node and not (node.sizes.get("time") and node.sizes.get("state")):
             raise InputError("run: it has no dimension time. Select a list or a slice of times.")
@@ -88,7 +88,7 @@ def _as_selected(run: xr.DataTree) -> xr.DataTree:
         if not np.array_equal(
             recorded.expand() if isinstance(recorded, Range) else recorded, run[dim]
         ):
-            place[key] = run[dim].values.tolist()
+            place[key] = run.coords[dim].values.tolist()
     kept = {dim: name for dim, name in swept.items() if dim in run.dims}
     run = run.copy()
     run.attrs = {**run.attrs, "config": json.dumps(config), "swept": json.dumps(kept)}

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -33,7 +33,7 @@ def share(count: int, results: Results) -> str:
     )
 
 
-def example(results: Results, slab: "xr.Dataset", place: Iterable[int]) -> str:
+def example(results: Results, slab: "xr.Dataset", place: Iterable[Any]) -> str:
     """Return " (such as theta = 0.3)" for a place in a slab; nothing if nothing is swept."""
     places = zip(results.swept.items(), place, strict=True)
     values = ", ".join(f"{name} = {slab[dim].values[i]:.10g}" for (dim, name), i in places)

@@ -25,7 +25,7 @@ def compare(*runs: RunLike, states: Mapping[str, str] | None = None) -> xr.DataT
     Each is a run's folder, or what `run`, `solve` or `open_run` returns, or a selection of members
     from that. Every group of any run is in the result, NaN or "" where a run has no value.
     The group `comparison` holds `setting(run, key)` for the keys that differ, and
-    `difference(run, variable)` and `mismatches(run, variable)` against the first run.
+    `difference(run, variable)` and `mismatches(run, variable)` against the first run that has it.
 
     States are matched by name, after `states` has renamed some, as in `{"x": "u"}`. Members are
     matched by their values. Where the time grids differ, the times that all runs share are kept;
@@ -121,10 +121,11 @@ def _summary(sides: Sequence[Side]) -> xr.Dataset:
     settings, found = differing_settings(sides), differences(sides)
     names, variables = [side.name for side in sides], list(dict.fromkeys(d.variable for d in found))
     largest, mismatches = np.full((2, len(names), len(variables)), np.nan)
-    for run, variable, size, _, count in found:
-        row, column = names.index(run), variables.index(variable)
+    for run, base, variable, size, _, count in found:
+        row, first, column = names.index(run), names.index(base), variables.index(variable)
         largest[row, column], mismatches[row, column] = size, count
-        largest[0, column], mismatches[0, column] = np.fmin(largest[0, column], 0 * size), 0
+        largest[first, column] = np.fmin(largest[first, column], 0 * size)
+        mismatches[first, column] = 0
     values = np.array(list(settings.values()), object).reshape(len(settings), len(names)).T
     dims = ("run", "variable")
     return xr.Dataset(

@@ -17,10 +17,10 @@ GREEK = dict(zip(_GREEK_NAMES.split(), "αβγδεζηθικλμνξπρστυφ
 
 
 class Name(NamedTuple):
-    """A name as it is typeset: `beta_12` and `beta12` have the base `beta` and the index 12."""
+    """A name as it is typeset: `beta_12` and `beta12` have the base `beta` and the subscript 12."""
 
     base: str
-    index: str
+    subscript: str
 
     @classmethod
     def of(cls, name: str) -> "Name":
