@@ -36,8 +36,12 @@ class Field:
         self.degree: int = modulus.degree()
         self._roots: dict[int, list[arb]] = {}
 
-    def inverse(self, number: Poly) -> Poly:
-        return 1 / number if number.is_constant() else number.xgcd(self.modulus)[1]
+    def inverse(self, number: Poly, budget: Budget) -> Poly:
+        if number.is_constant():
+            return 1 / number
+        bits = number.numer().height_bits() + self.modulus.numer().height_bits()
+        budget.spend(self.degree * (self.degree * bits / 200) ** 1.5)
+        return number.xgcd(self.modulus)[1]
 
     def evaluate(self, poly: Poly, point: Sequence[Poly], budget: Budget) -> Poly:
         """Return a polynomial in the states at a point."""
@@ -45,7 +49,7 @@ class Field:
             budget.spend(5 + len(point) + len(poly))
             return fmpq_poly([poly(*(x[0] for x in point))])
         bits = max(x.denom().bit_length() for x in point)
-        budget.spend(len(poly) * (5 + len(point) + self.degree * (1 + bits / 1000)))
+        budget.spend(len(poly) * (5 + len(point) + self.degree * (1 + bits / 500) ** 1.5))
         total = fmpq_poly()
         for powers, coefficient in poly.terms():
             term = fmpq_poly([coefficient])

@@ -16,7 +16,7 @@ from ._finder import names_used
 from ._rational import Formulas, exact
 from ._writing import written
 
-_LONGEST = 260
+_LONGEST = 240
 _MOST_STATES = 10
 _MOST_FORMS = 8
 

@@ -1,5 +1,6 @@
 """Every equilibrium of one rational system, by exact algebra."""
 
+import functools
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -9,12 +10,15 @@ from ._algebraic import Field, univariate
 from ._budget import WORK, Budget, OverBudget, Poly
 from ._continuum import describe, isolated_parts
 from ._elimination import Eliminator, Piece, linear_parts
+from ._enclosure import Conjugates, in_balls
 from ._groebner import shape
 from ._rational import System
 from ._spectrum import EPSILON, ExactSpectrum, enclosed
 from ._survey import Equilibrium, Survey, equilibria_from, in_order
 
 _T = fmpq_poly([0, 1])
+_SMALL_DEGREE = 5
+"""Above this, exact numbers grow so long that balls are tried first."""
 
 
 def survey(system: System, states: Sequence[str]) -> Survey:
@@ -37,45 +41,56 @@ def _survey(algebra: Eliminator, states: Sequence[str]) -> Survey:
             finite += [(part, regular) for part in isolated_parts(algebra, piece, continua)]
     found: list[Equilibrium] = []
     for piece, regular in finite:
-        for field, point, roots in _points(algebra, piece):
-            here = _linearised(system, field, point, roots, regular, algebra.budget)
+        for zeros in _conjugates(algebra, piece):
+            if regular and zeros.field.degree > _SMALL_DEGREE:
+                exactly = functools.partial(_exactly, system, zeros, True)
+                if (here := in_balls(system, zeros, algebra.budget, exactly)) is not None:
+                    found += here
+                    continue
+            point, here = _exactly(system, zeros, regular, algebra.budget)
             # Where the Jacobian is regular the point is isolated, whatever passes through it.
-            doubtful = not regular or any(e.singular for e in here)
-            if not (doubtful and any(_lies_on(algebra, c, field, point) for c in continua)):
+            doubtful = here and (not regular or any(e.singular for e in here))
+            if not (doubtful and any(_lies_on(algebra, c, zeros.field, point) for c in continua)):
                 found += here
     if continua:
         return Survey("continuum", in_order(found), describe(algebra, continua, states))
     return Survey("exhaustive", in_order(found))
 
 
-def _points(algebra: Eliminator, piece: Piece) -> Iterator[tuple[Field, list[Poly], list[int]]]:
-    """Yield conjugate points, with the real roots that put them in the domain."""
-    system, budget = algebra.system, algebra.budget
-    free = piece.free(system.size)
-    if not free:
-        poly, values = _T, []
-    elif len(free) == 1:
-        poly, values = univariate(piece.equations[0], free[0]), [_T]
+def _conjugates(algebra: Eliminator, piece: Piece) -> Iterator[Conjugates]:
+    """Yield a piece's points, in the sets that no rational equation can separate."""
+    free = piece.free(algebra.size)
+    if len(free) > 1:
+        poly, tops, bottom = shape(piece.equations, piece.nonzero, free, algebra.budget)
+        moduli = [factor for factor, _ in poly.factor()[1]]
     else:
-        poly, values = shape(piece.equations, piece.nonzero, free, budget)
-    for modulus in [factor for factor, _ in poly.factor()[1]] if len(free) > 1 else [poly]:
-        field = Field(modulus)
-        budget.spend(30 * field.degree**2)
-        roots = list(range(1 if field.degree == 1 else len(field.real_roots())))
-        point = [fmpq_poly()] * system.size
-        for state, value in zip(free, values, strict=True):
-            point[state] = value % modulus
-            roots = _inside(system, field, state, point[state], roots)
-        if not roots or any(field.evaluate(p, point, budget).is_zero() for p in piece.nonzero):
-            continue
-        for state, pivot in reversed(piece.solved):
-            if roots and len(pivot) > 1:
-                top, slope = (field.evaluate(p, point, budget) for p in linear_parts(state, pivot))
-                budget.spend(field.degree**2 * slope.numer().height_bits() / 100)
-                point[state] = top * field.inverse(slope) % modulus
-            roots = _inside(system, field, state, point[state], roots)
-        if roots:
-            yield field, point, roots
+        moduli = [univariate(piece.equations[0], free[0]) if free else _T]
+        tops, bottom = [_T], fmpq_poly([1])
+    for modulus in moduli:
+        algebra.budget.spend(30 * modulus.degree() ** 2)
+        values = {state: top % modulus for state, top in zip(free, tops, strict=False)}
+        if (field := Field(modulus)).degree == 1 or field.real_roots():
+            yield Conjugates(piece, field, values, bottom % modulus)
+
+
+def _exactly(
+    system: System, zeros: Conjugates, regular: bool, budget: Budget
+) -> tuple[list[Poly], list[Equilibrium]]:
+    """Return the states as numbers of the field, and the equilibria among their real values."""
+    piece, field, tops, bottom = zeros
+    roots = list(range(1 if field.degree == 1 else len(field.real_roots())))
+    point, scale = [fmpq_poly()] * system.size, field.inverse(bottom, budget)
+    for state, top in tops.items():
+        point[state] = top * scale % field.modulus
+        roots = _inside(system, field, state, point[state], roots)
+    if not roots or any(field.evaluate(p, point, budget).is_zero() for p in piece.nonzero):
+        return point, []
+    for state, pivot in reversed(piece.solved):
+        if roots and len(pivot) > 1:
+            top, slope = (field.evaluate(p, point, budget) for p in linear_parts(state, pivot))
+            point[state] = top * field.inverse(slope, budget) % field.modulus
+        roots = _inside(system, field, state, point[state], roots)
+    return point, _linearised(system, field, point, roots, regular, budget) if roots else []
 
 
 def _inside(system: System, field: Field, state: int, value: Poly, roots: list[int]) -> list[int]:
@@ -105,7 +120,7 @@ def _linearised(
     jacobians = np.zeros((len(roots), size, size))
     if not regular:
         return equilibria_from(points, jacobians + np.nan, points + complex(np.nan, np.nan))
-    scales = [field.inverse(field.evaluate(p, point, budget)) for p in system.denominators]
+    scales = [field.inverse(field.evaluate(p, point, budget), budget) for p in system.denominators]
     matrix = {
         (i, j): value * scales[i] % field.modulus
         for (i, j), slope in system.slopes.items()

@@ -11,13 +11,14 @@ from numpy.typing import NDArray
 from fracx import drawing
 from fracx.plugin import FloatArray, Plot, Results
 
-from ._summary import VERDICTS, orders_at
+from ._summary import VERDICTS, orders_at, turns
 
 if TYPE_CHECKING:
     import xarray as xr
     from matplotlib.axes import Axes
 
 _MARKERS = "osD^vP<"
+_EVENTS = "s^vPX"
 _MOST_BRANCHES = 7
 _MOST_PANELS = 6
 _MOST_ALONG = 4000
@@ -114,6 +115,8 @@ def _diagram(results: Results, dim: str, fixed: Mapping[str, int]) -> Plot | Non
     if not len(branches):
         return None
     states, tails = results.states[:_MOST_PANELS], _tails(results, place)
+    changes, symbol = list(turns(verdicts)), drawing.symbol(results.swept[dim])
+    changes = changes if len(changes) <= len(_EVENTS) else []
     columns = 1 if len(states) <= 3 else 2
     figure, grid = drawing.figure(-(-len(states) // columns), columns, sharex=True, squeeze=False)
     for k, axes in enumerate(grid.flat):
@@ -125,6 +128,13 @@ def _diagram(results: Results, dim: str, fixed: Mapping[str, int]) -> Plot | Non
             axes.fill_between(x, tails[0][:, k], tails[1][:, k], **style)
         for branch in branches:
             _branch(axes, x, points[:, branch, k], verdicts[:, branch], _colour(branch, branches))
+        for (branch, *ends), marker in zip(changes, _EVENTS, strict=False):
+            at = x[ends].mean()
+            label = (
+                f"{branch} turns {verdicts[ends[1], branch]}, {symbol} ≈ {_rounded(at, x[ends])}"
+            )
+            style = {"color": _colour(branch, branches), "markeredgecolor": "black", "zorder": 6}
+            axes.plot(at, points[ends, branch, k].mean(), marker, label=label, **style)
         _leave_out_poles(axes, points[..., k], None if tails is None else tails[..., k])
         axes.set_ylabel(drawing.label(states[k], results))
         if k + columns >= len(states):
@@ -134,7 +144,7 @@ def _diagram(results: Results, dim: str, fixed: Mapping[str, int]) -> Plot | Non
             axes.set_xscale("log")
     names = {b: f"{b}: {_support(points[:, b], results.states)}" for b in branches}
     keys = [Line2D([], [], color=_colour(b, branches), label=name) for b, name in names.items()]
-    keys = keys if len(keys) <= _MOST_BRANCHES else []
+    keys = keys if branches[-1] < _MOST_BRANCHES else []
     for verdict in (verdict for verdict in VERDICTS if (verdicts == verdict).any()):
         marker = drawing.marker_style(verdict) if verdict == "marginal" else {}
         style = {**drawing.line_style(verdict), **marker, "markersize": 3.5}
@@ -146,8 +156,14 @@ def _diagram(results: Results, dim: str, fixed: Mapping[str, int]) -> Plot | Non
     return Plot("bifurcation_diagram", caption, figure)
 
 
-def _colour(branch: int, branches: Sequence[int] | NDArray[Any]) -> str:
-    return drawing.COLOURS[list(branches).index(branch) if len(branches) <= _MOST_BRANCHES else 0]
+def _rounded(middle: float, ends: FloatArray) -> str:
+    """Return a value with no more digits than the two members around it can vouch for."""
+    digits = np.log10(np.abs(ends).max() / np.ptp(ends)) + 1.3
+    return f"{middle:.{max(2, int(digits))}g}".replace("-", "−")
+
+
+def _colour(branch: int, branches: NDArray[np.intp]) -> str:
+    return drawing.COLOURS[branch if branches[-1] < _MOST_BRANCHES else 0]
 
 
 def _tails(results: Results, place: Mapping[str, Any]) -> FloatArray | None:
@@ -218,7 +234,9 @@ def _stability_map(results: Results, dims: Sequence[str], fixed: Mapping[str, in
     cells = np.where(data["status"].values == "ok", cells, data["status"].values)
     figure, axes = drawing.figure()
     x, y = (data[dim].values for dim in dims)
-    drawing.category_map(axes, x, y, cells, {"none stable": "#F3EBD8"})
+    palette = drawing.COLOURS[: min(stable.shape[-1], _MOST_BRANCHES - 1)]
+    colours = {f"stable: {name(np.array([b]))}": colour for b, colour in enumerate(palette)}
+    drawing.category_map(axes, x, y, cells, {**colours, "none stable": "#F3EBD8"})
     axes.set(xlabel=drawing.label(dims[0], results), ylabel=drawing.label(dims[1], results))
     drawing.legend(figure)
     across = " and ".join(results.swept[dim] for dim in dims)

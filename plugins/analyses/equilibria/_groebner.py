@@ -1,13 +1,13 @@
 """Solve what substitution leaves over, through a Gröbner basis.
 
-The zeros come out as one polynomial m(t) and each state as a polynomial in t (the shape lemma).
-See Cox, Little and O'Shea, Ideals, Varieties, and Algorithms, chapter 2, and Using Algebraic
-Geometry, chapter 2.
+The zeros come out as one polynomial m(t) and each state as a quotient in t (Rouillier 1999).
+For the rest see Cox, Little and O'Shea, Using Algebraic Geometry.
 """
 
 import itertools
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from flint import fmpq, fmpq_mat, fmpq_poly, fmpz_mpoly_ctx, fmpz_mpoly_vec
 
@@ -18,10 +18,18 @@ Powers = tuple[int, ...]
 _MOST_ZEROS = 130
 
 
+class Shape(NamedTuple):
+    """Free state i is tops[i](t) / bottom(t), at each root of the squarefree `poly`."""
+
+    poly: Poly
+    tops: Sequence[Poly]
+    bottom: Poly
+
+
 def shape(
     equations: Sequence[Poly], nonzero: Sequence[Poly], free: Sequence[int], budget: Budget
-) -> tuple[Poly, list[Poly]]:
-    """Return a squarefree m(t), and the `free` states as polynomials in t, at the common zeros.
+) -> Shape:
+    """Return the common zeros of polynomials in the `free` states.
 
     Zeros at which one of `nonzero` vanishes are taken out only if they are infinitely many.
     """
@@ -40,10 +48,10 @@ def shape(
     if monomials is None:
         raise Beyond("the equations have a curve of complex zeros")
     if not monomials:
-        return fmpq_poly([1]), []
+        return Shape(fmpq_poly([1]), [], fmpq_poly([1]))
     matrices = _multiplication(basis, monomials, size, budget)
     if found := _separated(matrices, 3, budget):
-        return found[0], found[1][: len(free)]
+        return found
     # Seidenberg's lemma: with each state's squarefree polynomial added, no zero is multiple.
     for i, matrix in enumerate(matrices):
         poly = matrix.charpoly()
@@ -54,7 +62,7 @@ def shape(
     weight = 3
     while not (found := _separated(matrices, weight, budget)):
         weight += 1
-    return found[0], found[1][: len(free)]
+    return found
 
 
 def _moved(poly: Poly, free: Sequence[int], ring: Poly) -> Poly:
@@ -157,19 +165,23 @@ def _multiplication(
     return matrices
 
 
-def _separated(
-    matrices: Sequence[fmpq_mat], weight: int, budget: Budget
-) -> tuple[Poly, list[Poly]] | None:
-    """Return the shape for t = Σ weightⁱ·xᵢ, or None if t has a multiple value at the zeros."""
+def _separated(matrices: Sequence[fmpq_mat], weight: int, budget: Budget) -> Shape | None:
+    """Return the shape for t = Σ weightⁱ·xᵢ, or None if that choice does not tell the zeros apart.
+
+    A linear form ℓ is a sum Σ cₖ·(value at zero k). So m(T)·Σⱼ ℓ(x·tʲ)/Tʲ⁺¹ is a polynomial whose
+    value at tₖ is cₖ·m′(tₖ)·xₖ, and dividing by that for x = 1 leaves xₖ.
+    """
     count = matrices[0].nrows()
     form = sum((m * weight**i for i, m in enumerate(matrices[1:], 1)), matrices[0])
     bits = max(entry.height_bits() for entry in form.entries())
-    budget.spend(100 + count**3 * (1 + count * bits / 20_000))
+    budget.spend(100 + count**3 * (1 + count * bits / 3000))
     poly = form.charpoly()
-    if not poly.gcd(poly.derivative()).is_one():
-        return None
     one = fmpq_mat(count, 1, [1] + [0] * (count - 1))
-    powers = itertools.accumulate(range(count - 1), lambda vector, _: form * vector, initial=one)
-    krylov = fmpq_mat([vector.entries() for vector in powers]).transpose()
-    states = fmpq_mat([(matrix * one).entries() for matrix in matrices]).transpose()
-    return poly, [fmpq_poly(row) for row in krylov.solve(states).transpose().tolist()]
+    columns = fmpq_mat([(m * one).entries() for m in matrices] + [one.entries()]).transpose()
+    row, moments = fmpq_mat([[(k * k * weight) % 101 + 1 for k in range(count)]]), []
+    for _ in range(count):
+        moments.append((row * columns).entries())
+        row *= form
+    series = (fmpq_poly(list(column)) for column in zip(*reversed(moments), strict=True))
+    *tops, bottom = ((poly * terms).right_shift(count) for terms in series)
+    return Shape(poly, tops, bottom) if poly.gcd(poly.derivative() * bottom).is_one() else None

@@ -63,10 +63,10 @@ class Search:
         with np.errstate(all="ignore"):
             hunt = Hunt(member, self.frame, self.initial)
             points, on_continua = hunt.isolated(hunt.zeros(*self.starts))
-            if len(points) and not len(on_continua):
+            if len(points) and hunt.is_far(on_continua).all():
                 nearest = points[self._remoteness(points).argsort()[:_MOST_LISTED]]
                 more = hunt.zeros(hunt.neighbours(nearest, self.count))
-                points, on_continua = hunt.isolated(np.concatenate([points, more]))
+                points, on_continua = hunt.isolated(np.concatenate([points, more, on_continua]))
             remark = f"{self._where()}, since {why}. Some equilibria may be missing."
             # Periodic equations have no end of equilibria, out to any distance.
             if len(points) > _MOST_LISTED and self._remoteness(points).max() > 1e3 * self.size:
@@ -77,6 +77,9 @@ class Search:
             return Survey("heuristic", found, remark)
         sample = on_continua[self._remoteness(on_continua).argmin()]
         place = ", ".join(f"{s} = {x:.6g}" for s, x in zip(self.states[:12], sample, strict=False))
+        if hunt.is_far(on_continua).all():
+            doubt = f"Far out, as at {place}, rounding hides whether there is a continuum."
+            return Survey("heuristic", found, f"{remark} {doubt}")
         seen = f"There seems to be a continuum of equilibria, for one through {place}."
         return Survey("continuum", found, f"{seen} {remark}")
 

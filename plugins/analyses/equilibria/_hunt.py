@@ -130,7 +130,11 @@ class Hunt:
     def isolated(self, zeros: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Return the distinct zeros that are isolated, and those that lie on a continuum."""
         zeros = _without_repeats(zeros)
-        endless = self._on_a_continuum(zeros)
+        singular, endless = self._on_a_continuum(zeros)
+        if (endless & ~self.is_far(zeros)).any():
+            endless |= self._reaching(zeros, endless)
+        elif endless.any():
+            endless = singular & self.is_far(zeros)
         rest, distinct = zeros[~endless], []
         while len(rest):
             point, rest = rest[0], rest[1:]
@@ -144,8 +148,12 @@ class Hunt:
             rest = rest[~same]
         return np.reshape(distinct, (-1, self.size)), zeros[endless]
 
-    def _on_a_continuum(self, zeros: FloatArray) -> Mask:
-        """Say where a step along the Jacobian's null space, short or long, leads to a new zero."""
+    def is_far(self, points: FloatArray) -> Mask:
+        """Far out, one term can drown the others, so that its zeros pass for a continuum."""
+        return (np.abs(points) > 300 * self.typical).any(axis=1)
+
+    def _on_a_continuum(self, zeros: FloatArray) -> tuple[Mask, Mask]:
+        """Say where the Jacobian is singular, and where steps along its null space find zeros."""
         least, directions = self._weakest(zeros)
         rows, endless = np.flatnonzero(least < 1e-6), np.zeros(len(zeros), bool)
         scales = self._scales(zeros[rows])
@@ -157,12 +165,16 @@ class Hunt:
                 gone = np.linalg.norm((ends - zeros[rows]) / scales, axis=1) / length
                 slid &= (misfits <= ON_A_ZERO) & (gone > 0.5) & (gone < 2)
             endless[rows] |= slid
-        # An end or a corner of a continuum has no one direction, but f is zero on the way to it.
-        for row in np.flatnonzero(~endless) if endless.any() else ():
-            way = zeros[endless][:100] - zeros[row]
+        return least < 1e-6, endless
+
+    def _reaching(self, zeros: FloatArray, endless: Mask) -> Mask:
+        """An end or corner of a continuum has no one direction, but f is zero on the way to it."""
+        targets, reaching = zeros[endless & ~self.is_far(zeros)][:100], np.zeros_like(endless)
+        for row in np.flatnonzero(~endless):
+            way = targets - zeros[row]
             misfits = np.maximum(*(self._misfits(zeros[row] + part * way) for part in (0.01, 0.37)))
-            endless[row] = misfits.min() <= ON_A_ZERO
-        return endless
+            reaching[row] = misfits.min() <= ON_A_ZERO
+        return reaching
 
 
 def _without_repeats(points: FloatArray) -> FloatArray:

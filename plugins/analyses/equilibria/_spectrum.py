@@ -85,11 +85,15 @@ class ExactSpectrum:
 
     def side(self, order: float) -> int:
         """Return the sign of min |arg λ| − order·π/2, over the eigenvalues that are not zero."""
+        try:
+            balls = self._balls
+        except OverBudget:
+            return 0
         with precision(self._bits + 64):
             edge = arb.pi() * arb(exact(order)) / 2
             gaps = [
                 arb.atan2(abs(z.imag.mid()), z.real.mid()) - edge + arb(0, 4 * z.rad() / abs(z))
-                for z in self._balls
+                for z in balls
                 if not z.is_zero()
             ]
             return min((1 if gap > 0 else -1 if gap < 0 else 0 for gap in gaps), default=1)
@@ -141,8 +145,8 @@ class ExactSpectrum:
         return 2 + self.field.degree * max(x.numer().height_bits() for x in numbers) / 2000
 
     def _divide(self, a: list[Poly], b: list[Poly], budget: Budget) -> tuple[list, list]:
-        budget.spend((len(b) * (len(a) - len(b) + 1) + self.field.degree**2) * self._cost(*a, *b))
-        inverse, rest, quotient = self.field.inverse(b[-1]), list(a), []
+        budget.spend(len(b) * (len(a) - len(b) + 1) * self._cost(*a, *b))
+        inverse, rest, quotient = self.field.inverse(b[-1], budget), list(a), []
         while len(rest) >= len(b):
             quotient.append(rest.pop() * inverse % self.field.modulus)
             for k, c in enumerate(b[:-1], len(rest) - len(b) + 1):

@@ -1,10 +1,12 @@
 """What the terminal and the report say of a run's equilibria."""
 
+import itertools
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fracx.plugin import Caution, Finding, FloatArray, Results, Table
 
@@ -210,16 +212,18 @@ def _changes(results: Results) -> Iterator[str]:
     values = results.data[dim].values
     ranks = values.argsort()
     stability = results.data["stability"].values.reshape(len(values), -1)[ranks]
-    lines = []
-    for branch, column in enumerate(stability.T):
-        known = np.flatnonzero(column != "marginal")
-        before, after = column[known[:-1]], column[known[1:]]
-        turns = (before == "stable") & (after == "unstable")
-        turns |= (before == "unstable") & (after == "stable")
-        for k in np.flatnonzero(turns)[: _MOST_CHANGES + 1]:
-            low, high = values[ranks[known[k : k + 2]]]
-            span = f"{results.swept[dim]} = {low:.8g} and {high:.8g}"
-            lines.append(f"Equilibrium {branch} turns {after[k]} between {span}.")
-    yield from lines[:_MOST_CHANGES]
-    if len(lines) > _MOST_CHANGES:
+    changes = list(itertools.islice(turns(stability), _MOST_CHANGES + 1))
+    for branch, before, after in changes[:_MOST_CHANGES]:
+        span = f"{results.swept[dim]} = {values[ranks[before]]:.8g} and {values[ranks[after]]:.8g}"
+        yield f"Equilibrium {branch} turns {stability[after, branch]} between {span}."
+    if len(changes) > _MOST_CHANGES:
         yield "Stability changes at more places than these."
+
+
+def turns(stability: NDArray[Any]) -> Iterator[tuple[int, int, int]]:
+    """Yield a column and two rows wherever it goes from stable to unstable, or back."""
+    for branch, column in enumerate(stability.T):
+        rows = np.flatnonzero(column != "marginal")
+        signs = (column[rows] == "stable").astype(int) - (column[rows] == "unstable")
+        for k in np.flatnonzero(signs[:-1] * signs[1:] < 0):
+            yield branch, rows[k], rows[k + 1]
