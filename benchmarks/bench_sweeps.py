@@ -20,6 +20,8 @@ from benchmarks.timing import HEADLINE, Goal, seconds
 from fracx._run.threads import available_cores
 
 MEMBERS = 10_000
+BLOCK = 200
+"""The members in each block of a sweep with the square of this many."""
 
 # A child starts with its parent's peak memory, so a small process stands between.
 _WATCHER = """
@@ -123,24 +125,30 @@ def million() -> Iterator[Goal]:
     yield Goal(f"{what}, seconds", found.seconds, detail=f"peak {found.bytes / 2**20:.0f} MiB")
 
 
+def client_seconds(dask: object, members: int, keep_solution: bool) -> float:
+    """Return this process's CPU time for a sweep whose solves are nearly free."""
+    quick = {**HEADLINE, "t_end": 2, "solver": fracx.get_solver("pece", step=0.5), "analyses": []}
+    with tempfile.TemporaryDirectory() as out:
+        keys = {"keep_solution": keep_solution, "out": out, "report": False, "cluster": dask}
+        start = time.process_time()
+        fracx.run(**quick, params={"theta": thetas(members)}, **keys)
+        return time.process_time() - start
+
+
 def client() -> Iterator[Goal]:
     """A client's CPU time, with the scheduler's in it, is the part that no worker can share."""
     from distributed import Client
 
     local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with Client(n_workers=2, threads_per_worker=1, **local) as dask:
-        for members, keep in [(4, True), (MEMBERS, True), (MEMBERS, False)]:
-            with tempfile.TemporaryDirectory() as out:
-                keys = {"params": {"theta": thetas(members)}, "keep_solution": keep, "out": out}
-                start = time.process_time()
-                fracx.run(**HEADLINE, **keys, analyses=[], report=False, cluster=dask)
-                each = (time.process_time() - start) / members
-            if members == MEMBERS:
-                yield Goal(
-                    f"members a second that one Dask client can take, keep_solution={keep}",
-                    1 / each,
-                    detail=f"the work of {solve_seconds() / each:.0f} cores, in blocks of 100",
-                )
+        client_seconds(dask, 4, True)
+        for keep in (True, False):
+            block = client_seconds(dask, BLOCK**2, keep) / BLOCK
+            yield Goal(
+                f"client's and scheduler's ms for a block of {BLOCK}, keep_solution={keep}",
+                1e3 * block,
+                detail=f"enough for {BLOCK * solve_seconds() / block:.0f} cores of headline solves",
+            )
 
 
 PARTS = {part.__name__: part for part in (speed, workers, scaling, million, client)}

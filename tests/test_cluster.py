@@ -7,6 +7,7 @@ import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 
+import numpy as np
 import pytest
 import xarray as xr
 from sweep_plugins import Closed, environment, files, sweep, wait_for
@@ -73,6 +74,11 @@ def test_a_client_is_used_and_left_open(machines):
     wait_for(lambda: not any(machines.client.has_what().values()))
 
 
+def test_a_workers_address_is_refused(machines):
+    with pytest.raises(fracx.InputError, match="no Dask scheduler answers"):
+        sweep(cluster=next(iter(machines.client.nthreads())))
+
+
 def test_a_model_file_that_the_workers_cannot_see(machines, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "m.yaml").write_text("equations: {x: r*x*(1-x)}\nparams: {r: 1}\ninitial: {x: 0.1}")
@@ -81,6 +87,17 @@ def test_a_model_file_that_the_workers_cannot_see(machines, tmp_path, monkeypatc
     fracx.run("m.yaml", **keys, out="here")
     assert (run["solution/status"] == "ok").all()
     assert files("there") == files("here")
+
+
+@pytest.mark.filterwarnings("ignore:numba cannot compile")
+def test_a_function_defined_on_the_spot(machines):
+    rates = {"x": 2.0}
+    model = fracx.Model.from_function(lambda t, y: -rates["x"] * y, initial={"x": 1})
+    keys = {"t_end": 1, "samples": 2, "analyses": [], "cluster": machines.client}
+    run = fracx.run(model, order=1, initial={"x": [1, 3]}, **keys)
+    assert run["solution/trajectory"].values[:, 1, 0] == pytest.approx(
+        np.exp(-2) * np.array([1, 3])
+    )
 
 
 def test_a_worker_is_killed_in_mid_run(machines, tmp_path):
@@ -118,10 +135,13 @@ def test_a_worker_with_another_version_is_refused(machines, tmp_path):
         machines.client.run(pretend, fracx.__version__)
 
 
-def test_an_unreachable_scheduler_is_refused(tmp_path, monkeypatch):
+@pytest.mark.parametrize("listening", [False, True], ids=["closed", "silent"])
+def test_an_unreachable_scheduler_is_refused(tmp_path, monkeypatch, listening):
     monkeypatch.setattr(cluster, "_PATIENCE", 0.3)
     with socket.socket() as reserved:
         reserved.bind(("127.0.0.1", 0))
+        if listening:
+            reserved.listen()
         address = f"tcp://127.0.0.1:{reserved.getsockname()[1]}"
         with pytest.raises(fracx.InputError, match=f"no Dask scheduler answers at {address}"):
             sweep(cluster=address, out=tmp_path / "run")
@@ -145,4 +165,22 @@ def test_a_local_cluster_from_a_script_without_a_main_guard(tmp_path):
     )
     assert (done.returncode, done.stdout, done.stderr) == (0, "once\n", "")
     sweep(out=tmp_path / "here")
+    assert files(tmp_path / "there") == files(tmp_path / "here")
+
+
+def test_the_loss_of_the_scheduler_stops_a_run_that_can_be_resumed(tmp_path):
+    with contextlib.ExitStack() as stack, ThreadPoolExecutor(1) as pool:
+        own = Machines(tmp_path, stack)
+        (worker,) = own.add_workers(1)
+        own.client.close()
+        own.close_gate()
+        job = pool.submit(sweep, cluster=own.address, out=tmp_path / "there")
+        try:
+            wait_for(lambda: own.waiting(worker))
+        finally:
+            own.scheduler.kill()
+        with pytest.raises(RunError, match=r"scheduler has gone.*computes the rest"):
+            job.result(timeout=90)
+    for name in ("there", "here"):
+        sweep(out=tmp_path / name)
     assert files(tmp_path / "there") == files(tmp_path / "here")

@@ -78,6 +78,16 @@ def test_chunks_stay_small_for_long_trajectories_and_large_grids(tmp_path, monke
         assert 8 * np.prod(chunks) <= 4100
 
 
+def test_a_block_whose_solutions_are_not_kept_is_solved_a_part_at_a_time(tmp_path, monkeypatch):
+    keys = {"samples": 100, "keep_solution": False, "solver": Closed(raises_at=2)}
+    expected, sizes, solve = sweep(**keys), [], Closed.solve_block
+    monkeypatch.setattr(schema, "BLOCK_BYTES", 4000)
+    monkeypatch.setattr(Closed, "solve_block", lambda s, b: sizes.append(len(b)) or solve(s, b))
+    run = sweep(**keys, out=tmp_path)
+    xr.testing.assert_identical(run, expected)
+    assert (max(sizes), run["solution/status"].encoding["chunks"]) == (2, (1, 6))
+
+
 def test_an_exception_marks_only_the_members_that_it_concerns(tmp_path):
     run = sweep(solver=Closed(raises_at=1), analyses=Ladder(raises_at=4), out=tmp_path)
     for group, k, message, numbers in [

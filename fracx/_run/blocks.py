@@ -1,6 +1,7 @@
 """Compute one block of members: every group, as arrays."""
 
-from collections.abc import Mapping, Sequence
+import copy
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from fracx._contracts.member import Block, Member
 from fracx._errors import suggest
 from fracx._run.experiment import Experiment
 from fracx._run.grid import Region, indices_in
-from fracx._run.schema import Arrays, Group
+from fracx._run.schema import Arrays, Group, batch_size
 from fracx._run.solution import Outcome
 
 Done = tuple[Region, dict[str, Arrays]]
@@ -25,22 +26,40 @@ def compute_block(
     workers: int = 1,
 ) -> dict[str, Arrays]:
     """Return each group's variables over a region, ragged ones padded to the longest in it."""
-    members = experiment._members(indices_in(region), cancel, workers)
+    indices, batch = indices_in(region), batch_size(experiment)
+    results: dict[str, list[Result]] = {name: [] for name in groups}
+    for start in range(0, len(indices), batch):
+        members = experiment._members(indices[start : start + batch], cancel, workers)
+        for name, found in _compute(experiment, groups, members):
+            results[name] += found if len(indices) <= batch else _detached(groups[name], found)
     lead = tuple(part.stop - part.start for part in region)
+    return {name: _stack(groups[name], found, lead) for name, found in results.items()}
+
+
+def _compute(
+    experiment: Experiment, groups: Mapping[str, Group], members: list[Member]
+) -> Iterator[tuple[str, list[Result]]]:
+    """Yield each group's name, with a result to each member."""
     barred: dict[int, Result] = {}
-    data = {}
     for analysis in experiment._groups:
         group = groups[analysis.name]
         live = [i for i in range(len(members)) if i not in barred]
         found = dict(zip(live, _guarded(analysis, group, [members[i] for i in live]), strict=True))
         results = [found[i] if i in found else barred[i] for i in range(len(members))]
-        data[analysis.name] = _stack(group, results, lead)
+        yield analysis.name, results
         for i in live if analysis.before_solver else ():
             try:
                 members[i] = adjusted(analysis, members[i], results[i])
             except (Exception, SystemExit) as error:
                 barred[i] = failure(error)
-    return data
+
+
+def _detached(group: Group, results: list[Result]) -> list[Result]:
+    """Return copies of what is stored, so that the solutions behind it can be freed."""
+    return [
+        {name: copy.copy(result[name]) for name in group.variables if name in result}
+        for result in results
+    ]
 
 
 def adjusted(analysis: Analysis | type[Analysis], member: Member, result: Result) -> Member:

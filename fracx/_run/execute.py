@@ -12,14 +12,15 @@ import xarray as xr
 from fracx._contracts.options import coerce
 from fracx._errors import InputError
 from fracx._model.numbers import to_integer
-from fracx._run import cluster as dask
 from fracx._run import identity, limits, schema
 from fracx._run.blocks import Done
+from fracx._run.cluster import connected, read_cluster
 from fracx._run.experiment import Experiment
 from fracx._run.folder import Folder
 from fracx._run.grid import Region
 from fracx._run.memory import Memory
 from fracx._run.progress import showing
+from fracx._run.remote import on_cluster, pack
 from fracx._run.schema import Arrays
 from fracx._run.store import Store
 from fracx._run.threads import available_cores, on_threads
@@ -53,7 +54,7 @@ class Job:
         self.report = _flag(report, "report")
         self.overwrite = _flag(overwrite, "overwrite")
         self.progress = _flag(progress, "progress")
-        self.cluster = None if cluster in (None, "none") else dask.read_cluster(cluster)
+        self.cluster = None if cluster in (None, "none") else read_cluster(cluster)
         workers = available_cores() if workers is None else to_integer(workers, "workers", 1)
         self.workers = limits.check_memory(experiment, workers, stored=out is not None)
         if self.folder and (not self.folder.check(self.overwrite) or self.overwrite):
@@ -93,10 +94,10 @@ class Job:
         if self.cluster is None:
             yield lambda regions: on_threads(experiment, groups, regions, self.workers)
             return
-        package, versions = dask.pack(experiment, groups), json.loads(self.attrs["versions"])
+        package, versions = pack(experiment, groups), json.loads(self.attrs["versions"])
         workers = min(self.workers, experiment._grid.size)
-        with dask.connected(self.cluster, workers, versions) as client:
-            yield lambda regions: dask.on_cluster(client, package, versions, regions)
+        with connected(self.cluster, workers, versions) as client:
+            yield lambda regions: on_cluster(client, package, versions, regions)
 
     def _carry_out(
         self,

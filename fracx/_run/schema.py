@@ -101,10 +101,13 @@ def block_size(experiment: Experiment) -> int:
     √N of N members keeps both the cost of writing blocks and the wait for the last one small.
     """
     size = experiment._grid.size
-    if size == 1:
-        return 1
     room = min(-(-size // 4), math.isqrt(size))
-    return max(1, min(room, BLOCK_BYTES // max(1, member_bytes(experiment, stored=False))))
+    return max(1, min(room, BLOCK_BYTES // max(1, member_bytes(experiment))))
+
+
+def batch_size(experiment: Experiment) -> int:
+    """Return how many of a block's members are solved at once, where solutions are not kept."""
+    return max(1, BLOCK_BYTES // member_bytes(experiment, stored=False))
 
 
 def block_shape(experiment: Experiment) -> tuple[int, ...]:
