@@ -35,7 +35,7 @@ def test_runs_are_stacked_with_their_settings_and_differences():
 def test_shared_times_are_kept_exactly():
     both = fracx.compare(decay(), decay(t_end=5, samples=201))
     assert both["solution"]["time"].values == pytest.approx(np.arange(41) * 0.05)
-    assert "Only the 41 times from 0 to 2 that all runs share" in both.attrs["alignment"]
+    assert "all runs share are kept: 41 times from 0 to 2" in both.attrs["alignment"]
     assert difference(both) < 1e-7
 
 
@@ -80,6 +80,8 @@ def test_members_are_matched_by_value():
     assert both["k"].values == pytest.approx([0.3, 0.5, 2])
     assert status.values.tolist() == [[["", "ok"]] * 3, [["ok", "ok"], ["", ""], ["", ""]]]
     assert difference(both) < 1e-12
+    t, x = lines(fracx.figures(both.sel(k=0.3, order=1))["time_series"], "run1")[0].get_data()
+    assert x == pytest.approx(np.exp(-0.3 * t), abs=1e-6)
     assert "run2 does not sweep k, and stands at k = 0.3." in both.attrs["alignment"]
 
 

@@ -48,6 +48,13 @@ def test_a_function_model_is_interpolated_or_else_shown_as_dots():
     assert (dots.get_linestyle(), len(dots.get_xdata())) == ("None", 9)
 
 
+def test_a_chaotic_orbit_is_smooth_and_passes_through_the_stored_samples():
+    solution = fracx.solve("lorenz", order=1, t_end=100, samples=401)
+    t, x = orbit(fracx.figures(solution)["time_series"]).T
+    assert np.abs(np.diff(x)).max() < 4
+    assert x[np.isin(t, solution["time"])] == pytest.approx(solution["trajectory"][:, 0], abs=1e-6)
+
+
 def test_stored_values_win_over_a_solve_that_differs():
     solution = fracx.solve(DECAY, order=1, t_end=5, samples=51)
     solution["trajectory"] = solution["trajectory"] * 2
@@ -177,6 +184,7 @@ def test_what_is_no_run_is_refused(given):
         ("beta12", r"$\beta_{\mathrm{12}}$"),
         ("k_on_2", r"$k_{\mathrm{on\_2}}$"),
         ("prey", r"$\mathrm{prey}$"),
+        ("growth_rate", r"$\mathrm{growth\_rate}$"),
         ("initial_N", "$N$(0)"),
         ("order_u", "order of $u$"),
         ("größe", "größe"),

@@ -203,7 +203,7 @@ def _align_times(sides: Sequence[Side]) -> tuple[list[str], list[str]]:
                 "the same times."
             )
     if exact:
-        return [f"The time grids differ. Only the {span} that all runs share are kept."], []
+        return [f"The time grids differ. Only the times that all runs share are kept: {span}."], []
     return [f"The time grids differ. The runs are compared at {coarsest}'s {span}."], changes
 
 

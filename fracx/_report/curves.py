@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fracx._arrays import FloatArray
+from fracx._contracts.member import Member
 from fracx._run.results import Results
 
 # The gap between a curve and its chords that the eye lets pass, as a share of the curve's range.
@@ -152,16 +153,31 @@ def _solved_again(stored: Curve, t_stop: float, most: int) -> Curve | None:
     few = len(stored.times) < _FEWEST_POINTS
     times = _spread(start, stop, stored.times) if few else _subdivided(stored, most)
     for _ in range(_ROUNDS):
-        # The run's own end keeps the solver's steps as they were.
-        solved = np.union1d(times, member.times[-1:])
-        values = member.replace(times=solved).solution.trajectory[: len(times)]
-        dense = _valid(dataclasses.replace(stored, times=times, values=values, note=SOLVED_AGAIN))
+        dense = _solved_at(times, member, stored)
         if _gaps(dense).max() < 2 * _SMOOTH or len(times) > 0.9 * most:
             break
         times = _subdivided(dense, most)
     if not _agree(_in_view(stored), dense):
         return None
     return dataclasses.replace(dense, note=CROWDED) if _rough(dense) else dense
+
+
+def _solved_at(times: FloatArray, member: Member, stored: Curve) -> Curve:
+    """Solve at `times` by the run's own steps, which chaos would tell from any others.
+
+    An adaptive solver takes its steps from the last output time and the first after 0. So the
+    last is always kept, and times before the first come from a solve of their own if need be.
+    """
+
+    def solve(wanted: FloatArray, *kept: float) -> FloatArray:
+        asked = np.union1d(wanted, kept)
+        return member.replace(times=asked).solution.trajectory[np.searchsorted(asked, wanted)]
+
+    first, last = member.times[member.times > 0][[0, -1]]
+    dense = dataclasses.replace(stored, times=times, values=solve(times, last), note=SOLVED_AGAIN)
+    if not _agree(_in_view(stored), _valid(dense)):
+        dense.values[times >= first] = solve(times[times >= first], first, last)
+    return _valid(dense)
 
 
 def _spread(start: float, stop: float, kept: FloatArray) -> FloatArray:

@@ -34,7 +34,7 @@ def sources_of_comparison(comparison: xr.DataTree) -> dict[str, Source]:
     sides = []
     if "solution" in comparison.children:
         for name in np.atleast_1d(comparison.coords["run"].values):
-            data = comparison["solution"].to_dataset()
+            data = comparison["solution"].to_dataset().assign_coords(comparison.to_dataset().coords)
             data = data.sel(run=name, drop=True) if "run" in data.dims else data
             sides.append(Side(name, groups={"solution": data}, **recorded[name]))
     return {"the comparison": partial(overlay_plots, sides)}

@@ -15,12 +15,13 @@ from fracx._contracts.registry import DEFAULT_ANALYSIS
 from fracx._report.curves import Curve
 from fracx._report.groups import adjusters
 from fracx._report.nullclines import nullclines
-from fracx._report.series import draw_curve, panels, side_label, title
+from fracx._report.series import draw_curve, panels, set_title
 from fracx._report.text import listed
 from fracx._run.results import Results
 
 # An equilibrium is brought into view if it lies within this many of the orbits' extents.
 _REACH = 1.5
+_LONGEST_SMALL_LABEL = 30
 _NULLCLINES = (("#E69F00", (0, (4, 1.5))), ("#009E73", (0, (4, 1.2, 1, 1.2))))
 
 
@@ -60,7 +61,7 @@ def portrait(curves: Sequence[Curve]) -> tuple[Figure, list[str]] | None:
     for panel, members in zip(axes, sets, strict=True):
         hidden += draw_portrait(panel, members, states, small=len(sets) > 1)
         if len(sets) > 1:
-            panel.set_title(title(members[0], columns), fontsize=9, y=0.92 if solid else None)
+            set_title(panel, members[0], columns)
     drawing.legend(figure)
     words = ["Phase portrait"]
     if len(states) == 1:
@@ -92,15 +93,17 @@ def draw_portrait(
         points = equilibria.points[inside & (np.array(equilibria.stability) == stability)]
         label = f"{stability} equilibrium".replace("undefined equilibrium", "stability undefined")
         axes.plot(*_lifted(points).T, label=label, **drawing.marker_style(stability))
-    name = drawing.symbol if small and len(states) == 3 else lambda s: drawing.label(s, results)
-    frame(axes, [name(state) for state in states], view, small)
+    labels = [drawing.label(state, results) for state in states]
+    if small and (len(states) == 3 or max(map(len, labels)) > _LONGEST_SMALL_LABEL):
+        labels = [drawing.symbol(state) for state in states]
+    frame(axes, labels, view, small)
     return int((~inside).sum())
 
 
 def frame(axes: Any, labels: Sequence[str], view: FloatArray, small: bool = False) -> None:
     """Set the labels and limits of a portrait in two or three dimensions."""
     for axis, label, limits in zip("xyz", labels, view.T, strict=False):
-        axes.set(**{f"{axis}label": side_label(label, small), f"{axis}lim": limits})
+        axes.set(**{f"{axis}label": label, f"{axis}lim": limits})
     if len(labels) < 3:
         return
     axes.set_box_aspect(None, zoom=0.86 if small else 0.93)

@@ -97,7 +97,7 @@ def _by_member(curves: Sequence[Curve]) -> Figure:
     for panel, curve in zip(axes, curves, strict=True):
         draw_states(panel, curve)
         if len(curves) > 1:
-            panel.set_title(title(curve, columns), fontsize=9)
+            set_title(panel, curve, columns)
     names = ", ".join(map(drawing.symbol, results.states))
     for panel in axes[::columns]:
         panel.set_ylabel(names if sum(map(len, results.states)) <= 14 else "state")
@@ -106,8 +106,8 @@ def _by_member(curves: Sequence[Curve]) -> Figure:
     return figure
 
 
-def title(curve: Curve, columns: int) -> str:
-    """Return what sets a member apart, in lines that fit over one of `columns` panels."""
+def set_title(axes: Axes, curve: Curve, columns: int) -> None:
+    """Write what sets a member apart, in lines that fit over one of `columns` panels."""
     parts = drawing.describe(curve.results, curve.index).split(", ")
     lines = [parts[0]]
     for part in parts[1:]:
@@ -115,7 +115,9 @@ def title(curve: Curve, columns: int) -> str:
             lines.append(part)
         else:
             lines[-1] += f", {part}"
-    return ",\n".join(lines)
+    title = axes.set_title(",\n".join(lines), fontsize=9, y=0.92 if axes.name == "3d" else None)
+    room = 0.75 * axes.figure.bbox.width / columns
+    title.set_fontsize(9 * min(1, room / title.get_window_extent().width))
 
 
 def _by_state(curves: Sequence[Curve], states: Sequence[str]) -> Figure:

@@ -25,7 +25,10 @@ class Name(NamedTuple):
     @classmethod
     def of(cls, name: str) -> "Name":
         match = re.fullmatch(r"([^_]+)_(.+)", name) or re.fullmatch(r"(\D+)(\d+)", name)
-        return cls(match[1], match[2]) if match else cls(name, "")
+        # Words that an underscore joins, as in growth_rate, stay on one line.
+        if match and any(len(p) == 1 or p in GREEK or p.isdigit() for p in match.groups()):
+            return cls(match[1], match[2])
+        return cls(name, "")
 
 
 def printable(text: object, lines: bool = False) -> str:
