@@ -159,6 +159,22 @@ def test_starts_that_blow_up_do_not_end_the_fit():
     assert found.estimate.item() == pytest.approx(0.09, rel=1e-6)
 
 
+def test_a_descent_that_failing_solves_halt_is_not_called_converged():
+    """The data call for k = 2, and beyond k = 1 the second equation has no value."""
+    model = fracx.Model({"x": "-k*x", "y": "sqrt(1 - k)"}, {"k": 0.5}, {"x": 2, "y": 0})
+    tree = run({"t": TIMES, "x": 2 * np.exp(-2 * TIMES)}, ["k"], model, {"order": 1})
+    assert tree["fit"].estimate.item() == pytest.approx(1, abs=1e-4)
+    assert "stopped before it came to rest" in findings(tree, Caution)
+
+
+def test_a_poor_model_and_unequal_errors_show_in_the_residuals():
+    model = fracx.Model({"x": "-k*x", "y": "0"}, {"k": 1}, {"x": 2, "y": 0})
+    data = {**synthetic(0.5), "y": 1e-3 * noise(31, seed=2)}
+    cautions = findings(run(data, ["k"], model, {"order": 1}), Caution)
+    assert "Successive residuals are correlated" in cautions
+    assert "weighs all values alike" in cautions
+
+
 def test_a_fit_that_no_start_can_solve_says_so():
     model = fracx.Model({"x": "k*x^2"}, {"k": 1}, {"x": 1})
     settings = {"order": 1, "initial": {"x": [1, -1]}}

@@ -176,6 +176,10 @@ def test_names_that_differ_only_in_case(read):
     assert (found.series, found.times.tolist()) == (("s",), [0, 1])
 
 
+def test_a_first_name_that_looks_like_a_comment(read):
+    assert read("% ill,day\n5,0\n6,2\n", {"x": "% ill"}).values.tolist() == [[5], [6]]
+
+
 def test_columns_rename_swap_and_leave_out(read):
     assert read(CLEAN, {"y": "x", "x": "y"}).values[0].tolist() == [4.25, 1030.5]
     assert read(CLEAN, {"x": None}).series == ("y",)
@@ -195,6 +199,7 @@ def test_columns_rename_swap_and_leave_out(read):
         ("t;x\n0;1,5\n1;2.5\n", "row 3, column 'x'.*decimal mark"),
         ("# title\n\nt,x\n0,1\n1,0\n", "row 5, column 'x'.*no logarithm"),
         ("t,x\n0,1\n1,<5\n", "row 3, column 'x': '<5' is not a finite number"),
+        ("date,x\n2024-02-30,\n2024-03-02,2\n", "row 2, column 'date'"),
         ("t,x\n0,1\n1,10²\n", "row 3, column 'x'.*not a finite number"),
         ("t,x\n0,1\n1,1e999\n", "row 3, column 'x'.*not a finite number"),
         ("t,x\n0,1\n,2\n3,3\n", "row 3, column 't'.*Give it a time"),

@@ -62,7 +62,7 @@ def read_data(
     since = elapsed(times)
     if not since[np.isfinite(values).any(axis=0)].any():
         raise time.error(int(since.argmin()), "is the only time with values. Add later ones.")
-    in_order = np.lexsort([*reversed(values), since])
+    in_order = np.lexsort(np.vstack([values[::-1], since]))
     names = [time.name or "time", *(column.name for column in series)]
     cells: list[list[Any]] = [times, *([None if math.isnan(v) else v for v in c] for c in values)]
     inline = {name: [c[i] for i in in_order] for name, c in zip(names, cells, strict=True)}
@@ -132,12 +132,12 @@ def _time_column(table: Table, rows: list[Row], places: Mapping[str, int], marks
         found = _like_times(table, rows, spare, marks)
     if len(found) == 1:
         return found[0]
-    names = tuple(table.names[i] for i in found or spare if table.names[i])
-    if not names:
+    choices = [table.names[i] for i in found or spare if table.names[i]]
+    if not choices:
         raise InputError(f"{table.place}: no column holds the times. Add one, named time.")
     raise InputError(
-        f"{table.place}: it is not clear which column holds the times ({', '.join(names[:24])}). "
-        f"Name it, as in '{_COLUMNS}={{t:{names[0]}}}'."
+        f"{table.place}: it is not clear which column holds the times ({', '.join(choices[:24])}). "
+        f"Name it, as in '{_COLUMNS}={{t:{choices[0]}}}'."
     )
 
 

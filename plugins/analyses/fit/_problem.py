@@ -171,8 +171,8 @@ class Problem:
         sizes = np.abs(self.start)
         for j, values in self.observed_initials():
             sizes[j] = min(sizes[j], np.abs(values).max() or np.inf)
-        for j in np.flatnonzero(sizes == 0):
-            size = self._natural_size(self.start, int(j), reach=1e3)
+        for j in np.flatnonzero(sizes == 0).tolist():
+            size = self._natural_size(self.start, j, reach=1e3)
             sizes[j] = min(size if np.isfinite(size) else 1.0, self.high[j] - self.low[j])
         return np.where(self.is_order, 1.0, sizes / 8)
 

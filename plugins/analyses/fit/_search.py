@@ -30,11 +30,15 @@ _SAME_RSS = 1e-4
 
 
 class Minimum(NamedTuple):
-    """Where a descent ended. `rss` is infinite if its start could not be solved."""
+    """Where a descent ended. `rss` is infinite if its start could not be solved.
+
+    It is `halted` if it ended on a slope, as it does where every further trial fails.
+    """
 
     values: FloatArray
     rss: float
     converged: bool = False
+    halted: bool = False
 
 
 class Effort(NamedTuple):
@@ -92,7 +96,7 @@ def descend(
         found = method(values_at(step), misfit(step), moving, size)
         return np.vstack([found / problem.magnitude, tether * np.eye(len(moving))])
 
-    step, converged = np.zeros(len(moving)), True
+    step, converged, halted = np.zeros(len(moving)), True, False
     if np.isnan(misfit(step)).any():
         return Minimum(start, np.inf)
     if len(moving):
@@ -110,8 +114,9 @@ def descend(
         step = found.x
         gain = _gain_left(found.jac, found.fun, low - origin - step, high - origin - step)
         slight = 0.2 * found.cost / len(problem.target) + problem.round_off / problem.magnitude**2
-        converged = bool(found.status > 0 and gain <= slight)
-    return Minimum(values_at(step), float(np.sum(misfit(step) ** 2)), converged)
+        halted = bool(gain > slight)
+        converged = found.status > 0 and not halted
+    return Minimum(values_at(step), float(np.sum(misfit(step) ** 2)), converged, halted)
 
 
 def _gain_left(
@@ -126,15 +131,28 @@ def _gain_left(
 def polish(problem: Problem, start: FloatArray, held: Mask) -> Minimum:
     """Return a minimum to full precision. A value that presses on a bound is put on it."""
     problem = problem.centred_on(start)
-    found = descend(problem, start, held, FINE)
+    found = _settle(problem, start, held)
     near = 1e-4 * np.minimum(problem.coordinates.stretch(found.values), problem.high - problem.low)
     at_low, at_high = found.values - problem.low < near, problem.high - found.values < near
     if (pressing := (at_low | at_high) & ~held).any():
         values = np.where(pressing, np.where(at_low, problem.low, problem.high), found.values)
-        on_bound = descend(problem, values, held | pressing, FINE)
+        on_bound = _settle(problem, values, held | pressing)
         if on_bound.rss <= found.rss * (1 + 1e-7) + problem.round_off:
             return on_bound
     return found
+
+
+def _settle(problem: Problem, start: FloatArray, held: Mask) -> Minimum:
+    """Descend to full precision, and once more if the steps ran out.
+
+    With large residuals the method creeps. It has come to rest if a second descent gains nothing.
+    """
+    first = descend(problem, start, held, FINE)
+    if first.converged or not np.isfinite(first.rss):
+        return first
+    second = descend(problem, first.values, held, FINE)
+    at_rest = not second.halted and is_level(problem, first.rss, second.rss)
+    return best_of([second, first])._replace(converged=second.converged or at_rest)
 
 
 def search(
@@ -193,7 +211,7 @@ def _draw(
     values = np.where(first == 0, signs * problem.coordinates.width, first) * factors
     outside = values != problem.inside(values)
     values = np.where(outside, values / factors**2, values)
-    for j in np.flatnonzero(np.isfinite(problem.high - problem.low)):
+    for j in np.flatnonzero(np.isfinite(problem.high - problem.low)).tolist():
         low, high = problem.low[j], problem.high[j]
         if problem.is_order[j]:
             values[j] = high - (high - low) * shares[j] ** (1 if wide else 2) * (

@@ -47,6 +47,7 @@ def summary(results: Results) -> Iterator[Finding]:
     yield _goodness(results, fit)
     if orders := order_names(results):
         yield _verdict(fit, orders)
+    yield from map(Caution, _changes_of_sign(fit))
     yield from map(Caution, _doubts_of_values(results, fit))
     yield from map(Caution, _doubts_of_fit(results, fit))
     yield from _time_axis(results, fit)
@@ -112,6 +113,18 @@ def _verdict(fit: xr.Dataset, orders: Sequence[str]) -> str:
     )
 
 
+def _changes_of_sign(fit: xr.Dataset) -> Iterator[str]:
+    """Name values that crossed zero, where a model may lose its meaning."""
+    for variable, which in (("estimate", "the fit"), ("estimate_integer", "the fit at order 1")):
+        values = fit[variable]
+        crossed = (values * fit["start"] < 0) & (abs(values) > 1e-3 * fit["stderr"])
+        if names := fit["free"].values[crossed.values].tolist():
+            yield (
+                f"In {which}, {_listed(names)} changed sign. If the model does not allow that, "
+                "say so in analysis.fit.bounds."
+            )
+
+
 def _doubts_of_values(results: Results, fit: xr.Dataset) -> Iterator[str]:
     groups: dict[str, list[set[str]]] = {"none": [], "weak": []}
     for name in fit["free"].values.tolist():
@@ -123,11 +136,6 @@ def _doubts_of_values(results: Results, fit: xr.Dataset) -> Iterator[str]:
             yield (
                 f"{name} ends on its {bound} bound, {value:g}, so its standard error is only a "
                 f"rough guide.{mend}"
-            )
-        if value * one["start"].item() < 0 and abs(value) > 1e-3 * one["stderr"].item():
-            yield (
-                f"{name} changed sign, from {one['start'].item():g} to {value:.4g}. If it must "
-                "keep its sign, say so in analysis.fit.bounds."
             )
         if grade in groups:
             names = {name, *one["confounded"].item().split()}

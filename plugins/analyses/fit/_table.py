@@ -32,7 +32,7 @@ def plain_name(name: str) -> str:
 def folded(name: str) -> str:
     """Return a name without what people vary: case, spaces and underscores."""
     name = name.encode(errors="surrogateescape").decode(errors="replace")
-    return re.sub(r"[\s_]+", "", plain_name(name)).casefold()
+    return re.sub(r"[\s_]+", "", plain_name(name)).lstrip("#%").casefold()
 
 
 def stem(name: str) -> str:
@@ -114,7 +114,7 @@ class Table:
                 )
         rows = [row for row in self._below if not _is_comment(row)]
         rows = [row for row in rows if not all(map(is_missing, row.cells))]
-        if rows and not _has_data(rows[0].cells) and self.place != PLACE:
+        if rows and _is_units(rows[0]) and self.place != PLACE:
             del rows[0]
         while rows and _is_note(rows[-1]):
             del rows[-1]
@@ -141,6 +141,12 @@ class Table:
     def column(self, index: int, rows: Sequence[Row]) -> Column:
         cells = [row.cells[index] if index < len(row.cells) else "" for row in rows]
         return Column(self.place, self.names[index], [row.number for row in rows], cells)
+
+
+def _is_units(row: Row) -> bool:
+    """Say whether a row has no data, not even a mistyped date or a value such as <5."""
+    faulty = (re.match(r"[<>≤≥]|\d+[-/.,:]\d", str(cell)) for cell in row.cells)
+    return not (_has_data(row.cells) or any(faulty))
 
 
 def _is_note(row: Row) -> bool:
