@@ -1,4 +1,4 @@
-"""What the tests of the theorems share. Claims are checked with sympy's own calculus and numbers."""
+"""What the tests of the theorems share. Claims are checked with sympy's own calculus."""
 
 import numpy as np
 import sympy

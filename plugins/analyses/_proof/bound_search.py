@@ -1,6 +1,8 @@
 """Propose weights and a rate, by linear programs on points that reach far into the orthant."""
 
-from collections.abc import Iterator
+import itertools
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +17,8 @@ from .symbols import TIME
 
 _ATTEMPTS = ((1, 0, 1e-9), (1, 0.01, 4e-3), (0.9, 0.01, 4e-3), (0.3, 0, 1e-5), (0.1, 0.2, 0.08))
 """The share of the best rate, the slack in the weights, and how far they may be rounded."""
+_MOST_SUMMANDS = 200
+_ROUND_OFF = 1e-13
 _WIDEST_RATIO = 1e12
 
 
@@ -55,11 +59,11 @@ class _Samples:
         from scipy.optimize import linprog
 
         r = float(estimate(rate))
-        rows = self.rates + r * self.states + (slack - 1e-13) * np.abs(self.rates)
+        rows = self.rates + r * self.states
+        rows += slack * np.abs(rows) - _ROUND_OFF * (np.abs(self.rates) + r * self.states)
         if weights is not None:
             given = np.array([estimate(w) for w in weights])
-            most = (rows @ given - 1e-13 * r * self.states @ given).max(initial=0)
-            return _Fit(most / r, rate, given)
+            return _Fit((rows @ given).max(initial=0) / r, rate, given)
         rows = rows[rows.max(axis=1) > 0]
         if not len(rows):
             return _Fit(0.0, rate, np.ones(rows.shape[1]))
@@ -80,8 +84,47 @@ class _Samples:
 
 
 def candidates(system: System, given: Candidate) -> Iterator[Candidate]:
-    """Yield what seems best, which often lies on the edge of what works, and then safer choices."""
+    """Yield the weights that a proof by hand would take, and then those that the samples allow."""
     samples = _Samples(system)
+    if given.weights is None and (weights := _cancelling(system)):
+        yield from itertools.islice(_fitted(samples, given._replace(weights=weights)), 2)
+    yield from _fitted(samples, given)
+
+
+def _summands(e: sympy.Expr) -> list[sympy.Expr]:
+    """Return the terms of an expression with its products multiplied out, and no more."""
+    if e.is_Add:
+        return [term for arg in e.args for term in _summands(arg)]
+    if e.is_Mul:
+        choices = itertools.product(*map(_summands, e.args))
+        return [sympy.Mul(*choice) for choice in itertools.islice(choices, _MOST_SUMMANDS)]
+    return [e]
+
+
+def _cancelling(system: System) -> tuple[sympy.Expr, ...] | None:
+    """Return weights for which no state gains more from an interaction than others lose by it."""
+    from scipy.optimize import linprog
+
+    size = len(system.states)
+    shapes: dict[sympy.Expr, FloatArray] = defaultdict(lambda: np.zeros(size))
+    for i, rate in enumerate(system.rates):
+        for term in _summands(rate):
+            number, shape = term.as_independent(*system.states, TIME, as_Add=False)
+            if len(shape.free_symbols.intersection(system.states)) > 1:
+                shapes[shape][i] += estimate(number)
+    rows = np.reshape([r / np.abs(r).max() for r in shapes.values() if r.min() < 0], (-1, size))
+    for slack, tolerance in ((0, 1e-12), (0.01, 2e-3)):
+        limits = rows + slack * np.abs(rows)
+        found = linprog(np.ones(size), A_ub=limits, b_ub=np.zeros(len(rows)), bounds=(1, None))
+        if found.success:
+            weights = tuple(simplest(w / found.x[0], tolerance) for w in found.x)
+            if slack or all(w.p * w.q < 10**8 for w in weights):
+                return weights
+    return None
+
+
+def _fitted(samples: _Samples, given: Candidate) -> Iterator[Candidate]:
+    """Yield what seems best, which often lies on the edge of what works, and then safer choices."""
     best = _best_fit(samples, given)
     if best is None:
         return
@@ -106,15 +149,18 @@ def _plain(weight: float, tolerance: float) -> sympy.Rational:
 
 
 def _best_fit(samples: _Samples, given: Candidate) -> _Fit | None:
-    def best_of(rates: list[sympy.Expr]) -> _Fit | None:
-        fits = (samples.fit(rate, given.weights, 0) for rate in dict.fromkeys(rates))
-        return min(filter(None, fits), key=lambda fit: (fit.bound, -fit.rate), default=None)
-
+    """Return the fit with the least bound, or one nearly as good at a rate of the model's own."""
     if given.rate is not None:
         return samples.fit(given.rate, given.weights, 0)
-    natural = samples.natural_rates()
-    coarse = best_of([*natural, *(sympy.Integer(10) ** k for k in range(-6, 4))])
-    if coarse is None or coarse.bound == 0:
-        return coarse
-    steps = (0.2, 0.5, 2, 5)
-    return best_of([coarse.rate, *(decimal(float(f"{k * float(coarse.rate):.2g}")) for k in steps)])
+
+    def fitted(rates: Iterable[sympy.Expr]) -> list[_Fit]:
+        return [fit for rate in rates if (fit := samples.fit(rate, given.weights, 0))]
+
+    decades = (sympy.Integer(10) ** k for k in range(3, -7, -1))
+    fits = fitted(dict.fromkeys([*samples.natural_rates(), *decades]))
+    if not fits:
+        return None
+    coarse = float(min(fits, key=lambda fit: fit.bound).rate)
+    fits += fitted(decimal(float(f"{k * coarse:.2g}")) for k in (5, 2, 0.5, 0.2))
+    least = min(fit.bound for fit in fits)
+    return next(fit for fit in fits if fit.bound <= 1.1 * least)

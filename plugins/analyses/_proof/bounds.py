@@ -1,7 +1,6 @@
 """D^q W + r·W ≤ M for W = Σ wᵢxᵢ. By comparison, W(t) ≤ M/r + (W(0) − M/r)·E_q(−r·t^q)."""
 
 import functools
-import itertools
 import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -23,8 +22,7 @@ from .signs import Point, confirmed, prove, value_at
 from .symbols import TIME, variables
 from .verdicts import Undecided, common_order
 
-_MOST_CANDIDATES = 6
-_MARGINS = (0.5, 0.0, 1e-4, 0.02)
+_MARGINS = (4.0, 0.0, 1e-4, 0.02, 0.5)
 _ALONG = sympy.Symbol("s", positive=True)
 
 
@@ -59,11 +57,11 @@ def _check_positivity(member: Member) -> None:
 
 @functools.lru_cache(maxsize=256)
 def _decide(system: System, given: Candidate) -> Result:
-    complete = None not in given
+    complete = given.weights is not None and given.rate is not None
     if complete and (refutation := _refutation(system, given)):
         return refutation
     tried = [given] if complete else candidates(system, given)
-    for candidate in itertools.islice(tried, _MOST_CANDIDATES):
+    for candidate in tried:
         if bound := _bound(system, candidate):
             return _proof(system, bound)
     if complete:

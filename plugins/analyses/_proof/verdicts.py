@@ -82,6 +82,9 @@ def _rows(results: Results, indices: list[tuple[int, ...]], names: list[str]) ->
     places = zip(results.swept, np.transpose(indices), strict=True)
     data = results.data[names].isel({dim: xr.DataArray(i, dims="_row") for dim, i in places})
     parts = [data[name].values.reshape(len(indices), -1) for name in (*results.swept, *names)]
+    for i, name in enumerate(names, len(results.swept)):
+        if name == "strict":
+            parts[i] = np.select([parts[i] == 1, parts[i] == 0], ["yes", "no"], "")
     return [[cell for part in parts for cell in part[i].tolist()] for i in range(len(indices))]
 
 

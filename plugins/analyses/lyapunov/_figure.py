@@ -10,8 +10,9 @@ from fracx import drawing
 from fracx.plugin import FloatArray, Member, Plot, Results
 
 from .._proof.calculus import derivative
-from .._proof.evaluation import estimate
+from .._proof.evaluation import Enclosure, estimate
 from .._proof.exact import substitute, system_of, values_of
+from .._proof.intervals import Interval
 from .._proof.verdicts import Undecided
 
 _MOST_PANELS = 4
@@ -57,28 +58,29 @@ class _Plane:
             self.floors = np.where((first < 0) & (first > -reach / 100), 0, first)
         return self.grid(reach)
 
-    def rise(self, grid: FloatArray) -> FloatArray:
-        """Return ∇V·f over the sum of its terms' sizes, less round-off."""
+    def signs(self, grid: FloatArray) -> FloatArray:
+        """Return the sign of ∇V·f: 0 where round-off hides it, and NaN where it has no value."""
         pairs = zip(*self.system, strict=True)
-        terms = np.array([self.at(derivative(self.function, x) * f, grid) for x, f in pairs])
-        share = terms.sum(axis=0) / (np.abs(terms).sum(axis=0) + 1e-300)
-        return np.where(np.isfinite(self.at(self.function, grid)), share, np.nan)
+        rise = sympy.Add(*(derivative(self.function, x) * rate for x, rate in pairs))
+        points = zip(self.system.states, grid, strict=True)
+        low, high = Enclosure({x: Interval(v, v) for x, v in points})(rise)
+        signs = 1.0 * (low > 10 * (high - low)) - (high < 10 * (low - high))
+        return np.where(np.isfinite(self.at(self.function + rise, grid)), signs, np.nan)
+
+
+def _shade(axes: Any, grid: FloatArray, signs: FloatArray) -> None:
+    calm = (_FALLS, r"\leq") if (np.abs(signs) == 1).any() else (_FLAT, "=")
+    rising = np.ma.masked_invalid(np.maximum(signs, 0))
+    axes.contourf(*grid, rising, [-1, 0.5, 2], colors=[calm[0], _RISES])
+    for (colour, relation), where in ((calm, signs <= 0), ((_RISES, ">"), signs > 0)):
+        if where.any():
+            axes.fill([], [], color=colour, linewidth=0, label=rf"$\nabla V \cdot f {relation} 0$")
 
 
 def _draw(axes: Any, plane: _Plane) -> None:
     grid = plane.window()
+    _shade(axes, grid, plane.signs(grid))
     values = np.ma.masked_invalid(plane.at(plane.function, grid))
-    rise = np.ma.masked_invalid(plane.rise(grid))
-    bands = [(_FALLS, "<", rise < -1e-9), (_RISES, ">", rise > 1e-9)]
-    if not any(where.any() for *_, where in bands):
-        axes.contourf(*grid, rise, [-2, 2], colors=[_FLAT])
-        bands = [(_FLAT, "=", ~np.ma.getmaskarray(rise))]
-    else:
-        axes.contourf(*grid, rise, [-2, 1e-9, 2], colors=[_FALLS, _RISES])
-    for colour, sign, where in bands:
-        if where.any():
-            relation = {"<": r"\leq"}.get(sign, sign)
-            axes.fill([], [], color=colour, linewidth=0, label=rf"$\nabla V \cdot f {relation} 0$")
     if values.count():
         levels = np.unique(np.quantile(values.compressed(), np.linspace(0.15, 0.95, 6) ** 2))
         axes.contour(*grid, values, levels, colors="0.45", linewidths=0.4, linestyles="-")
