@@ -1,0 +1,9 @@
+# No anti-predator behaviour: θ = 0.3, μ = 0, order 0.89
+model:
+  name: karthikeyan2023
+  params: {theta: 0.3, mu: 0}
+order: 0.89
+t_end: 500
+samples: 8001
+solver: {name: pece, step: 2^-6}
+analysis: [equilibria, attractor, accuracy]

@@ -1,0 +1,9 @@
+# No refuge: θ = 0, μ = 0.01, order 0.99
+model:
+  name: karthikeyan2023
+  params: {theta: 0, mu: 0.01}
+order: 0.99
+t_end: 500
+samples: 8001
+solver: {name: pece, step: 2^-6}
+analysis: [equilibria, attractor, accuracy]

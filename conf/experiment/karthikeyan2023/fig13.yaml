@@ -1,0 +1,9 @@
+# Refuge and anti-predator behaviour: θ = 0.3, μ = 0.01, order 0.88
+model:
+  name: karthikeyan2023
+  params: {theta: 0.3, mu: 0.01}
+order: 0.88
+t_end: 500
+samples: 8001
+solver: {name: pece, step: 2^-6}
+analysis: [equilibria, attractor, accuracy]
