@@ -149,7 +149,7 @@ def fill(config: DictConfig, keys: Mapping[str, Any]) -> None:
 def resolved(keys: Mapping[str, Any]) -> dict[str, Any]:
     """Return the keys with each ${…} replaced by its value."""
     if "${" not in repr(keys):
-        return dict(keys)
+        return dict(_plain(keys))
     try:
         values: Any = OmegaConf.to_container(OmegaConf.create(_plain(keys)), resolve=True)
     except OmegaConfBaseException as error:
@@ -158,7 +158,7 @@ def resolved(keys: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _plain(value: Any) -> Any:
-    """Return a value without the subclasses of str that OmegaConf refuses."""
+    """Return a value without the subclasses of str that OmegaConf and YAML refuse."""
     if isinstance(value, Mapping):
         return {str(key): _plain(item) for key, item in value.items()}
     if isinstance(value, list):

@@ -1,5 +1,6 @@
 """The folders that hold configs: the user's, and then the one shipped with fracx."""
 
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -36,10 +37,19 @@ def group_files(folders: Sequence[Path], group: str) -> dict[str, Path]:
 
 def read_config(path: Path) -> dict[str, Any]:
     """Return a config file's content. It may be saved in any of the ways that a model file may."""
-    content = read_yaml(path, _MAX_BYTES, unquoted)
+    content = read_yaml(path, _MAX_BYTES, _typed)
     if not isinstance(content, dict | None):
         raise InputError(f"{path}: this is not a config. Write lines such as 'order: 0.9'.")
     return content or {}
+
+
+def _typed(text: str) -> Any:
+    """Leave as text the numerals that PyYAML writes for text, such as 1e3 and 09.
+
+    So a run.yaml reads back as it was written. A key that wants a number still reads them as one.
+    """
+    is_text = re.fullmatch(r"[-+]?([0-9]+[eE].*|[0-9.]+[eE][0-9]+|0[0-9]+)|[-+]\..*", text)
+    return text if is_text else unquoted(text)
 
 
 def opening_comments(path: Path) -> list[str]:
