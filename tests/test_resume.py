@@ -168,7 +168,7 @@ def test_only_lost_or_damaged_blocks_are_computed_again(tmp_path, solved):
     (tmp_path / "data.zarr/ladder/status/c/2").write_bytes(b"")
     (tmp_path / "data.zarr/solution/t_stop/c/5").unlink()
     sweep(out=tmp_path, order=1)
-    assert sorted(solved) == [0, 0.5, 1, 1.5, 4, 4.5, 5, 5.5, 10, 10.5, 11, 11.5]
+    assert sorted(solved) == [0, 0.5, 2, 2.5, 5, 5.5]
     assert files(tmp_path) == before
 
 

@@ -85,7 +85,7 @@ def test_a_block_whose_solutions_are_not_kept_is_solved_a_part_at_a_time(tmp_pat
     monkeypatch.setattr(Closed, "solve_block", lambda s, b: sizes.append(len(b)) or solve(s, b))
     run = sweep(**keys, out=tmp_path)
     xr.testing.assert_identical(run, expected)
-    assert (max(sizes), run["solution/status"].encoding["chunks"]) == (2, (1, 6))
+    assert (max(sizes), run["solution/status"].encoding["chunks"]) == (2, (1, 3))
 
 
 def test_an_exception_marks_only_the_members_that_it_concerns(tmp_path):

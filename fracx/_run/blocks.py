@@ -150,6 +150,7 @@ def _padded(
     """Return the given rows of a variable, with its blank wherever they do not reach."""
     dims = group.variables[name].dims
     tail = tuple(len(group.coords[dim]) if dim in group.coords else lengths[dim] for dim in dims)
+    array: NDArray[Any]
     if len(given) == count and all(value.shape == tail for _, value in given):
         array = np.array([value for _, value in given], group.dtype(name))
     else:
@@ -157,5 +158,5 @@ def _padded(
         for i, value in given:
             array[i][tuple(map(slice, value.shape))] = value
     if array.dtype.kind == "O":
-        array.flat = [str(text) for text in array.flat]
+        array.flat[:] = [str(text) for text in array.flat]
     return array

@@ -78,7 +78,7 @@ def encode(
     chunk = chunk_shape(document)
     counts = (-(-length // step) for length, step in zip(values.shape, chunk, strict=True))
     for place in itertools.product(*map(range, counts)):
-        box = (slice(i * step, (i + 1) * step) for i, step in zip(place, chunk, strict=True))
+        box: Any = [slice(i * step, (i + 1) * step) for i, step in zip(place, chunk, strict=True)]
         key = chunk_key([i + j for i, j in itertools.zip_longest(place, corner, fillvalue=0)])
         yield key, _encode_chunk(document, values[(*box, ...)])
 

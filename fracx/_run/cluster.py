@@ -90,7 +90,7 @@ def _local_cluster(workers: int) -> Iterator[Any]:
 
     # A new process would run the user's script again, unless the script's name is hidden.
     main = vars(sys.modules["__main__"])
-    names = {name: main[name] for name in ("__spec__", "__file__") if name in main}
+    names: dict[str, Any] = {name: main[name] for name in ("__spec__", "__file__") if name in main}
     main.update(dict.fromkeys(names))
     try:
         with LocalCluster(

@@ -99,9 +99,10 @@ def block_size(experiment: Experiment) -> int:
     """Return the most members in a block. It depends on the experiment alone.
 
     √N of N members keeps both the cost of writing blocks and the wait for the last one small.
+    A small grid has about 16 blocks, in case its members are costly.
     """
     size = experiment._grid.size
-    room = min(-(-size // 4), math.isqrt(size))
+    room = min(-(-size // 16), math.isqrt(size))
     return max(1, min(room, BLOCK_BYTES // max(1, member_bytes(experiment))))
 
 
