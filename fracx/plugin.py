@@ -7,6 +7,7 @@ from fracx._contracts.member import Block, Member
 from fracx._contracts.options import option
 from fracx._contracts.solver import Solution
 from fracx._errors import suggest
+from fracx._model.tokens import plain_name
 from fracx._run.experiment import Experiment
 from fracx._run.results import Results
 
@@ -24,5 +25,6 @@ __all__ = [
     "Table",
     "Variable",
     "option",
+    "plain_name",
     "suggest",
 ]

@@ -56,6 +56,11 @@ class _Function:
 
     def emit(self, node: sympy.Expr) -> Dual:
         if node not in self.known:
+            # LLVM takes time in the square of a block's length.
+            if len(self.builder.block.instructions) > 300:
+                block = self.builder.append_basic_block()
+                self.builder.branch(block)
+                self.builder.position_at_end(block)
             self.known[node] = self.translate(node)
         return self.known[node]
 

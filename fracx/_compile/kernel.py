@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import caching, compiler, serialize
+from numba.core import caching, codegen, compiler, serialize
 
 from fracx import _cache
 from fracx._compile.sources import machine, source_stamp
@@ -64,7 +64,27 @@ def kernel(function: F) -> F:
     return cast(F, dispatcher)
 
 
+class _InlineOnly(codegen.JITCodeLibrary):
+    """Code that is only ever inlined. Optimising and emitting it alone would double the wait."""
+
+    def _optimize_final_module(self) -> None:
+        for function in self._final_module.functions:
+            if not function.is_declaration and b"alwaysinline" in b" ".join(function.attributes):
+                function.linkage = "available_externally"
+
+
+class _HelperCompiler(compiler.Compiler):
+    def __init__(self, typing: Any, target: Any, library: Any, *rest: Any) -> None:
+        super().__init__(typing, target, _InlineOnly(target.codegen(), "helper"), *rest)
+
+
 def helper(function: F) -> F:
     """Compile a function that only kernels and other helpers call. It cannot allocate arrays."""
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
-    return cast(F, numba.njit(function, error_model="numpy", forceinline=True, **options))
+    bare = {
+        "no_cpython_wrapper": True,
+        "no_cfunc_wrapper": True,
+        "no_rewrites": True,
+        "_nrt": False,
+    }
+    options = {"error_model": "numpy", "forceinline": True, "pipeline_class": _HelperCompiler}
+    return cast(F, numba.njit(function, **bare, **options))

@@ -15,7 +15,7 @@ from fracx._compile.field import Compiled, Field
 from fracx._compile.function import passing_on_errors
 from fracx._contracts import registry
 from fracx._contracts.analysis import Analysis, Result
-from fracx._contracts.solver import STATUSES, Solution, Solver
+from fracx._contracts.solver import STATUSES, Solution, Solver, refuse_fractional
 from fracx._errors import InputError, suggest
 from fracx._model.model import Model
 
@@ -214,10 +214,13 @@ class Block(Sequence[Member]):
         """Every member's solution. Those not yet known are computed together."""
         if unsolved := [member for member in self if member._solution is None]:
             block = self if len(unsolved) == len(self) else Block(unsolved)
-            if not (block.order.min() > 0 and block.order.max() <= 1):
+            least = block.order.min()
+            if not (least > 0 and block.order.max() <= 1):
                 raise ValueError("only orders in (0, 1] can be solved")
+            solver = self[0].solver
+            refuse_fractional(solver, least)
             with passing_on_errors():
-                solved = self[0].solver.solve_block(block)
+                solved = solver.solve_block(block)
             for member, solution in zip(unsolved, solved, strict=True):
                 member._solution = _settled(solution, self.times, len(self.model.states))
         return [member._solution for member in self if member._solution]

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 from fracx._arrays import FloatArray
+from fracx._errors import InputError
 
 if TYPE_CHECKING:
     from fracx._contracts.member import Block, Member
@@ -44,6 +45,8 @@ class Solver:
     __module__ = "fracx"
 
     name: ClassVar[str] = ""
+    fractional: ClassVar[bool] = True
+    """Whether it solves orders below 1. If not, fracx refuses them."""
 
     @property
     def keeps_equilibria(self) -> bool:
@@ -64,3 +67,11 @@ class Solver:
     def solve_block(self, block: "Block") -> Sequence[Solution]:
         """Return one solution to each member of the block."""
         return [self.solve(member) for member in block]
+
+
+def refuse_fractional(solver: Solver, order: float) -> None:
+    if order < 1 and not solver.fractional:
+        raise InputError(
+            f"order: {solver.name} solves order 1 only, not {order:g}. Give order=1, or another "
+            "solver."
+        )

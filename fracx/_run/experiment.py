@@ -15,7 +15,7 @@ from fracx._contracts import registry
 from fracx._contracts.analysis import Analysis
 from fracx._contracts.member import Block, Member, Setting, columns
 from fracx._contracts.options import coerce, options_of, plain
-from fracx._contracts.solver import Solver
+from fracx._contracts.solver import Solver, refuse_fractional
 from fracx._errors import InputError
 from fracx._model.model import Model
 from fracx._run.grid import Grid, first_value, write_values
@@ -143,6 +143,8 @@ class Experiment:
                     "Leave out solver=none."
                 )
         if self.solver:
+            if not self.solver.fractional:
+                refuse_fractional(self.solver, self.values("order").min())
             self.solver.check(self)
             self._check_start()
         self.analyses = tuple(analysis.prepare(self) for analysis in self.analyses)

@@ -20,6 +20,7 @@ class Times:
     def __init__(self, t_end: Any, samples: Any, t_eval: Any) -> None:
         self._t_end = to_positive(t_end, "t_end")
         self.size = to_integer(samples, "samples", least=2)
+        _check_scale(self._t_end, "t_end")
         self._listed: FloatArray | Range | None = None
         if t_eval is None:
             return
@@ -33,6 +34,8 @@ class Times:
                 "t_eval: the times must increase, start at 0 or later, and end above 0. "
                 "The solution always starts at t = 0."
             )
+        for time in (ends[ends > 0][0], ends[-1]):
+            _check_scale(time, "t_eval")
 
     @cached_property
     def values(self) -> FloatArray:
@@ -47,3 +50,8 @@ class Times:
         if self._listed is None:
             return {"t_end": self._t_end, "samples": self.size}
         return {"t_eval": write_values(self._listed)}
+
+
+def _check_scale(time: float, place: str) -> None:
+    if not 1e-100 <= time <= 1e100:
+        raise InputError(f"{place}: {time:g} is outside [1e-100, 1e100]. Rescale the time.")

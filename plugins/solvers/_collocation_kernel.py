@@ -11,14 +11,15 @@ from fracx.plugin import FloatArray
 
 from . import _history, _pulses, _stages, _trouble
 from ._history import History
-from ._lanes import Pointer, aligned, larger, load, spread, store
-from ._outcome import DIVERGED, OK
+from ._lanes import Pointer, aligned, larger, largest, load, magnitude, spread, store
+from ._outcome import DIVERGED, OK, STALLED
 from ._pulses import POINTS_PER_WATCH, Watch
 from ._radau import LOWEST, NODES, REACH, RUNG
 from ._stages import CONVERGED, NOT_FINITE, Newton
 from ._step_error import measure_noise, step_error
 from ._trouble import FLOOR
 from ._workspace import (
+    ALLOWED,
     BASE,
     BASE_WEIGHT,
     CALM_RATE,
@@ -31,6 +32,7 @@ from ._workspace import (
     POWER,
     RATE,
     RECORD,
+    SLOPE,
     TWIN,
     Work,
     Y,
@@ -109,10 +111,31 @@ def _rungs(error: float) -> int:
 
 
 @helper
-def _is_stuck(t: float, advance: float, t_end: float, rejected: int) -> bool:
-    """Judge a window of attempts. Sliding along a jump shows as many rejections and no progress."""
-    struggling = 4 * rejected > _WINDOW and advance < 0.1 * t
-    return t_end - t > 1e4 * advance and (struggling or advance < 1e-7 * t)
+def _move_on(work: Work, h: float, below_floor: bool) -> bool:
+    """Make the step's end the next one's start. Say whether y moved by far more than its error."""
+    lively = False
+    for i in range(work.field.size):
+        record, end = state(work, i), i * LANES + LANES - 1
+        moved = abs(work.stages[end] - record[Y])
+        lively = lively or moved > min(1e3 * record[ALLOWED], 0.01 * abs(record[Y]))
+        slope = largest(magnitude(load(work.rates, i * LANES) - record[RATE])) / h
+        # Seen this closely, a function of the rounded time is a staircase.
+        record[SLOPE] = record[SLOPE] if below_floor and slope == 0.0 else slope
+        record[Y], record[RATE] = work.stages[end], work.rates[end]
+    return lively
+
+
+@helper
+def _newton_pays(size: int, steps_behind: float, steps_ahead: float) -> bool:
+    """Weigh a factorisation, which costs about 0.03·size² steps, against going on without."""
+    return 0.03 * size * size < min(steps_behind, steps_ahead / 30.0)
+
+
+@helper
+def _is_stuck(t: float, t_before: float, t_end: float, lively: int) -> bool:
+    """Judge a window of attempts. Sliding along a jump shows as short steps that move nothing."""
+    windows_left = 1e3 if 10 * lively < _WINDOW else 1e9
+    return t < 2.0 * t_before and t_end - t > windows_left * (t - t_before)
 
 
 @helper
@@ -124,6 +147,7 @@ def _solve(
     last_decay: Pointer,
     times: Any,
     max_step: float,
+    max_steps: float,
     out: Pointer,
     cancel: Any,
 ) -> tuple[int, float]:
@@ -134,18 +158,18 @@ def _solve(
     level = last_level = max(_level(1e-7 * FLOOR * min(first_time, max_step)), lowest)
     # The time is t + t_low, so that steps below its rounding still count.
     t = t_low = h = factorised_for = reviewed_at = t_indebted = 0.0
-    live = weighed = attempts = rejected = in_a_row = below_floor = implicit = hold = 0
-    # Newton's method pays once the steps lost without it cost more than a factorisation.
-    waste, price = 0.0, 0.03 * size * size
-    noisy = wild = not_finite = indebted = False
+    live = weighed = attempts = lively = in_a_row = below_floor = implicit = hold = 0
+    stiff = noisy = wild = not_finite = indebted = False
     while sample < len(times):
         attempts += 1
-        if attempts % 64 == 1 or implicit and size > 8:  # noqa: RUF021
+        if attempts % 64 == 1 or (implicit and size > 8):
             checkpoint(cancel)
         if attempts % _WINDOW == 0:
-            if _is_stuck(t, t - reviewed_at, t_end, rejected):
+            if _is_stuck(t, reviewed_at, t_end, lively):
                 return _trouble.verdict(wild, not_finite), t
-            reviewed_at, rejected = t, 0
+            reviewed_at, lively = t, 0
+        if attempts > max_steps:
+            return STALLED, t
         if level < lowest or below_floor > _MOST_BELOW_FLOOR:
             return _trouble.verdict(wild, not_finite), t
 
@@ -181,18 +205,19 @@ def _solve(
             outcome = _stages.iterate(work, newton, implicit > 0, slack)
         if outcome != CONVERGED:
             not_finite, factorised_for, hold = outcome == NOT_FINITE, 0.0, 2
-            rejected, in_a_row, waste = rejected + 1, in_a_row + 1, waste + 1.0
-            if not implicit and (waste > price or in_a_row > 4):
+            in_a_row += 1
+            stiff = stiff or in_a_row > 4 or _newton_pays(size, t / h, remaining / h)
+            if stiff and not implicit:
                 implicit = _NEWTON_STEPS
             elif fresh or not implicit:
                 level -= 2 if in_a_row < 4 else 6
             continue
 
-        error, noisy = step_error(work, t, h, slack)
+        error, noisy = step_error(work, t, slack)
         if error <= 1.0 and (work.field.watches or not work.field.watch_lanes):
             error = max(error, _pulses.hidden_error(work, watch, t, h, t_end, slack))
         if not error <= 1.0:
-            rejected, in_a_row, hold = rejected + 1, in_a_row + 1, 1
+            in_a_row, hold = in_a_row + 1, 1
             level += min(_rungs(error), -1 if in_a_row < 2 else -3 * min(in_a_row - 1, 6))
             continue
 
@@ -204,9 +229,7 @@ def _solve(
                 break
             _write(work, min(ahead / h, 1.0 + 1e-3), pointer(out, sample * size))
             sample += 1
-        for i in range(size):
-            record, end = state(work, i), i * LANES + LANES - 1
-            record[Y], record[RATE] = work.stages[end], work.rates[end]
+        lively += _move_on(work, h, h < floor) or level == highest
         raised, runaway, huge = _trouble.note_step(work, h / max(t, first_time))
         if raised and not indebted:
             indebted, t_indebted = True, t
@@ -256,6 +279,7 @@ def collocate(
     rtol: float,
     atol: float,
     max_step: float,
+    max_steps: float,
     rule: FloatArray,
     decay: FloatArray,
     loss: FloatArray,
@@ -306,5 +330,14 @@ def collocate(
             watch.peaks[w] = 0.0
         _begin(work, history.first, orders, start)
         status[member], t_stop[member] = _solve(
-            work, history, newton, watch, pointer(base, at[8]), times, max_step, out, cancel
+            work,
+            history,
+            newton,
+            watch,
+            pointer(base, at[8]),
+            times,
+            max_step,
+            max_steps,
+            out,
+            cancel,
         )

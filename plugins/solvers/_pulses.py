@@ -115,7 +115,9 @@ def _evaluate(work: Work, watch: Watch, t: float) -> None:
 
 
 @helper
-def _watched_points(work: Work, watch: Watch, t: float, h: float, slack: float) -> tuple[int, float]:
+def _watched_points(
+    work: Work, watch: Watch, t: float, h: float, slack: float
+) -> tuple[int, float]:
     """List the watches' critical points in order. Also say how ill the step follows them."""
     _evaluate(work, watch, t)
     count, unresolved = 0, 0.0

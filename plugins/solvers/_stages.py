@@ -101,7 +101,7 @@ def iterate(work: Work, newton: Newton, implicit: bool, slack: float) -> int:
     well within the tolerance that slows it.
     """
     size, before, earlier = work.field.size, math.inf, math.inf
-    rtol, atol = min(_SHARE * work.rtol * slack, 1e-5), _SHARE * work.atol + TINY
+    rtol, atol = min(_SHARE * work.rtol * slack, 1e-5), _SHARE * (work.atol + TINY)
     for i in range(size):
         store(work.rates, i * LANES, spread(state(work, i)[RATE]))
         _set_stages(work, i)
@@ -120,17 +120,18 @@ def iterate(work: Work, newton: Newton, implicit: bool, slack: float) -> int:
             store(work.rates, i * LANES, rates)
             new = _set_stages(work, i)
             terms = magnitude(load(record, HISTORY)) + record[POWER] * magnitude(rates)
-            floor = atol + record[POWER] * record[NOISE] / record[DAMPING]
+            floor = atol + 0.1 * record[POWER] * record[NOISE] / record[DAMPING]
             scale = larger(magnitude(new), spread(abs(record[Y])))
             moved = magnitude(new - old) / (rtol * scale + (4 * EPSILON * terms + floor))
             worst, unusable = larger(moved, worst), unusable + moved
         if not math.isfinite(total(unusable)):
             return NOT_FINITE
         moved = largest(worst)
-        if moved <= 1.0 or (count > 1 and moved * moved <= 0.3 * before and moved < 30.0):
+        contracting = implicit or (count > 0 and moved <= 0.8 * before) or moved < 0.01
+        if contracting and (moved <= 1.0 or (count > 1 and moved * moved <= 0.3 * before < 900.0)):
             return CONVERGED
         if count > 3 and moved > 0.4 * earlier:
-            if moved < 100.0:
+            if implicit and moved < 100.0:
                 return CONVERGED
             # States that start at 0 each take one more round to be reached.
             if count > 3 + min(size, 20) or moved > 3.0 * earlier:

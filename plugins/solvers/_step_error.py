@@ -17,6 +17,7 @@ from ._workspace import (
     PEAK_RATE,
     POWER,
     RATE,
+    SLOPE,
     TINY,
     Work,
     Y,
@@ -26,7 +27,7 @@ from ._workspace import (
 
 
 @helper
-def step_error(work: Work, t: float, h: float, slack: float) -> tuple[float, bool]:
+def step_error(work: Work, t: float, slack: float) -> tuple[float, bool]:
     """Return the largest error as a share of what is allowed, and whether NOISE counted in it.
 
     The error is the last Legendre coefficient of y, which is interpolated for the output, or of
@@ -36,16 +37,18 @@ def step_error(work: Work, t: float, h: float, slack: float) -> tuple[float, boo
     for i in range(work.field.size):
         record = state(work, i)
         stages, rates = load(work.stages, i * LANES), load(work.rates, i * LANES)
-        error = max(
-            top_coefficient(work, record[Y], stages),
-            top_coefficient(work, record[RATE], rates) * record[POWER],
-        )
         wanted = work.rtol * max(largest(magnitude(stages)), abs(record[Y])) + work.atol + TINY
         terms = largest(magnitude(load(record, HISTORY)) + record[POWER] * magnitude(rates))
+        rounding = 32 * EPSILON * (terms + abs(record[BASE]))
         noise = record[POWER] * record[NOISE] / record[DAMPING]
-        allowed = wanted + 8 * EPSILON * (terms + abs(record[BASE])) + noise
+        allowed = wanted + rounding + noise
+        # Where y is stiff, f follows from y by a differentiation, which amplifies round-off.
+        error = max(
+            top_coefficient(work, record[Y], stages),
+            top_coefficient(work, record[RATE], rates) * record[POWER] - 16 * rounding,
+        )
         # The stages' times are rounded, which moves f along its slope.
-        drift = 4 * EPSILON * t / h * record[POWER] * largest(magnitude(rates - record[RATE]))
+        drift = 16 * EPSILON * t * record[SLOPE] * record[POWER]
         record[EXCESS] = error if error > allowed else 0.0
         record[ALLOWED] = allowed * slack + drift
         worst, noisy = max(worst, error / record[ALLOWED]), noisy or noise > 0.01 * wanted
@@ -74,7 +77,7 @@ def measure_noise(work: Work, t: float) -> None:
             rough = abs(total(load(work.rule, (TO_LEGENDRE + 6) * LANES) * change))
             rough += abs(total(load(work.rule, (TO_LEGENDRE + 7) * LANES) * change))
             if 0.0 < rough <= 1e-7 * max(record[PEAK_RATE], largest(magnitude(rates))):
-                record[EXCESS] = min(record[EXCESS], 10.0 * rough)
+                record[EXCESS] = min(record[EXCESS], 100.0 * rough)
     for i in range(size):
         record = state(work, i)
         if record[EXCESS] < math.inf:

@@ -19,8 +19,8 @@ import numpy as np
 from fracx.plugin import FloatArray
 
 NEAR = 3
-_SPACING = 0.3
-_FASTEST = 37.0
+_SPACING = 0.32
+_FASTEST = 33.0
 _SLOWEST_X = -3.5
 
 
@@ -66,7 +66,7 @@ def binomial(order: float, rate: FloatArray) -> Rule:
 
 @functools.lru_cache(maxsize=16)
 def _nodes(steps: int, lanes: int) -> FloatArray:
-    count = math.ceil((math.log(_FASTEST * steps) - _SLOWEST_X) / _SPACING) + 2
+    count = math.ceil((math.log(_FASTEST * steps) - _SLOWEST_X) / _SPACING) + 1
     return _SLOWEST_X + _SPACING * np.arange(-1, -(-count // lanes) * lanes - 1)
 
 

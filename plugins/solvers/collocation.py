@@ -28,6 +28,7 @@ class Collocation(fracx.Solver):
     rtol: float = option(1e-9, help="error allowed on a step, relative to each state's size there")
     atol: float = option(0.0, help="error allowed besides, below which a state is not followed")
     max_step: float | None = option(None, help="the longest step")
+    max_steps: int | None = option(None, help="steps to try at most, before the status is stalled")
 
     def __post_init__(self) -> None:
         if not 1e-15 <= self.rtol <= 0.1:
@@ -39,6 +40,10 @@ class Collocation(fracx.Solver):
         if self.max_step is not None and not self.max_step > 0:
             raise fracx.InputError(
                 f"solver.max_step: {self.max_step:g} is not positive. Give a time above 0."
+            )
+        if self.max_steps is not None and self.max_steps < 1:
+            raise fracx.InputError(
+                f"solver.max_steps: {self.max_steps} is too few. Give 1 or more."
             )
 
     def solve_block(self, block: Block) -> Sequence[Solution]:
@@ -54,6 +59,7 @@ class Collocation(fracx.Solver):
             float(self.rtol),
             float(self.atol),
             float(self.max_step or math.inf),
+            float(self.max_steps or math.inf),
             *tables(),
             *output,
             *make_space(block.field),

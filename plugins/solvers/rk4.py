@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 import fracx
-from fracx.plugin import Block, Experiment, Solution
+from fracx.plugin import Block, Solution
 
 from ._fixed_step import FixedStep
 from ._outcome import blank_output, to_solutions
@@ -21,30 +21,19 @@ class Rk4(FixedStep):
     """Classical Runge–Kutta method with a fixed step; order 1 only."""
 
     name = "rk4"
+    fractional = False
 
     def convergence_rate(self, order: float) -> float:
         return 4
 
-    def check(self, experiment: Experiment) -> None:
-        super().check(experiment)
-        _refuse_fractional(experiment.values("order").min())
-
     def solve_block(self, block: Block) -> Sequence[Solution]:
         from ._rk4_kernel import march
 
-        _refuse_fractional(block.order.min())
         output, steps = blank_output(block), self._steps(block.times[-1])
         space = np.empty(5 * block.field.size)
         given = block.field, block.constants, block.initial, block.times
         march(*given, steps, *output, space, block.cancel)
         return to_solutions(output)
-
-
-def _refuse_fractional(order: float) -> None:
-    if order < 1:
-        raise fracx.InputError(
-            f"order: rk4 solves order 1 only, not {order:g}. Give order=1, or another solver."
-        )
 
 
 @fracx.hookimpl
