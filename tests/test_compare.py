@@ -80,7 +80,7 @@ def test_members_are_matched_by_value():
     assert both["k"].values == pytest.approx([0.3, 0.5, 2])
     assert status.values.tolist() == [[["", "ok"]] * 3, [["ok", "ok"], ["", ""], ["", ""]]]
     assert difference(both) < 1e-12
-    t, x = lines(fracx.figures(both.sel(k=0.3, order=1))["time_series"], "run1")[0].get_data()
+    t, x = lines(fracx.figures(both.isel(k=0).sel(order=1))["time_series"], "run1")[0].get_data()
     assert x == pytest.approx(np.exp(-0.3 * t), abs=1e-6)
     assert "run2 does not sweep k, and stands at k = 0.3." in both.attrs["alignment"]
 

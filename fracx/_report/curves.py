@@ -48,7 +48,7 @@ class Curve:
                 "marker": ".",
                 "markersize": 5 if len(self.times) < 200 else 2,
             }
-        return {"linewidth": 1.2 if self.turns < 40 else 0.8 if self.turns < 300 else 0.35}
+        return {"linewidth": 1.2 if self.turns < 40 else 0.8 if self.turns < 300 else 0.2}
 
     @property
     def turns(self) -> int:
