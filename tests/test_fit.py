@@ -167,6 +167,13 @@ def test_a_descent_that_failing_solves_halt_is_not_called_converged():
     assert "stopped before it came to rest" in findings(tree, Caution)
 
 
+def test_a_trial_with_a_billion_cycles_fails_instead_of_running_on():
+    model = fracx.Model({"x": "w*y", "y": "-w*x"}, {"w": 1.2}, {"x": 1, "y": 0})
+    data = {"t": np.sqrt(10 * TIMES), "x": np.cos(np.sqrt(10 * TIMES))}
+    found = fit(data, ["w"], model, {"order": 1}, bounds={"w": [0, 1e9]})
+    assert found.estimate.item() == pytest.approx(1, rel=1e-6)
+
+
 def test_a_poor_model_and_unequal_errors_show_in_the_residuals():
     model = fracx.Model({"x": "-k*x", "y": "0"}, {"k": 1}, {"x": 2, "y": 0})
     data = {**synthetic(0.5), "y": 1e-3 * noise(31, seed=2)}

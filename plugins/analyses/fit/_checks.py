@@ -20,8 +20,12 @@ def check_fit(
             f"({', '.join(free)}). A fit with errors needs more values than unknowns: add data, "
             "or shorten analysis.fit.free."
         )
-    if set(free) & set(orders_of(experiment.model)) and experiment.values("order").min() == 1:
-        _check_fractional_solver(experiment)
+    solver = experiment.solver
+    if solver and not solver.fractional and set(free) & set(orders_of(experiment.model)):
+        raise InputError(
+            f"analysis.fit.free: the order is free, and the solver {solver.name} can't solve "
+            "orders below 1. Use another solver."
+        )
     at_start = np.isfinite(data.values[data.times == 0]).any(axis=0)
     for series in np.array(data.series)[at_start & logarithmic]:
         name = f"initial_{series}"
@@ -31,15 +35,3 @@ def check_fit(
                 f"model.initial.{series}: {most:g} has no logarithm, and the data observe "
                 f"{series} at t = 0. Add {name} to analysis.fit.free, or give it a positive value."
             )
-
-
-def _check_fractional_solver(experiment: Experiment) -> None:
-    """Refuse a solver for order 1 alone, which the run's own order has let pass."""
-    trial = experiment.member().replace(order=0.9, times=[1e-3])
-    try:
-        _ = trial.solution
-    except InputError as error:
-        raise InputError(
-            f"analysis.fit.free: the order is free, and the solver {trial.solver.name} can't "
-            "solve orders below 1. Use another solver."
-        ) from error

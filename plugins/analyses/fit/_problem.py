@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fracx import Model, Solver
+from fracx import Model, Solver, get_solver
 from fracx.plugin import Block, FloatArray, Member
 
 from ._data import Observations
@@ -17,6 +17,7 @@ Observer = Callable[[Member, FloatArray], FloatArray]
 
 _PROBE = 1e-3
 """The relative change of the curves by which a value's natural size is measured."""
+_BUDGETS = (500, 2_000, 10_000, 50_000, 250_000)
 
 
 def observer(model: Model, series: Sequence[str]) -> Observer:
@@ -55,12 +56,13 @@ class Problem:
         logarithmic: bool,
     ) -> None:
         self.member, self.names, self.logarithmic = member, tuple(names), logarithmic
-        self.workers = member.workers
+        self.workers, self._solver = member.workers, member.solver
         self.observe = observer(member.model, data.series)
         self.is_order: NDArray[np.bool_] = np.isin(names, orders_of(member.model))
         self.low, self.high = np.array([bounds_of(n, bounds, member.model) for n in names]).T
         self.start = self.inside(np.array([member.value(name) for name in names]))
         self._take(data)
+        self.member = self._with_budget()
         self.coordinates = Coordinates(self._first_widths())
 
     def _take(self, data: Observations) -> None:
@@ -74,6 +76,24 @@ class Problem:
         """The size of a residual that is as large as the data."""
         self.round_off = len(values) * (1e-8 * self.magnitude) ** 2
         """A sum of squares that no solver can tell from zero."""
+
+    def _with_budget(self) -> Member:
+        """Return the member with a limit on its solver's steps, if that solver takes one.
+
+        A wild trial, with a million cycles, then fails at once. The limit is well above what the
+        start needs, and what any curve needs that the data's times could resolve.
+        """
+        solver = self.member.solver
+        if getattr(solver, "max_steps", "no such option") is not None:
+            return self.member
+
+        def limited(steps: int) -> Member:
+            return self.member.replace(solver=get_solver(solver, max_steps=steps))
+
+        enough = (
+            n for n in _BUDGETS if self._at(limited(n), self.start).solution.status != "stalled"
+        )
+        return limited(10 * next(enough, _BUDGETS[0]) + 100 * len(self.member.times))
 
     def until(self, time: float) -> "Problem":
         """Return the problem of the data up to a time."""
@@ -109,7 +129,7 @@ class Problem:
     def curves(self, values: FloatArray, times: FloatArray) -> FloatArray:
         """Return every series at any times, in the data's own units."""
         distinct, places = np.unique(times, return_inverse=True)
-        member = self._at(self.member.replace(times=distinct), values)
+        member = self._at(self.member.replace(times=distinct, solver=self._solver), values)
         return self.observe(member, member.solution.trajectory)[places]
 
     def residuals(self, trials: FloatArray) -> FloatArray:

@@ -1,11 +1,11 @@
 """Find the table in a sheet: its header, its rows, and the column that a name means."""
 
 import re
-import unicodedata
 from collections.abc import Collection, Iterable, Sequence
 from typing import Any, NamedTuple
 
 from fracx import InputError
+from fracx.plugin import plain_name
 
 from ._numbers import Column, is_missing, meanings
 from ._sheets import PLACE, Row, Sheet
@@ -17,16 +17,6 @@ CALENDAR_NAMES = (
     *("day", "days", "hour", "hours", "minute", "minutes", "second", "seconds"),
 )
 _DEEPEST_HEADER = 200
-
-
-def plain_name(name: str) -> str:
-    """Return a name as formulas read it: `β₁` is `beta1`."""
-
-    def spelled(letter: re.Match[str]) -> str:
-        word = unicodedata.name(letter[0]).split()[-1].lower().replace("lamda", "lambda")
-        return word.capitalize() if letter[0].isupper() else word
-
-    return re.sub("[Α-ΡΣ-Ωα-ω]", spelled, unicodedata.normalize("NFKC", name).strip())
 
 
 def folded(name: str) -> str:

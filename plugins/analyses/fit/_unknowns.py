@@ -7,9 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fracx import InputError, Model
-from fracx.plugin import Experiment, FloatArray, suggest
-
-from ._table import plain_name
+from fracx.plugin import Experiment, FloatArray, plain_name, suggest
 
 LEAST_ORDER = 0.05
 """The default lower bound of an order."""
