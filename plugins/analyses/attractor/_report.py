@@ -47,8 +47,9 @@ def _one_member(results: Results) -> Iterator[Finding]:
     period = f", with period {data['period'].item():.7g}" if outcome == "cycle" else ""
     yield f"Outcome: {outcome}{period}. {data['reason'].item().capitalize()}."
     if outcome == "equilibrium":
-        digits = np.where(np.abs(low + high) > 1e-9 * np.abs(high).max(), (low + high) / 2, 0)
-        place = ", ".join(f"{value:.4g}" for value in digits)
+        middle, start = (low + high) / 2, list(results.config["model"]["initial"].values())
+        rounded = np.where(np.abs(middle) < 1e-12 * np.abs(start), 0, middle)
+        place = ", ".join(f"{value:.4g}" for value in rounded)
         yield f"The solution ends near ({', '.join(results.states)}) = ({place})."
     if np.isfinite(low).all():
         rows = list(zip(results.states, low.tolist(), high.tolist(), strict=True))

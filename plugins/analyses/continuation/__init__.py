@@ -1,13 +1,13 @@
 """Branches of equilibria as a param or an order varies, with their bifurcation points."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 import fracx
 from fracx.plugin import (
-    Block,
     Experiment,
     Finding,
     Member,
@@ -20,6 +20,7 @@ from fracx.plugin import (
 )
 
 from .._forcing import is_forced
+from ._memo import Memo
 
 _EVENT, _NODE = ("event",), ("branch", "node")
 
@@ -68,32 +69,21 @@ class Continuation(fracx.Analysis):
             )
         return replace(self, param=param, span=(low, high))
 
-    def analyse_block(self, block: Block) -> Sequence[Result]:
-        """Share the branches between members that differ in their orders alone."""
+    def analyse(self, member: Member) -> Result:
         from ._assemble import assemble
-        from ._branches import Diagram, find_branches
+        from ._branches import find_branches
 
-        model = block.model
+        model, member = member.model, member.replace({self.param: self.span[1]})
         by_order = any(model.uses(name) for name in _orders(model))
         fixed = self.param not in model.params and not by_order
-        diagrams: dict[bytes, Diagram] = {}
-        results: dict[bytes, Result] = {}
-        found = []
-        for given in block:
-            member = given.replace({self.param: self.span[1]})
-            shape = np.array([*member.params.values(), *member.initial]).tobytes()
-            whole = shape + member.order.tobytes()
-            shape = whole if by_order else shape
-            with np.errstate(all="ignore"):
-                if shape not in diagrams:
-                    diagrams[shape] = find_branches(member, self.param, self.span, fixed)
-                if whole not in results:
-                    results[whole] = assemble(member, diagrams[shape], self.span)
-            found.append(results[whole])
-        return found
+        plain = member if by_order else member.replace(order=1)
+        with np.errstate(all="ignore"):
+            diagram = self._memo.get(plain, find_branches, self.param, self.span, fixed)
+            return self._memo.get(member, assemble, diagram, self.param, self.span)
 
-    def analyse(self, member: Member) -> Result:
-        return self.analyse_block(Block([member]))[0]
+    @cached_property
+    def _memo(self) -> Memo:
+        return Memo()
 
     @classmethod
     def summary(cls, results: Results) -> Iterable[Finding]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from fracx.plugin import FloatArray, Member, Result
 
+from .._stability import stability
 from ._branches import Diagram, Seed
 from ._coefficient import Expansion
 from ._curve import Curve, Lost, Node
@@ -31,7 +32,7 @@ class _Found(NamedTuple):
     node: Node
 
 
-def assemble(member: Member, diagram: Diagram, span: tuple[float, float]) -> Result:
+def assemble(member: Member, diagram: Diagram, param: str, span: tuple[float, float]) -> Result:
     """Return the branches and events at the member's orders, within the span and the domain."""
     unresolved = list(diagram.unresolved)
     rows: list[list[Seed]] = []
@@ -43,6 +44,7 @@ def assemble(member: Member, diagram: Diagram, span: tuple[float, float]) -> Res
         for kind, node in (item for item in path if isinstance(item, Event)):
             if scan.curve.inside(node.z) and not _among(_Found(scan, kind, node), events):
                 events.append(_Found(scan, kind, node))
+    rows += [[_at_own_orders(member, param, seed) for seed in row] for row in diagram.strays]
     events.sort(key=lambda event: (float(f"{event.node.location:.11g}"), *event.node.z))
     places = [_place(scan.curve, node) for scan, _, node in events]
     details = [
@@ -54,9 +56,18 @@ def assemble(member: Member, diagram: Diagram, span: tuple[float, float]) -> Res
         "location": [z[-1] for z in places],
         "point": [z[:-1] for z in places],
         **{name: [detail[name] for detail in details] for name in _BLANK},
-        **_padded(rows + diagram.strays, len(member.order)),
+        **_padded(rows, len(member.order)),
         "unresolved": _distinct(unresolved, span),
     }
+
+
+def _at_own_orders(member: Member, param: str, seed: Seed) -> Seed:
+    """Return a seed that could not be traced, and so is singular, with its stability."""
+    if seed.stability == "undefined":
+        return seed
+    member = member.replace({param: seed.z[-1]})
+    verdict = stability(member.jacobian(seed.z[:-1]), member.order)
+    return Seed(seed.z, "marginal" if verdict == "stable" else verdict)
 
 
 def _place(curve: Curve, node: Node) -> FloatArray:
@@ -64,9 +75,10 @@ def _place(curve: Curve, node: Node) -> FloatArray:
 
 
 def _path(scan: Scan, branch: Branch) -> list[Node | Event]:
-    path: list[Node | Event] = []
-    for number, stretch in enumerate(branch.stretches):
-        path += [*scan.with_events(stretch), *branch.joints[number : number + 1]]
+    path = scan.with_events(branch.stretches[0])
+    for joint, (before, after) in zip(branch.joints, pairwise(branch.stretches), strict=True):
+        path += scan.across(before[-1], joint, after[0]) if before and after else [joint]
+        path += scan.with_events(after)
     return path
 
 
@@ -82,22 +94,18 @@ def _among(event: _Found, events: list[_Found]) -> bool:
 def _inside(scan: Scan, path: list[Node | Event]) -> list[list[Seed]]:
     """Return the parts of a path that are in the span and the domain, each up to the edge."""
     curve = scan.curve
-    labelled = [(item.node, True) if isinstance(item, Event) else (item, False) for item in path]
+    nodes = [item.node if isinstance(item, Event) else item for item in path]
+    labels = [scan.spectrum(node).stability for node in nodes]
+    inside = [curve.inside(node.z) for node in nodes]
     rows: list[list[Seed]] = [[]]
-    previous: Node | None = None
-    for number, (node, at_event) in enumerate(labelled):
-        inside = curve.inside(node.z)
-        if previous and inside != curve.inside(previous.z):
-            for edge, z in _edge(curve, previous, node):
+    for i, node in enumerate(nodes):
+        if i and inside[i] != inside[i - 1]:
+            for edge, z in _edge(curve, nodes[i - 1], node):
                 rows[-1].append(Seed(z, scan.spectrum(edge).stability))
-            rows += [] if inside else [[]]
-        if inside:
-            stability = scan.spectrum(node).stability
-            beside = (other for other, _ in labelled[max(number - 1, 0) : number + 2 : 2])
-            if at_event and any(scan.spectrum(other).stability == "stable" for other in beside):
-                stability = "marginal"
-            rows[-1].append(Seed(_place(curve, node), stability))
-        previous = node
+            rows += [] if inside[i] else [[]]
+        if inside[i]:
+            changes = isinstance(path[i], Event) and "stable" in labels[max(i - 1, 0) : i + 2]
+            rows[-1].append(Seed(_place(curve, node), "marginal" if changes else labels[i]))
     return [row if row[0].z[-1] <= row[-1].z[-1] else row[::-1] for row in rows if len(row) > 1]
 
 

@@ -46,9 +46,14 @@ def seed_locations(span: tuple[float, float], count: int) -> list[float]:
 def find_branches(member: Member, param: str, span: tuple[float, float], fixed: bool) -> Diagram:
     """Return the branches. With `fixed`, the equilibria are known not to move."""
     middle = seed_locations(span, 1)[0]
-    found = {middle: _seeds(member, param, middle)}
-    if not fixed:
-        count = _seed_count(len(member.order), exact=found[middle][0] == "exhaustive")
+    search, some = _seeds(member, param, middle)
+    if fixed:
+        found = {
+            place: (search, [seed._replace(z=np.append(seed.z[:-1], place)) for seed in some])
+            for place in seed_locations(span, 16)
+        }
+    else:
+        count = _seed_count(len(member.order), exact=search == "exhaustive")
         found = {place: _seeds(member, param, place) for place in seed_locations(span, count)}
     searches = [search for place, (search, _) in found.items() if place not in span]
     seeds = [seed for _, some in found.values() for seed in some]

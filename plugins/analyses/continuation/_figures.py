@@ -108,6 +108,7 @@ def _mark_events(axes: Any, data: Any, state: int) -> None:
         return
     to_axes = axes.transData + axes.transAxes.inverted()
     lines = np.vstack([_filled(to_axes.transform(line.get_xydata())) for line in axes.lines])
+    lines = lines[np.isfinite(lines).all(axis=1)]
     taken = to_axes.transform(np.column_stack([x, y])[kinds != ""])
     angles = np.radians([90, 45, 135, 0, 180, -45, -135, -90])
     offsets = 9 * np.column_stack([np.cos(angles), np.sin(angles)])

@@ -38,11 +38,7 @@ class Scan:
 
     def with_events(self, stretch: list[Node]) -> list[Node | Event]:
         """Return a stretch that has no fold or branch point, with its Hopf points put in."""
-        decided = [self.spectrum(node).unstable is not None for node in stretch]
-        padded = [False, *decided, False]
-        # A lone node on the axis is at an event, which its neighbours will find.
-        nodes = [n for i, n in enumerate(stretch) if decided[i] or not padded[i] & padded[i + 2]]
-        nodes = self.curve.with_dips(nodes, self._parity_lead)
+        nodes = self.curve.with_dips(self._off_axis(stretch), self._parity_lead)
         path: list[Node | Event] = list(nodes[:1])
         for a, b in pairwise(nodes):
             try:
@@ -51,6 +47,31 @@ class Scan:
                 path += self._degenerate(most_singular(self.curve, a, b))
             path.append(b)
         return path
+
+    def _off_axis(self, nodes: list[Node]) -> list[Node]:
+        """Drop short runs of nodes with a zero on the axis: their neighbours find the event."""
+        decided = [i for i, node in enumerate(nodes) if self.spectrum(node).unstable is not None]
+        dropped: set[int] = set()
+        for i, j in pairwise(decided):
+            if j == i + 1:
+                continue
+            if j == i + 2 or self.curve.distance(nodes[i].z, nodes[j].z) < 0.1:
+                dropped.update(range(i + 1, j))
+            elif self.spectrum(nodes[i]).unstable != self.spectrum(nodes[j]).unstable:
+                self.unresolved.append(nodes[(i + j) // 2].location)
+        return [node for i, node in enumerate(nodes) if i not in dropped]
+
+    def across(self, a: Node, joint: Event, b: Node) -> list[Event]:
+        """Return a fold or branch point, with the Hopf point that coincides with it, if any."""
+        before, after = self.spectrum(a), self.spectrum(b)
+        same_pair = abs(before.frequency - after.frequency) < 0.01 * before.frequency
+        if not (same_pair and -0.01 < before.lead * after.lead < -(self.noise**2)):
+            return [joint]
+        part = before.lead / (before.lead - after.lead)
+        z = a.z + part * (b.z - a.z)
+        hopf = Event("hopf", Node(z, joint.node.tangent, self.curve.linearise(z)[1]))
+        first = self.curve.distance(a.z, z) < self.curve.distance(a.z, joint.node.z)
+        return [hopf, joint] if first else [joint, hopf]
 
     def _search(self, a: Node, b: Node, depth: int) -> list[Node | Event]:
         """Return the events between two nodes, and the nodes that part them."""
@@ -74,12 +95,13 @@ class Scan:
         return [*found[0], *([middle] if all(found) else []), *found[1]]
 
     def _oscillates(self, node: Node) -> bool:
-        """Say whether a pair crosses the axis away from 0, and not through it."""
+        """Say whether a pair crosses the axis away from 0: not through it, nor by a jump."""
         try:
             beside = self.spectrum(self.curve.advance(node, 1e-8))
         except Lost:
             return False
-        return 0.5 < self.spectrum(node).frequency / (beside.frequency or np.inf) < 2
+        ratio = self.spectrum(node).frequency / (beside.frequency or np.inf)
+        return 0.5 < ratio < 2 and abs(beside.lead) < 0.01
 
     def _degenerate(self, node: Node) -> list[Node | Event]:
         """Explain a change of stability that is no Hopf point.

@@ -124,7 +124,7 @@ def branch_point(curve: Curve, a: Node, b: Node) -> Node:
 
 
 def most_singular(curve: Curve, a: Node, b: Node) -> Node:
-    """Return the point between two nodes whose Jacobian is nearest to singular, by interpolation."""
+    """Interpolate the point between two nodes whose Jacobian is nearest to singular."""
     from scipy.optimize import minimize_scalar
 
     units = curve.units(a.z)
