@@ -45,6 +45,8 @@ class Cells:
                 offset = intervals.add(self._over(x), intervals.negative(self._at(x)))
                 change = intervals.multiply(self._over(derivative(e, x)), offset)
                 centred, widths[:, i] = intervals.add(centred, change), change.high - change.low
+        # An unbounded slope may be a pole, across which the mean value theorem fails.
+        centred = intervals.unknown_where(~np.isfinite(widths).all(axis=1), centred)
         self.blame += widths / np.maximum(widths.sum(axis=1, keepdims=True), 1e-300)
         return intervals.meet(centred, self._over(e))
 

@@ -41,7 +41,7 @@ def split_extreme(call: sympy.Expr) -> tuple[sympy.Expr, sympy.Expr, sympy.Expr]
 
 @functools.lru_cache(maxsize=20_000)
 def derivative(e: sympy.Expr, x: sympy.Symbol) -> sympy.Expr:
-    """Return ∂e/∂x. Its enclosure over a box holds every slope there, and is infinite at a jump."""
+    """Return ∂e/∂x. If its enclosure over a box is finite, it holds every difference quotient."""
     if x not in e.free_symbols:
         return sympy.S.Zero
     if e == x:

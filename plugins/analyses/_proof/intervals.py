@@ -51,7 +51,7 @@ def _outward(low: Any, high: Any) -> Interval:
     return Interval(np.nextafter(low, -INF), np.nextafter(high, INF))
 
 
-def _unknown_where(unknown: Any, a: Interval) -> Interval:
+def unknown_where(unknown: Any, a: Interval) -> Interval:
     return Interval(np.where(unknown, -INF, a.low), np.where(unknown, INF, a.high))
 
 
@@ -95,7 +95,7 @@ def reciprocal(a: Interval) -> Interval:
     wide = _outward(1 / np.abs(size.high), 1 / np.abs(size.low))
     low, rising = np.maximum(wide.low, 0.0), a.high > 0
     signed = Interval(np.where(rising, low, -wide.high), np.where(rising, wide.high, -low))
-    return _unknown_where(rising == (a.low < 0), signed)
+    return unknown_where(rising == (a.low < 0), signed)
 
 
 def integer_power(a: Interval, exponent: int) -> Interval:
@@ -113,14 +113,14 @@ def integer_power(a: Interval, exponent: int) -> Interval:
 def square_root(a: Interval) -> Interval:
     wide = _outward(np.sqrt(np.maximum(a.low, 0.0)), np.sqrt(np.maximum(a.high, 0.0)))
     root = Interval(np.maximum(wide.low, 0.0), np.where(a.high == 0, 0.0, wide.high))
-    return _unknown_where(a.high < 0, root)
+    return unknown_where(a.high < 0, root)
 
 
 def power(base: Interval, exponent: Interval) -> Interval:
     """Return base^exponent. A negative base has a power only if the exponent is whole."""
     result = call("exp", multiply(exponent, call("log", base)))
     whole = np.floor(exponent.high) >= exponent.low
-    return _unknown_where((base.high < 0) | (whole & (base.low < 0)), result)
+    return unknown_where((base.high < 0) | (whole & (base.low < 0)), result)
 
 
 def times_log(a: Interval) -> Interval:
@@ -181,7 +181,7 @@ def _rising(name: str, a: Interval) -> Interval:
     high = np.clip(a.high, max(shape.domain[0], shape.tame[0]), shape.domain[1])
     ends = Interval(_below(function, low), -_below(lambda x: -function(x), high))
     outside = (a.high < shape.domain[0]) | (a.low > shape.domain[1])
-    return _unknown_where(outside, meet(ends, Interval(*shape.values)))
+    return unknown_where(outside, meet(ends, Interval(*shape.values)))
 
 
 _STAIRS: dict[str, Callable[[Any], Any]] = {
@@ -220,7 +220,7 @@ def call(name: str, *args: Interval) -> Interval:
                 1.0 * ((a.low >= 0) & (a.high > 0)), 1.0 * ((a.high > 0) | (a.low >= 0))
             )
         case "Jump":
-            return _unknown_where((a.low <= 0) & (a.high >= 0), Interval(0.0, 0.0))
+            return unknown_where((a.low <= 0) & (a.high >= 0), Interval(0.0, 0.0))
         case "Between":
             return hull(a, args[1])
     return Interval(-INF, INF)

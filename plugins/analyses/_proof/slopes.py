@@ -23,6 +23,7 @@ from .symbols import TIME, variables
 from .verdicts import Undecided
 
 _OPERATIONS = 40_000_000
+_ROUND_OFF = 1e-13
 _GAPS = (0.05, 0.001)
 """The relative gaps to aim for in turn, so that a short budget is spent on the wide one."""
 
@@ -102,7 +103,7 @@ def _steepest(system: System, limits: tuple[tuple[sympy.Symbol, Range], ...]) ->
 
 
 def _within(gap: float, found: float) -> float:
-    return -math.inf if found < -1e100 else found * (1 + gap)
+    return -math.inf if found < -1e100 else found * (1 + gap) or -_ROUND_OFF
 
 
 def _check_continuous(system: System, region: Region) -> None:
@@ -118,7 +119,9 @@ def _check_continuous(system: System, region: Region) -> None:
 
 def _argument(where: str, constant: float, reached: float) -> str:
     lowest = words.number(rounded(reached, 5, up=False))
-    loose = " The budget of work ran out before the gap fell to 10%." * (constant > 1.1 * reached)
+    loose = " The budget of work ran out before the gap fell to 10%." * (
+        constant > 1.1 * reached + _ROUND_OFF
+    )
     return (
         f"On {where}, interval arithmetic bounds every column sum of |∂f_i/∂x_j| by "
         f"L = {words.number(constant)}, so ‖f(x) − f(y)‖₁ ≤ L·‖x − y‖₁ there. No constant below "
