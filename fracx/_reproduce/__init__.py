@@ -1,0 +1,1 @@
+"""`fracx reproduce`: redraw the figures of published papers, and check their claims."""
