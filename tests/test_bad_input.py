@@ -55,7 +55,7 @@ LINES = {
     "out=name.yaml": "is a file",
     "out=${nothing}": "out: Interpolation key 'nothing'",
     "experiment=tipo": "Did you mean 'typo'",
-    "experiment=typo": "Did you mean 't_end'",
+    "experiment=typo": "experiment=typo: unknown key 't_ned'. Did you mean 't_end'",
     "experiment=twice": "twice.yaml, line 2: 'order' is given twice",
     "experiment=broken": "broken.yaml, line 2",
     "--config-dir nowhere": "no folder 'nowhere'",

@@ -108,6 +108,12 @@ def test_forms_of_a_sweep():
     assert len(configs("-m order={u:1,v:0.5},{u:0.5,v:1}")) == 2
 
 
+def test_long_lists():
+    times = [number / 7 for number in range(1, 500)]
+    write("conf/experiment/long.yaml", f"t_eval: {times}\nout: ${{order}}\n")
+    assert config("experiment=long")["t_eval"] == times
+
+
 def test_a_preset_in_hydras_own_style(monkeypatch):
     monkeypatch.setenv("SECRET", "hunter2")
     write("conf/model/mine.yaml", DECAY + "description: ${oc.env:SECRET} ${")

@@ -17,7 +17,7 @@ from fracx._cli.build import build_experiment
 from fracx._cli.folders import BUILT_IN, group_files, user_folders
 from fracx._cli.overrides import Override, is_dimension, is_for_hydra, parse
 from fracx._cli.settings import GROUPS, Settings, defaults
-from fracx._cli.sources import ROOT, interpolation_error, search_path
+from fracx._cli.sources import ROOT, interpolation_error, packed, search_path, unpacked
 from fracx._contracts import registry
 from fracx._errors import InputError, shown, suggest
 from fracx._run.experiment import Experiment
@@ -89,6 +89,10 @@ class Loader(ConfigLoaderImpl):
                 f"experiment: a config can't choose {shown(preset)} by this key. Write "
                 f"'defaults: [experiment: {preset}]', or give it on the command line."
             )
+        for key in (key for key in (*files, *preset) if key not in defaults()):
+            chosen = [choice.lstrip("+") for choice in selection if not is_for_hydra(choice)]
+            place = ", ".join(chosen) or f"{self.config_name}.yaml"
+            raise InputError(f"{place}: unknown key {shown(key)}. {suggest(key, defaults())}")
         settings = Settings(self.folders, files, preset)
         items = (parse(argument) for argument in arguments if not is_for_hydra(argument))
         settings.override([_single(i) for i in items if not self._is_group(i)], self.optional)
@@ -130,7 +134,7 @@ class Loader(ConfigLoaderImpl):
         except HydraException as error:
             raise InputError(_brief(error)) from None
         content: Any = OmegaConf.masked_copy(config, [str(k) for k in config if k != "hydra"])
-        self._composed[selection] = OmegaConf.to_container(content)  # type: ignore[assignment]
+        self._composed[selection] = unpacked(OmegaConf.to_container(content))
         return config
 
 
@@ -140,30 +144,21 @@ def fill(config: DictConfig, keys: Mapping[str, Any]) -> None:
         with open_dict(config):
             for key in [key for key in config if key != "hydra"]:
                 del config[key]
-            for key, value in _plain(keys).items():
+            for key, value in packed(keys).items():
                 config[key] = value
     except OmegaConfBaseException as error:
         raise interpolation_error(error) from None
 
 
 def resolved(keys: Mapping[str, Any]) -> dict[str, Any]:
-    """Return the keys with each ${…} replaced by its value."""
-    if "${" not in repr(keys):
-        return dict(_plain(keys))
+    """Return the keys as plain data, with each ${…} replaced by its value."""
+    values = packed(keys)
     try:
-        values: Any = OmegaConf.to_container(OmegaConf.create(_plain(keys)), resolve=True)
+        if "${" in repr(values):
+            values = OmegaConf.to_container(OmegaConf.create(values), resolve=True)
     except OmegaConfBaseException as error:
         raise interpolation_error(error) from None
-    return dict(values)
-
-
-def _plain(value: Any) -> Any:
-    """Return a value without the subclasses of str that OmegaConf and YAML refuse."""
-    if isinstance(value, Mapping):
-        return {str(key): _plain(item) for key, item in value.items()}
-    if isinstance(value, list):
-        return [_plain(item) for item in value]
-    return str(value) if isinstance(value, str) else value
+    return dict(unpacked(values))
 
 
 def _single(item: Override) -> Override:

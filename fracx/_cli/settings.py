@@ -9,7 +9,7 @@ The result is plain data, in which `model`, `solver` and `analysis` each have on
 
 import copy
 import functools
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -86,7 +86,7 @@ class Settings:
             order = self.keys["order"]
             self.keys[key] = _merged(order if _is_map(order) else {OTHER_STATES: order}, value)
         else:
-            self.keys[key] = _merged(None, value)
+            self.keys[key] = _merged(None, value, plain_name)
 
     def _set_model(self, given: Any, edit: bool) -> None:
         given = given if _is_map(given) else {"name": given}
@@ -95,11 +95,11 @@ class Settings:
             return
         if "name" in given:
             name = _name(given["name"], "model")
-            if name != self.keys["model"].get("name"):
+            if name != self.keys["model"].get("name") or _is_map(self.keys["model"][BASE]):
                 file = group_files(self.folders, "model").get(name)
                 self.keys["model"] = {BASE: str(file) if file else name}
             given = {**given, "name": name}
-        self.keys["model"] = _merged(self.keys["model"], given)
+        self.keys["model"] = _merged(self.keys["model"], given, plain_name)
 
     def _set_solver(self, given: Any) -> None:
         given = given if _is_map(given) else {"name": given}
@@ -170,13 +170,13 @@ def _is_map(value: Any) -> bool:
     return isinstance(value, Mapping)
 
 
-def _merged(old: Any, new: Any) -> Any:
-    """Return `new` on top of `old`: mappings merge, and anything else is replaced."""
+def _merged(old: Any, new: Any, spell: Callable[[str], str] = str) -> Any:
+    """Return `new`, its keys spelt by `spell`, on top of `old`. Only mappings merge."""
     if not _is_map(new):
         return new
     merged = dict(old) if _is_map(old) else {}
     for key, value in new.items():
-        merged[plain_name(key)] = _merged(merged.get(plain_name(key)), value)
+        merged[spell(key)] = _merged(merged.get(spell(key)), value, spell)
     return merged
 
 

@@ -1,6 +1,7 @@
 """Where Hydra finds configs: the user's folders, then ours, where each plugin is an option."""
 
-from collections.abc import Sequence
+import json
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +22,8 @@ from fracx._errors import InputError
 # Our conf/config.yaml goes by this name too, so that no config.yaml of another project hides it.
 ROOT = "fracx"
 
+_LONG_LIST = 100
+
 
 class Folder(FileConfigSource):
     """A folder of configs. Of a model, solver or analysis, Hydra is only ever told the name."""
@@ -40,7 +43,7 @@ class Folder(FileConfigSource):
                 if len(words) == 2 and words[0] == "@package":
                     header["package"] = words[1]
         try:
-            config = OmegaConf.create(content)
+            config = OmegaConf.create(packed(content))
         except OmegaConfBaseException as error:
             raise interpolation_error(error, f"{file}, ") from None
         return ConfigResult(self.provider, self.full_path(), config, header)
@@ -70,6 +73,28 @@ def search_path(folders: Sequence[Path]) -> ConfigSearchPath:
         provider = "main" if folder == BUILT_IN else "user"
         path.append(provider, f"fracx://{folder}", anchor=SearchPathQuery(provider="hydra"))
     return path
+
+
+def packed(value: Any) -> Any:
+    """Return data fit for OmegaConf: plain `str`, and each long list as one value.
+
+    It would take half a millisecond over each of a list's items.
+    """
+    if isinstance(value, Mapping):
+        return {str(key): packed(item) for key, item in value.items()}
+    if not isinstance(value, list):
+        return str(value) if isinstance(value, str) else value
+    if len(value) > _LONG_LIST and "${" not in (text := json.dumps(value)):
+        return text.encode()
+    return [packed(item) for item in value]
+
+
+def unpacked(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {key: unpacked(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [unpacked(item) for item in value]
+    return json.loads(value) if isinstance(value, bytes) else value
 
 
 def interpolation_error(error: OmegaConfBaseException, place: str = "") -> InputError:
