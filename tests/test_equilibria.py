@@ -86,6 +86,20 @@ def test_liu():
     assert data.critical_order.values[indices[1:]] == pytest.approx(0.916045173, abs=1e-9)
 
 
+def test_the_catalytic_oscillator_between_its_folds():
+    """The folds are at p = 1.04204851 and 1.05220029, as in MatCont's manual to six digits."""
+    equations = {
+        "x": "5*z^2 - 2*x^2 - 10*x*y",
+        "y": "p*z - 0.1*y - 10*x*y",
+        "s": "0.0675*z - 0.027*s",
+    }
+    domain = {state: [0, 1] for state in equations}
+    model = model_of(equations, {"p": 1}, domain, define={"z": "1 - x - y - s"})
+    data = equilibria(model, 1, params={"p": [1.0420485, 1.04204852, 1.05220028, 1.0522003]})
+    assert (data.search == "exhaustive").all()
+    assert data.found.values.tolist() == [1, 3, 3, 1]
+
+
 def test_unequal_orders():
     data = equilibria("karthikeyan2023", {"u": [0.95243678, 0.95243680], "v": 0.8})
     assert data.stability.values[:, 2].tolist() == ["stable", "unstable"]

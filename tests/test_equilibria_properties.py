@@ -94,7 +94,7 @@ def test_verdicts_agree_with_solves_started_nearby(equal):
     names = [f"a{i}{j}" for i in range(3) for j in range(3)]
     model = model_of(equations, dict.fromkeys(names, 0), initial={"x0": 1.0001, "x1": 1, "x2": 1})
     seen = []
-    for _ in range(24):
+    for _ in range(30):
         matrix = (2 * draw.normal(size=(3, 3)) - np.eye(3)).round(1)
         orders = draw.integers(6, 11, 1 if equal else 3) / 10 * np.ones(3)
         run = fracx.run(
@@ -108,7 +108,7 @@ def test_verdicts_agree_with_solves_started_nearby(equal):
         gaps = np.abs(run["solution"].trajectory.values - 1).max(axis=1)
         assert verdict == ("stable" if gaps[1500:].max() < 1e-4 else "unstable"), (matrix, orders)
         seen.append(verdict)
-    assert min(seen.count("stable"), seen.count("unstable")) >= 6
+    assert min(seen.count("stable"), seen.count("unstable")) >= 8
 
 
 def test_the_zero_count_matches_a_chain_of_equal_orders():

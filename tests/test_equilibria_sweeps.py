@@ -12,6 +12,7 @@ import fracx
 from fracx.plugin import Caution, Results, Table, Variable
 
 GRID = {"theta": np.arange(41) / 40, "mu": np.arange(35) / 250}
+CONICS = model_of({"x": "x^2 + y^2 + b*x*y - a", "y": "b*x^2 - y^2 + x - 1"}, {"a": 1, "b": 1})
 
 
 @pytest.fixture(scope="module")
@@ -49,6 +50,7 @@ def test_the_map_matches_the_cubic(plane):
     [
         ("djakaria2021", {"delta": [0, 0.011, 0.1, 0.29, 0.395, 0.5], "alpha": [0, 1, 2]}),
         ("rayungsari2023", {"m": [0, 0.3, 0.6, 1], "k1": [-0.1, 0, 0.3], "c2": [0.02, 0.12]}),
+        (CONICS, {"a": np.arange(-2, 7), "b": [-1, 0, 1, 2]}),
         ("lorenz", {"rho": np.arange(-2, 8), "sigma": [0, 10]}),
         ("sir", {"beta": np.arange(9) / 50, "mu": [0, 0.02]}),
     ],
@@ -65,6 +67,13 @@ def test_a_sweep_agrees_with_single_members_at_special_values(model, params):
             assert np.allclose(
                 member.critical_order[same], alone.critical_order[row], equal_nan=True
             )
+
+
+def test_the_saddle_keeps_its_index_where_the_other_branch_takes_its_place():
+    grid = {"theta": np.arange(50) / 50, "mu": np.arange(50) / 500}
+    data = equilibria("karthikeyan2023", params=grid)
+    determinants = data.eigenvalue.prod("mode", skipna=False).real
+    assert determinants[..., 2].min() > 0 > determinants[..., 3].max()
 
 
 def test_an_index_follows_a_branch_through_an_s_curve():

@@ -22,10 +22,10 @@ Chain = dict[Node, int]
 _OTHER_SUPPORT = 0.5
 """What it adds to the distance between two points if a state is zero in just one."""
 _OTHER_SIGN = 0.4
-"""What it adds if their determinants differ in sign, where equilibria have come or gone.
+"""What it adds if their determinants differ in sign, as the two halves of a fold do.
 
-The sign tells apart the two halves of a fold. It is ignored elsewhere, as two branches that cross
-exchange it.
+Branches that cross exchange their signs. So on a branch that has both, it counts only where
+equilibria have come or gone.
 """
 
 
@@ -76,6 +76,8 @@ class Atlas:
                 self.points[(*node, branch)] = points[node][rank]
                 self.signs[(*node, branch)] = signs[node][rank]
         self.slopes = np.stack([self._slopes(axis) for axis in range(len(axes))], axis=-1)
+        flat = self.signs.reshape(self.counts.size, len(chains))
+        self.steady = (flat >= 0).all(axis=0) | (flat <= 0).all(axis=0)
         self._extend(chains)
 
     def _distances(self, points: FloatArray, others: FloatArray) -> FloatArray:
@@ -144,7 +146,8 @@ class Atlas:
         expected = self._predicted(self.points[near], drift)
         points, signs = _features([e for survey in surveys for e in survey.equilibria], self.size)
         costs = self._distances(points[:, None], expected[owners]) + self.remoteness[near][owners]
-        telling = self.signs[near] * (self.counts[near] != counts)[:, None]
+        changed = (self.counts[near] != counts)[:, None] | (self.remoteness[near] > 0)
+        telling = self.signs[near] * (changed | self.steady)
         costs += _OTHER_SIGN * (signs[:, None] * telling[owners] < 0)
         best, found = costs.argmin(axis=1).tolist(), []
         for start, stop in itertools.pairwise(itertools.accumulate(counts, initial=0)):

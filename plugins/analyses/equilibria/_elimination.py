@@ -108,7 +108,7 @@ class Eliminator:
         factored = [self.factors(poly) for poly in added if not poly.is_zero()]
         known = _union(piece.nonzero, *map(self.factors, barred))
         cases = [_Case(piece.solved, [*((p,) for p in piece.equations), *factored], known)]
-        pieces = []
+        pieces: list[Piece] = []
         while cases:
             if len(cases) > _DEEPEST and len(pieces) > 4 * _DEEPEST:
                 raise OverBudget
@@ -199,7 +199,28 @@ class Eliminator:
             if not more and (other := lone.setdefault(state, poly)) is not poly:
                 return [] if not self.system.symbols else self._apart(poly, other, state)
         pivots = list(self._pivots(case, single))
-        return self._solve(case, *min(pivots, key=lambda p: p[0])[1:]) if pivots else None
+        if pivots:
+            return self._solve(case, *min(pivots, key=lambda pivot: pivot[0])[1:])
+        return self._lower(case, single) if self.system.symbols else None
+
+    def _lower(self, case: _Case, single: Sequence[Poly]) -> list[_Case] | None:
+        """Lower a degree by pseudo-division. With no open constants a Gröbner basis does better."""
+        for state in range(self.size):
+            if len(holders := [poly for poly in single if poly.degrees()[state] > 0]) > 1:
+                break
+        else:
+            return None
+        low, high = sorted(holders, key=lambda poly: (poly.degrees()[state], len(poly)))[:2]
+        power = self.system.ring.gen(state) ** low.degrees()[state]
+        lead, rest = divmod(low, power)
+        remainder = high
+        while top := remainder // power:
+            self.budget.spend(len(remainder) * len(low) * words(remainder))
+            remainder = lead * remainder - top * low
+        divisors = [f for f in self.factors(lead) if f not in case.nonzero]
+        lowered = self._instead(case, high, [remainder])
+        cases = [lowered._replace(nonzero=_union(case.nonzero, divisors))]
+        return [*cases, self._instead(case, low, [lead, rest])] if divisors else cases
 
     def _apart(self, poly: Poly, other: Poly, state: int) -> list[_Case]:
         """Two irreducible polynomials in one state share no zero, unless their resultant is 0."""
@@ -226,6 +247,10 @@ class Eliminator:
         sample = poly.subs(witness) if witness else poly
         signs = {c > 0 for c in sample.coeffs()}
         if len(signs) != 1:
+            return []
+        # Other signs could hold at the witness and fail over most of a sweep.
+        mixed = witness and len({c > 0 for c in poly.coeffs()}) > 1
+        if mixed and all(pole % poly for pole in self.system.poles):
             return []
         groups = by_monomial(poly, self.size)
         odd = (i for powers in groups for i, power in enumerate(powers) if power % 2)

@@ -173,7 +173,8 @@ class Family:
         points = np.stack([picked(point[state].middle) for state in range(size)], axis=-1)
         jacobians, errors = np.zeros((2, len(points), size, size))
         if recipe.jacobian is None:
-            jacobians, eigenvalues = jacobians + np.nan, points + complex(np.nan, np.nan)
+            jacobians += np.nan
+            eigenvalues = np.full(points.shape, complex(np.nan, np.nan), complex)
         else:
             denominators = [evaluator.value(form, point) for form in recipe.denominators]
             for (i, j), form in recipe.jacobian.items():

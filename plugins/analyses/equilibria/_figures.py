@@ -16,6 +16,7 @@ from ._summary import VERDICTS, orders_at, turns
 if TYPE_CHECKING:
     import xarray as xr
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 _MARKERS = "osD^vP<"
 _EVENTS = "s^vPX"
@@ -49,7 +50,7 @@ def _support(
     points: FloatArray, states: Sequence[str], spell: Callable[[str], str] = drawing.symbol
 ) -> str:
     """Return which states are not zero along a branch."""
-    present = np.nan_to_num(points).reshape(-1, len(states)).any(axis=0)
+    present = np.asarray(np.nan_to_num(points).reshape(-1, len(states)).any(axis=0))
     if present.all() or not present.any():
         return "interior" if present.any() else "origin"
     if present.sum() > 5:
@@ -97,8 +98,7 @@ def _eigenvalues(results: Results, index: Sequence[int]) -> Plot | None:
 def _sector(axes: "Axes", order: float, radius: float) -> None:
     rim = radius * np.exp(0.5j * np.pi * order * np.linspace(-1, 1, 9))
     label = f"unstable sector at order {order:g}"
-    style = {"facecolor": "0.9", "edgecolor": "0.5", "linewidth": 0.6, "zorder": 0}
-    axes.fill([0, *rim.real], [0, *rim.imag], label=label, **style)
+    axes.fill([0, *rim.real], [0, *rim.imag], fc="0.9", ec="0.5", lw=0.6, zorder=0, label=label)
 
 
 def _spread(data: "xr.Dataset", dim: str, most: int) -> NDArray[np.intp]:
@@ -111,44 +111,30 @@ def _diagram(results: Results, dim: str, fixed: Mapping[str, int]) -> Plot | Non
     place = {**fixed, dim: _spread(results.data, dim, _MOST_ALONG)}
     data = results.data[["point", "stability"]].isel(place).compute()
     x, points, verdicts = data[dim].values, data["point"].values, data["stability"].values
-    branches = np.flatnonzero((verdicts != "").any(axis=0))
-    if not len(branches):
+    branches = np.flatnonzero((verdicts != "").any(axis=0)).tolist()
+    if not branches:
         return None
+    few = branches[-1] < _MOST_BRANCHES
+    colours = {branch: drawing.COLOURS[branch if few else 0] for branch in branches}
     states, tails = results.states[:_MOST_PANELS], _tails(results, place)
-    changes, symbol = list(turns(verdicts)), drawing.symbol(results.swept[dim])
-    changes = changes if len(changes) <= len(_EVENTS) else []
-    columns = 1 if len(states) <= 3 else 2
-    figure, grid = drawing.figure(-(-len(states) // columns), columns, sharex=True, squeeze=False)
-    for k, axes in enumerate(grid.flat):
-        if k >= len(states):
-            axes.remove()
-            continue
+    figure, panels = _panels(results, states, dim)
+    for k, axes in enumerate(panels):
         if tails is not None:
-            style = {"color": "0.85", "linewidth": 0, "label": "range of the solution's tail"}
-            axes.fill_between(x, tails[0][:, k], tails[1][:, k], **style)
-        for branch in branches:
-            _branch(axes, x, points[:, branch, k], verdicts[:, branch], _colour(branch, branches))
-        for (branch, *ends), marker in zip(changes, _EVENTS, strict=False):
-            at = x[ends].mean()
-            label = (
-                f"{branch} turns {verdicts[ends[1], branch]}, {symbol} ≈ {_rounded(at, x[ends])}"
-            )
-            style = {"color": _colour(branch, branches), "markeredgecolor": "black", "zorder": 6}
-            axes.plot(at, points[ends, branch, k].mean(), marker, label=label, **style)
+            label = "range of the solution's tail"
+            axes.fill_between(x, *tails[..., k], color="0.85", linewidth=0, label=label)
+        for branch, colour in colours.items():
+            _branch(axes, x, points[:, branch, k], verdicts[:, branch], colour)
+        _events(axes, x, points[..., k], verdicts, colours, drawing.symbol(results.swept[dim]))
         _leave_out_poles(axes, points[..., k], None if tails is None else tails[..., k])
-        axes.set_ylabel(drawing.label(states[k], results))
-        if k + columns >= len(states):
-            axes.set_xlabel(drawing.label(dim, results))
-            axes.tick_params(labelbottom=True)
         if len(x) > 2 and x[0] > 0 and 5 * np.median(x) < x[-1]:
             axes.set_xscale("log")
-    names = {b: f"{b}: {_support(points[:, b], results.states)}" for b in branches}
-    keys = [Line2D([], [], color=_colour(b, branches), label=name) for b, name in names.items()]
-    keys = keys if branches[-1] < _MOST_BRANCHES else []
+    keys = [
+        Line2D([], [], color=colour, label=f"{b}: {_support(points[:, b], results.states)}")
+        for b, colour in (colours.items() if few else ())
+    ]
     for verdict in (verdict for verdict in VERDICTS if (verdicts == verdict).any()):
-        marker = drawing.marker_style(verdict) if verdict == "marginal" else {}
-        style = {**drawing.line_style(verdict), **marker, "markersize": 3.5}
-        keys.append(Line2D([], [], color="0.3", label=verdict, **style))
+        style = drawing.marker_style if verdict == "marginal" else drawing.line_style
+        keys.append(Line2D([], [], color="0.3", label=verdict, markersize=3.5, **style(verdict)))
     drawing.legend(figure, keys)
     caption = f"Equilibria against {results.swept[dim]}: solid where stable, dashed where unstable."
     if states != results.states:
@@ -156,14 +142,36 @@ def _diagram(results: Results, dim: str, fixed: Mapping[str, int]) -> Plot | Non
     return Plot("bifurcation_diagram", caption, figure)
 
 
-def _rounded(middle: float, ends: FloatArray) -> str:
-    """Return a value with no more digits than the two members around it can vouch for."""
-    digits = np.log10(np.abs(ends).max() / np.ptp(ends)) + 1.3
-    return f"{middle:.{max(2, int(digits))}g}".replace("-", "−")
+def _panels(results: Results, states: Sequence[str], dim: str) -> tuple["Figure", list["Axes"]]:
+    columns = 1 if len(states) <= 3 else 2
+    figure, grid = drawing.figure(-(-len(states) // columns), columns, sharex=True, squeeze=False)
+    panels = list(grid.flat)
+    if len(panels) > len(states):
+        panels.pop().remove()
+    for axes, state in zip(panels, states, strict=True):
+        axes.set_ylabel(drawing.label(state, results))
+    for axes in panels[-columns:]:
+        axes.set_xlabel(drawing.label(dim, results))
+        axes.tick_params(labelbottom=True)
+    return figure, panels
 
 
-def _colour(branch: int, branches: NDArray[np.intp]) -> str:
-    return drawing.COLOURS[branch if branches[-1] < _MOST_BRANCHES else 0]
+def _events(
+    axes: "Axes",
+    x: FloatArray,
+    values: FloatArray,
+    verdicts: NDArray,
+    colours: Mapping[int, str],
+    symbol: str,
+) -> None:
+    """Mark the changes of stability, if they are few, each between two members."""
+    changes = list(turns(verdicts))
+    for k, (branch, *ends) in enumerate(changes if len(changes) <= len(_EVENTS) else ()):
+        digits = int(np.log10(np.abs(x[ends]).max() / np.ptp(x[ends])) + 2.5)
+        low, high = (f"{end:.{digits}g}".replace("-", "−") for end in x[ends])
+        label = f"{branch} turns {verdicts[ends[1], branch]}, {low} < {symbol} < {high}"
+        place = x[ends].mean(), values[ends, branch].mean()
+        axes.plot(*place, _EVENTS[k], color=colours[branch], mec="black", zorder=6, label=label)
 
 
 def _tails(results: Results, place: Mapping[str, Any]) -> FloatArray | None:

@@ -17,15 +17,15 @@ from ._survey import diagonal_blocks
 
 EPSILON = float(np.finfo(float).eps)
 
-_ACCURACY = 1e-9
+_ACCURACY = 5e-9
 _EDGE_BITS = 256
 
 
 def enclosed(jacobians: FloatArray, errors: FloatArray) -> tuple[ComplexArray, NDArray[np.bool_]]:
-    """Return each matrix's eigenvalues, and whether all are certain to 1e-9 of their size."""
+    """Return each matrix's eigenvalues, and whether all are certain to 5e-9 of their size."""
     values, certain = _gerschgorin(jacobians, errors)
     patterns: dict[bytes, list[int]] = {}
-    for row in np.flatnonzero(~certain):
+    for row in np.flatnonzero(~certain).tolist():
         patterns.setdefault(((jacobians[row] != 0) | (errors[row] != 0)).tobytes(), []).append(row)
     for pattern, rows in patterns.items():
         certain[rows] = True
@@ -54,7 +54,7 @@ def _gerschgorin(
 ) -> tuple[ComplexArray, NDArray[np.bool_]]:
     """V⁻¹JV = Λ + V⁻¹(JV − VΛ), so the rows of the last term bound the errors in Λ."""
     size = matrices.shape[-1]
-    finite = np.isfinite(matrices).all(axis=(1, 2))
+    finite = np.asarray(np.isfinite(matrices).all(axis=(1, 2)))
     matrices = np.where(finite[:, None, None], matrices, 0.0)
     values, vectors = (part.astype(complex) for part in np.linalg.eig(matrices))
     with np.errstate(all="ignore"):
@@ -68,7 +68,10 @@ def _gerschgorin(
         rows, defect = (np.abs(inverse) @ residual).sum(axis=-1), defect.sum(axis=-1)
         radii = rows + 2 * defect * rows.max(axis=-1, keepdims=True)
         # Discs that overlap can pass an eigenvalue along, across all of them at worst.
-        small = (2 * size * radii < _ACCURACY * np.abs(values)) & (defect < 0.5)
+        gaps = np.abs(values[:, None] - values[..., None])
+        touching = (gaps <= radii[:, None] + radii[..., None]).sum(axis=-1) > 1
+        radii = np.where(touching, 2 * (radii * touching).sum(axis=-1, keepdims=True), radii)
+        small = (radii < _ACCURACY * np.abs(values)) & (defect < 0.5)
     return values, finite & regular & small.all(axis=-1)
 
 
@@ -110,7 +113,8 @@ class ExactSpectrum:
         pattern = np.zeros((self.size, self.size), bool)
         for place in self.matrix:
             pattern[place] = True
-        budget, balls = Budget(), []
+        budget = Budget()
+        balls: list[acb] = []
         for block in diagonal_blocks(pattern):
             rows = [[self.matrix.get((i, j), fmpq_poly()) for j in block] for i in block]
             poly = self._characteristic(rows, budget)

@@ -37,14 +37,14 @@ def orders_at(results: Results, index: Sequence[int]) -> list[float]:
     places = zip(results.swept.items(), index, strict=True)
     swept = {name: float(results.data[dim].values[i]) for (dim, name), i in places}
     given = results.config["order"]
-    if not isinstance(given, Mapping) or set(given) != set(results.states):
-        return [swept.get("order", given)] * len(results.states)
-    return [swept.get(f"order_{state}", given[state]) for state in results.states]
+    each = isinstance(given, Mapping) and set(given) == set(results.states)
+    values = {f"order_{state}": given[state] if each else given for state in results.states}
+    return [swept.get(name, swept.get("order", value)) for name, value in values.items()]
 
 
 def _of_member(results: Results) -> Iterator[Finding]:
     index = (0,) * len(results.shape)
-    data = results.at(index).compute()
+    data = results.at(index)
     search, remark = data["search"].item(), data["remark"].item()
     if not search:
         yield Caution(remark)
