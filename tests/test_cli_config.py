@@ -108,6 +108,13 @@ def test_forms_of_a_sweep():
     assert len(configs("-m order={u:1,v:0.5},{u:0.5,v:1}")) == 2
 
 
+def test_a_sweep_over_presets():
+    write("conf/experiment/my/plain.yaml", "solver: collocation\n")
+    first, second = configs("-m experiment=glob(my/*) solver.step=1/8")
+    assert (first["solver"]["step"], second["solver"]["name"]) == (1 / 8, "collocation")
+    assert "Add -m" in command("run experiment=glob(my/*)").err
+
+
 def test_long_lists():
     times = [number / 7 for number in range(1, 500)]
     write("conf/experiment/long.yaml", f"t_eval: {times}\nout: ${{order}}\n")

@@ -16,6 +16,7 @@ from omegaconf.errors import OmegaConfBaseException
 from fracx._cli.build import build_experiment
 from fracx._cli.folders import BUILT_IN, group_files, user_folders
 from fracx._cli.overrides import Override, is_dimension, is_for_hydra, parse
+from fracx._cli.plan import MAX_RUNS, expanded
 from fracx._cli.settings import GROUPS, Settings, defaults
 from fracx._cli.sources import ROOT, interpolation_error, packed, search_path, unpacked
 from fracx._contracts import registry
@@ -65,11 +66,10 @@ class Loader(ConfigLoaderImpl):
         task = [argument for argument in overrides if not is_for_hydra(argument)]
         if run_mode == RunMode.MULTIRUN:
             # The config of a sweep as a whole serves only to say where and how it runs.
-            singles = (item.choose(*item.choices[:1]) for item in map(parse, task))
+            kept = (item for item in map(parse, task) if item.key == "out" or self._is_group(item))
+            listed = (expanded(item, self.options, MAX_RUNS) for item in kept)
             overrides = [argument for argument in overrides if is_for_hydra(argument)]
-            overrides += [
-                str(item) for item in singles if item.key == "out" or self._is_group(item)
-            ]
+            overrides += [str(item.choose(*item.choices[:1])) for item in listed]
         config = self._compose(self.selection(overrides))
         fill(config, self.settings(overrides).keys)
         config.hydra.overrides.task = task
