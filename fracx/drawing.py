@@ -66,7 +66,8 @@ def figure(
     # Ticks that depend on a panel's size can change after the layout, and push a label out.
     for panel in made.axes:
         if panel.name == "rectilinear":
-            panel.locator_params("x", nbins=8 if columns == 1 else 6 if columns == 2 else 5)
+            panel.locator_params("x", nbins=8 if columns == 1 else 6 if columns == 2 else 4)
+            panel.ticklabel_format(axis="x", scilimits=(-3, 5) if columns == 1 else (-2, 4))
             panel.locator_params("y", nbins=8 if rows == 1 else 5)
     return made, axes
 

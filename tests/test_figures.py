@@ -108,10 +108,11 @@ def test_a_selection_is_drawn_with_its_own_params():
         assert rate == pytest.approx(-3 * x)
 
 
-def test_a_diverging_member_does_not_flatten_the_others():
-    run = fracx.solve(BLOW_UP, order=1, t_end=3, params={"a": [-1, 1]})
+@pytest.mark.parametrize("solver", ["collocation", fracx.get_solver("euler", step=0.5)])
+def test_a_diverging_member_does_not_flatten_the_others(solver):
+    run = fracx.solve(BLOW_UP, order=1, t_end=30, params={"a": [-1, 1]}, solver=solver)
     axes = fracx.figures(run)["time_series"].axes[0]
-    assert axes.get_ylim()[1] < 100
+    assert axes.get_ylim()[1] < 10
     assert [line.get_marker() for line in axes.lines].count("x") == 1
 
 

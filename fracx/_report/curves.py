@@ -18,6 +18,7 @@ _MOST_STEPS = 5_000_000
 _FEWEST_POINTS = 400
 _ROUNDS = 3
 _ESCAPE = 30
+_BESIDE = 5
 
 SOLVED_AGAIN = "Between the stored samples, the curves come from solving again."
 INTERPOLATED = "Between the stored samples, the curves are interpolated."
@@ -73,7 +74,9 @@ def curves_of(results: Results, indices: Sequence[tuple[int, ...]]) -> list[Curv
     most = max(_FEWEST_POINTS, min(most, _MOST_VALUES // len(results.states)))
     with np.errstate(all="ignore"):
         curves = [_curve(results, index, most) for index in indices]
-    return [curve for curve in curves if len(curve.times)]
+    curves = [curve for curve in curves if len(curve.times)]
+    usual = max((np.abs(c.values).max() for c in curves if c.status == "ok"), default=0)
+    return [_in_view(curve, usual) for curve in curves] if usual else curves
 
 
 def notes(curves: Sequence[Curve]) -> list[str]:
@@ -108,13 +111,14 @@ def _valid(curve: Curve) -> Curve:
     return _part(curve, np.isfinite(curve.values).all(axis=1))
 
 
-def _in_view(curve: Curve) -> Curve:
-    """Cut a diverging curve where it would flatten all that went before."""
+def _in_view(curve: Curve, usual: float = 0) -> Curve:
+    """Cut a diverging curve where it would flatten its own past, or values of the usual size."""
     if curve.status != "diverged" or len(curve.times) < 3:
         return curve
     size = np.abs(curve.values).max(axis=1)
     early = curve.times <= (curve.times[0] + curve.times[-1]) / 2
-    beyond = np.flatnonzero(size > _ESCAPE * (size[early].max() or np.inf))
+    limit = _BESIDE * max(usual, size[0]) if usual else _ESCAPE * size[early].max()
+    beyond = np.flatnonzero(size > (limit or np.inf))
     return _part(curve, slice(max(2, beyond[0]))) if len(beyond) else curve
 
 

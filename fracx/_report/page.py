@@ -55,6 +55,8 @@ class Page:
     remark: str = ""
     """A sentence under the command."""
     settings: Table | None = None
+    numbered: bool = True
+    """Whether the page numbers its figures."""
     versions: Mapping[str, str] = field(default_factory=lambda: {"fracx": VERSION})
 
 

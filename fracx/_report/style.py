@@ -82,7 +82,7 @@ class StyledFigure(Figure):
         axes = (getattr(panel, f"{name}axis", None) for panel in self.axes for name in "xyz")
         for axis in filter(None, axes):
             formatter, size = axis.get_major_formatter(), abs(axis.get_view_interval()).max()
-            if isinstance(formatter, ScalarFormatter) and not 2e-2 < size < 1e5:
+            if isinstance(formatter, ScalarFormatter) and not 2e-2 < size < 1e4:
                 formatter.set_useMathText(True)
 
     def savefig(self, *args: Any, **options: Any) -> None:
