@@ -170,6 +170,14 @@ def test_the_level_comes_close_to_the_largest():
     assert 5.23 < boxed["level"] < 5.25
 
 
+def test_a_sublevel_set_in_four_states():
+    equations = {"S": "0.02 - 0.5*S*I - 0.02*S", "E": "0.5*S*I - 0.22*E", "I": "0.2*E - 0.12*I"}
+    model = model_of({**equations, "R": "0.1*I - 0.02*R"})
+    result = analyse("lyapunov", model)
+    assert (result["verdict"], result["strict"]) == ("proved", True)
+    check_lyapunov(Field(model), result)
+
+
 def test_the_equilibrium_nearest_to_a_point():
     model = model_of({"x": "x - x^3"}, "real")
     assert analyse("lyapunov", model, equilibrium={"x": -0.8})["point"] == [-1]

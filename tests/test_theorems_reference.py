@@ -96,6 +96,7 @@ def test_boundary_equilibrium(gamma, options, verdict):
     assert result["verdict"] == verdict
     assert list(result["point"]) == [gamma, 0]
     assert np.isinf(result["level"]) == (verdict == "proved")
+    assert result["level"] > 17
     check_lyapunov(Field("zulaikha2018", params), result)
 
 

@@ -22,7 +22,9 @@ def _introduction(problem: Problem, found: Finding) -> str:
     candidate = found.candidate
     numbers = (*problem.centre.values(), *candidate.function.atoms(sympy.Rational, Constant))
     note = (
-        "" if all(map(words.is_exact, numbers)) else " Numbers are rounded here, not in the proof."
+        ""
+        if all(map(words.is_exact, numbers))
+        else " Numbers are rounded here; the proof uses the exact ones."
     )
     return (
         f"For the equilibrium {words.vector(problem.centre.values())}, take {candidate.title}, "

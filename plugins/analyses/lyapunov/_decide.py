@@ -22,7 +22,8 @@ from . import _arguments as arguments
 from . import _given as given
 from ._equilibrium import choose, locate
 from ._functions import Candidate, Finding, Problem, diagonal, has_volterra, volterra
-from ._level import outlook, sublevel
+from ._level import sublevel
+from ._outlook import outlook
 from ._weights import Search, linearised
 
 _FARTHEST = 20.0
@@ -238,7 +239,7 @@ def _local_candidates(
 def _widest(problem: Problem, candidates: list[Candidate]) -> Finding:
     """Prove the candidate whose region looks largest. One that is strict goes before the others."""
     distinct = {candidate.function: candidate for candidate in candidates}.values()
-    looks = sorted(((outlook(problem, c), c) for c in distinct), key=lambda pair: -pair[0].volume)
+    looks = sorted(((outlook(problem, c), c) for c in distinct), key=lambda pair: -pair[0].size)
     weak = None
     for seen, candidate in looks[:_MOST_SUBLEVELS]:
         if found := sublevel(problem, candidate, seen):
