@@ -54,7 +54,7 @@ def uncertainty(problem: Problem, values: FloatArray, variance: float) -> Uncert
         _partners(problem.names, adrift, j, lost & felt, 0.01)
         if lost[j]
         else _partners(problem.names, inflation, j, ~lost & tangled[j], 0.9)
-        for j in everything
+        for j in range(len(values))
     ]
     return Uncertainty(relative * problem.coordinates.stretch(values), grades.tolist(), confounded)
 
