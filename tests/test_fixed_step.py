@@ -134,9 +134,10 @@ def test_rk4_is_the_classical_method_and_interpolates_as_well():
     np.testing.assert_allclose(y, np.exp(y.time), rtol=3e-6)
 
 
-def test_rk4_refuses_a_fractional_order():
+@pytest.mark.parametrize("order", [0.9, [1, 0.9], {"x": 1, "y": 0.9}])
+def test_rk4_refuses_a_fractional_order(order):
     with pytest.raises(fracx.InputError, match=r"order 1 only, not 0\.9"):
-        fracx.solve(FORCED, order=[1, 0.9], solver="rk4")
+        fracx.solve(FORCED, order=order, solver="rk4")
 
 
 @pytest.mark.parametrize("name", ["pece", "euler", "grunwald", "trapezoid", "rk4"])

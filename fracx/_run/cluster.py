@@ -22,7 +22,7 @@ _INSTALL = "Install the same versions on every machine of the cluster."
 def read_cluster(given: Any) -> Any:
     """Return "local", a scheduler's address, or a `Client`."""
     if not util.find_spec("distributed"):
-        raise InputError("cluster: this needs Dask. Run: pip install 'fracx-dynamics[dask]'")
+        raise InputError("cluster: this needs Dask. Run: pip install 'dask[distributed]'")
     given = getattr(given, "scheduler_address", given)
     if isinstance(given, str):
         address = re.fullmatch(r"(\w+://)?[^\s/]+:(\d{1,5})/?", given)

@@ -143,11 +143,14 @@ class Experiment:
                     "Leave out solver=none."
                 )
         if self.solver:
-            if not self.solver.fractional:
-                refuse_fractional(self.solver, self.values("order").min())
-            self.solver.check(self)
+            self._check_solver(self.solver)
             self._check_start()
         self.analyses = tuple(analysis.prepare(self) for analysis in self.analyses)
+
+    def _check_solver(self, solver: Solver) -> None:
+        if not solver.fractional:
+            refuse_fractional(solver, self.values("order").min())
+        solver.check(self)
 
     def _check_start(self) -> None:
         """Refuse a run none of whose members, as far as a sample shows, has a rate at t = 0."""

@@ -28,7 +28,7 @@ def solve_single(experiment: Experiment) -> xr.Dataset:
     """Return the same as a job's group `solution`, with the root's attributes."""
     model, solver = experiment.model, experiment.solver
     assert solver is not None
-    solver.check(experiment)
+    experiment._check_solver(solver)
     spacing = experiment._times.config()
     time = _even_times(**spacing) if "samples" in spacing else _index(experiment.times, "time")
     times, cancel = np.array(time.values), np.zeros(2, np.int64)

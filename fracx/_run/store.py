@@ -41,7 +41,7 @@ class Store:
         if found != schema.FORMAT:
             raise InputError(
                 f"{path}: its fracx_format is {shown(found)}, and this fracx knows format "
-                f"{schema.FORMAT} only. Upgrade with: pip install --upgrade fracx-dynamics"
+                f"{schema.FORMAT} only. Open it with a newer release of fracx."
             )
         return store
 
