@@ -208,6 +208,16 @@ def test_type_of_the_normal_form(order, cubic, expected):
     assert data.criticality[0] == expected
 
 
+def test_the_starts_memory_does_not_decide_the_type():
+    """By harmonic balance this one is barely supercritical; short solves show the opposite."""
+    numbers = np.random.default_rng(34).normal(size=(2, 5)).round(2)
+    terms = ("x^2", "x*y", "y^2", "x^3", "x*y^2")
+    u, v = (" + ".join(f"({c})*{t}" for c, t in zip(row, terms, strict=True)) for row in numbers)
+    near = dict.fromkeys("xy", (-0.1, 0.1))
+    data = follow(system({"x": f"p*x - y + {u}", "y": f"p*y + x + {v}"}, near), (1, 2), order=0.35)
+    assert data.criticality.item() in ("supercritical", "undecided")
+
+
 def test_symmetric_hopf_points_are_both_found():
     hopf = ("hopf", 470 / 19)
     check(follow("lorenz", (0, 30), "rho"), 10, ("branch", 1), hopf, hopf)
@@ -274,6 +284,12 @@ def test_the_continued_param_may_be_swept_too():
 def test_bad_options(model, param, span, words):
     with pytest.raises(fracx.InputError, match=words):
         run(model, span, param)
+
+
+def test_the_shaded_cycles_have_the_normal_forms_radius():
+    panel = fracx.figures(run(oscillator("p"), (-0.5, 1)))["bifurcation_diagram"].axes[0]
+    p, x = panel.collections[0].get_paths()[0].vertices.T
+    assert (p.min(), p.max()) == (0, 1) and x**2 == approx(p, abs=1e-3)
 
 
 def test_summary_and_figures(capsys):

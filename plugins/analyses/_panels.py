@@ -1,12 +1,12 @@
 """Diagrams of the states over one param, as `continuation` and `attractor` both draw them."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fracx import drawing
-from fracx.plugin import Results
+from fracx.plugin import FloatArray, Results
 
 MOST_STATES = 8
 
@@ -28,18 +28,29 @@ def state_panels(results: Results, across: str) -> tuple[Any, list[Any]]:
     return figure, panels[: len(states)]
 
 
-def shade_cycles(panels: list[Any], attractors: Any, along: str) -> bool:
-    """Shade the range of the cycles along a sorted sweep, and say whether there were any."""
-    cycle = attractors["outcome"].values == "cycle"
-    if not cycle.any():
-        return False
-    x, colour = attractors[along].values, drawing.COLOURS[0]
-    alone = cycle & ~np.append(cycle[1:], False) & ~np.append(False, cycle[:-1])
-    for number, axes in enumerate(panels):
-        low, high = (attractors[end].values[:, number] for end in ("low", "high"))
-        band = {"color": colour, "alpha": 0.2}
-        axes.fill_between(x, low, high, cycle, linewidth=0, label="range of the cycle", **band)
-        axes.vlines(x[alone], low[alone], high[alone], linewidth=3, **band)
-        for end in (low, high):
-            axes.plot(x, np.where(cycle, end, np.nan), color=colour, linewidth=0.8)
-    return True
+class Band(NamedTuple):
+    """The range of cycles, a row to each `x`. It is NaN where there is no cycle."""
+
+    x: FloatArray
+    low: FloatArray
+    high: FloatArray
+
+    @classmethod
+    def of(cls, attractors: Any, along: str) -> "Band":
+        """Return the band of the `attractor` group, sorted along its one sweep dimension."""
+        cycle = (attractors["outcome"].values == "cycle")[:, None]
+        low, high = (np.where(cycle, attractors[end].values, np.nan) for end in ("low", "high"))
+        return cls(attractors[along].values, low, high)
+
+    def draw(self, panels: list[Any]) -> bool:
+        """Shade it in each state's panel, and say whether there was anything to shade."""
+        cycle, colour = np.isfinite(self.low[:, 0]), drawing.COLOURS[0]
+        alone = cycle & ~np.append(cycle[1:], False) & ~np.append(False, cycle[:-1])
+        for axes, low, high in zip(
+            panels if cycle.any() else (), self.low.T, self.high.T, strict=False
+        ):
+            shade = {"color": colour, "alpha": 0.2}
+            axes.fill_between(self.x, low, high, linewidth=0, label="range of the cycle", **shade)
+            axes.vlines(self.x[alone], low[alone], high[alone], linewidth=3, **shade)
+            axes.plot(self.x, low, self.x, high, color=colour, linewidth=0.8)
+        return bool(cycle.any())

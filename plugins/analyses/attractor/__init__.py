@@ -94,7 +94,9 @@ def _judge(half: Record) -> Verdict:
     growing = growth(half, forced)
     if growing and growing.outcome == "diverged":
         return growing
-    return resting or repeating or growing or unrepeated(half, laps)
+    # Bounded irregular motion sets new records too, so growth alone is no reason to doubt it.
+    wandering = unrepeated(half, laps)
+    return resting or repeating or (wandering.outcome == "undecided" and growing) or wandering
 
 
 def _round_up(time: float) -> float:

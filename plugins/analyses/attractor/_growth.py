@@ -25,9 +25,7 @@ def growth(record: Record, forced: bool) -> Verdict | None:
         return None
     if (not forced and _is_linear_and_unstable(record)) or _keeps_going(record, growing):
         return Verdict("diverged", "it grows without bound")
-    if (gains[:, 1] > 0.1 * reach[:, -1])[growing].any():
-        return Verdict("undecided", "it has not begun to settle", longer=4)
-    return None
+    return Verdict("undecided", "it has not begun to settle", longer=4)
 
 
 def _is_linear_and_unstable(record: Record) -> bool:

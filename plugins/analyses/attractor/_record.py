@@ -110,7 +110,9 @@ class Record:
         if self.roughness[state] <= 10:  # At a corner a polynomial would overshoot.
             rising = np.diff(series) > 0
             turns = np.flatnonzero(rising[1:] != rising[:-1]) + 1
-            series[turns] = self.at(self._zeros(series, turns + 0.0, of_slope=True))[:, state]
+            series[turns] = self.at(self._zeros(series, turns.astype(float), of_slope=True))[
+                :, state
+            ]
         return series
 
     def extent(self, start: float) -> tuple[FloatArray, FloatArray]:

@@ -9,7 +9,7 @@ import numpy as np
 from fracx import drawing
 from fracx.plugin import Caution, Finding, Plot, Results, Table
 
-from .._panels import MOST_STATES, shade_cycles, state_panels
+from .._panels import MOST_STATES, Band, state_panels
 
 _COLOURS = {
     "cycle": drawing.COLOURS[0],
@@ -120,8 +120,8 @@ def _outcome_map(results: Results, dims: list[str]) -> Plot:
         data["status"].values == "ok", data["outcome"].values, data["status"].values
     )
     figure, axes = drawing.figure()
-    drawing.category_map(axes, data[dims[0]].values, data[dims[1]].values, outcomes, _COLOURS)
-    axes.set(xlabel=drawing.label(dims[0], results), ylabel=drawing.label(dims[1], results))
+    drawing.category_map(axes, data[dims[1]].values, data[dims[0]].values, outcomes.T, _COLOURS)
+    axes.set(xlabel=drawing.label(dims[1], results), ylabel=drawing.label(dims[0], results))
     drawing.legend(figure)
     plane = " and ".join(results.swept[dim] for dim in dims)
     return Plot("attractor_map", f"Long-run behaviour over {plane}{where}.", figure)
@@ -129,7 +129,7 @@ def _outcome_map(results: Results, dims: list[str]) -> Plot:
 
 def _range_diagram(results: Results, data: Any, along: str, where: str) -> Plot:
     figure, panels = state_panels(results, along)
-    shade_cycles(panels, data, along)
+    Band.of(data, along).draw(panels)
     x, outcomes = data[along].values, data["outcome"].values
     dots = {"marker": "o", "markersize": 3 if len(x) < 60 else 1.5, "linestyle": "none"}
     for number, axes in enumerate(panels):

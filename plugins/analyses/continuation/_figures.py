@@ -9,7 +9,8 @@ import numpy as np
 from fracx import drawing
 from fracx.plugin import FloatArray, Plot, Results
 
-from .._panels import MOST_STATES, shade_cycles, state_panels
+from .._panels import MOST_STATES, Band, state_panels
+from ._cycle_ranges import cycle_bands
 from ._summary import KINDS, distinct, varying
 
 _MARKS = {"hopf": ("o", 1, "H"), "fold": ("s", 2, "F"), "branch": ("D", 3, "B")}
@@ -60,7 +61,7 @@ def _diagram(results: Results, data: Any, place: dict[str, int]) -> Plot:
         _mark_events(axes, data, number)
     drawing.legend(figure)
     caption = f"Branches of equilibria over {param}{_at(results, place)}."
-    caption += " Shaded: the range of the cycles that the solves reached." * shaded
+    caption += " Shaded: the range of the cycles that solves reached." * shaded
     caption += f" The first {MOST_STATES} states are shown." * (len(results.states) > MOST_STATES)
     return Plot("bifurcation_diagram", caption, figure)
 
@@ -113,7 +114,9 @@ def _mark_events(axes: Any, data: Any, state: int) -> None:
     angles = np.radians([90, 45, 135, 0, 180, -45, -135, -90])
     offsets = 9 * np.column_stack([np.cos(angles), np.sin(angles)])
     points = 72 * axes.get_position().size * axes.figure.get_size_inches()
-    for kind, event in zip(kinds[kinds != ""], np.column_stack([x, y]), strict=False):
+    spots = np.nan_to_num(to_axes.transform(np.column_stack([x, y]))).round(3).tolist()
+    events = {(kinds[i], *spots[i]): (x[i], y[i]) for i in np.flatnonzero(kinds != "")}
+    for (kind, *_), event in events.items():
         places = to_axes.transform(event) + offsets / points
         room = np.minimum(_room(places, lines, points), _room(places, taken, points) - 3)
         room = np.minimum(room, (np.minimum(places, 1 - places) * points).min(axis=1))
@@ -134,14 +137,17 @@ def _room(places: FloatArray, others: FloatArray, points: FloatArray) -> FloatAr
 
 
 def _shade(results: Results, panels: list[Any], data: Any) -> bool:
-    """Shade the cycles, if the run has attractors along a sweep of the continued param."""
+    """Shade the cycles: the run's attractors along the continued param, or else from new solves."""
     param = results.options["param"]
     along = [dim for dim, name in results.swept.items() if name == param]
-    if not along or "attractor" not in results.run.children:
+    if along and "attractor" in results.run.children:
+        others = {dim: data[dim].item() for dim in results.swept if dim != along[0]}
+        attractors = results.run["attractor"].to_dataset().sel(others)
+        return Band.of(attractors.sortby(along[0]).compute(), along[0]).draw(panels)
+    index = [results.data.get_index(dim).get_loc(data[dim].item()) for dim in results.swept]
+    if not (data["kind"].values == "hopf").any() or not (member := results.member(index)):
         return False
-    others = {dim: data[dim].item() for dim in results.swept if dim != along[0]}
-    attractors = results.run["attractor"].to_dataset().sel(others)
-    return shade_cycles(panels, attractors.sortby(along[0]).compute(), along[0])
+    return sum(band.draw(panels) for band in cycle_bands(member, param, data)) > 0
 
 
 def _curves(results: Results, events: Any, along: str, place: dict[str, int]) -> Plot:

@@ -17,25 +17,43 @@ _LEAD = 2e-4
 """The growth to a radian of a small oscillation, on either side."""
 _SETTLE, _WINDOW, _PERIODS = 8, 6, 30
 _SAMPLES = 16
+_LONGER = 4
+"""How many times longer the solves are that confirm a verdict."""
 _AMPLITUDES = 1e-4 * 2.5 ** np.arange(11)
 
 
 def observe(scan: Scan, node: Node) -> str:
     """Return supercritical, subcritical or undecided."""
     try:
-        damped, growing = (_Side(scan, side) for side in _sides(scan, node))
+        nodes = _sides(scan, node)
+        damped, growing = (_Side(scan, side, 1) for side in nodes)
+        longer = [_Side(scan, side, _LONGER) for side in nodes]
     except (Lost, np.linalg.LinAlgError):
         return "undecided"
-    as_linear = False
+    largest_linear = 0.0
     for amplitude in _AMPLITUDES:
         below, above = damped.growth(amplitude), growing.growth(amplitude)
         if below < 0 < above:
-            as_linear = True
-        elif as_linear:
-            if below < 0 and above < 0:
-                return "supercritical"
-            return "subcritical" if below > 0 and above > 0 else "undecided"
+            largest_linear = amplitude
+        elif largest_linear:
+            lasting = _lasting_effect([damped, growing], longer, largest_linear)
+            if not (below * above > 0 and lasting * above > 0):
+                break
+            return "supercritical" if above < 0 else "subcritical"
     return "undecided"
+
+
+def _lasting_effect(short: list["_Side"], long: list["_Side"], amplitude: float) -> float:
+    """Return how much an amplitude adds to the growth, once the start's memory has faded.
+
+    What opposite starts leave of that memory fades as t^(−2q). It must not be what decides.
+    """
+    first, later = (
+        sum(side.growth(amplitude) - side.lead for side in sides) for sides in (short, long)
+    )
+    fading = _LONGER ** (-2 * float(short[0].member.order.min()))
+    lasting = (later - fading * first) / (1 - fading)
+    return lasting if lasting / first > 0.1 else 0.0
 
 
 def _sides(scan: Scan, node: Node) -> list[Node]:
@@ -56,15 +74,19 @@ def _sides(scan: Scan, node: Node) -> list[Node]:
 
 
 class _Side:
-    def __init__(self, scan: Scan, node: Node) -> None:
-        frequency = scan.spectrum(node).frequency
-        self.phases = 2 * np.pi * np.arange(_SETTLE * _SAMPLES, _PERIODS * _SAMPLES) / _SAMPLES
+    def __init__(self, scan: Scan, node: Node, stretch: int) -> None:
+        _, _, self.lead, frequency = scan.spectrum(node)
+        count = stretch * _SAMPLES
+        phases = 2 * np.pi * np.arange(_SETTLE * count, _PERIODS * count + 1) / _SAMPLES
+        self.radians = 2 * np.pi * stretch * (_PERIODS - _SETTLE - _WINDOW)
+        # A smooth window makes the measure independent of the phase.
+        self.window = np.hanning(_WINDOW * count) ** 2
         if not 1e-100 < frequency < 1e100:
             raise Lost
         # A fixed step would damp the oscillation more than the model does.
         solver = fracx.get_solver("collocation")
         member = scan.curve.at(node.location)
-        self.member: Member = member.replace(times=self.phases / frequency, solver=solver)
+        self.member: Member = member.replace(times=phases / frequency, solver=solver)
         self.point, self.units = node.z[:-1], scan.curve.units(node.z)[:-1]
         matrix = np.diag((1j * frequency) ** member.order) - node.jacobian
         mode = np.linalg.svd(matrix * self.units / self.units[:, None])[2][-1].conj()
@@ -72,7 +94,7 @@ class _Side:
         self.shift = (mode / mode[self.state]).real * self.units
 
     def growth(self, amplitude: float) -> float:
-        """Return the logarithm of the factor by which an oscillation grows.
+        """Return the growth of an oscillation to a radian, which is `lead` if it is small.
 
         The memory of the start acts like a slowly fading change of the params. Opposite starts
         have opposite such effects, so their mean is free of it.
@@ -81,9 +103,7 @@ class _Side:
         return sum(self._growth_from(self.member.replace(initial=start)) for start in starts) / 2
 
     def _growth_from(self, member: Member) -> float:
-        wave = member.solution.trajectory[:, self.state] - self.point[self.state]
-        count = _WINDOW * _SAMPLES
-        # Differences remove the drift, and a smooth window the dependence on the phase.
-        window = np.hanning(count) ** 2
-        early, late = (window @ part**2 for part in (np.diff(wave)[:count], np.diff(wave)[-count:]))
-        return float(np.log(late / early) / 2)
+        # Differences remove the drift.
+        energy, count = np.diff(member.solution.trajectory[:, self.state]) ** 2, len(self.window)
+        gain = self.window @ energy[-count:] / (self.window @ energy[:count])
+        return float(np.log(gain) / 2 / self.radians)

@@ -109,7 +109,7 @@ def branch_point(curve: Curve, a: Node, b: Node) -> Node:
     guess, _ = curve.interpolate(a, b, before / (before - after))
     try:
         z = _moore(curve, guess, np.maximum(np.abs(a.slopes), np.abs(b.slopes)))
-        part = (z - a.z) / units @ ((b.z - a.z) / units) / reach**2
+        part = float((z - a.z) / units @ ((b.z - a.z) / units)) / reach**2
         on_curve, heading = curve.interpolate(a, b, part)
         if not (-1e-6 < part < 1 + 1e-6 and curve.distance(z, on_curve) < 1e-3 * reach + 1e-10):
             raise Lost

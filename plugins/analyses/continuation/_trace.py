@@ -113,7 +113,7 @@ def passes(curve: Curve, a: Node, b: Node, z: FloatArray) -> bool:
     """Say whether the curve goes through the equilibrium z between two of its nodes."""
     units = curve.units(z)
     chord, offset = (b.z - a.z) / units, (z - a.z) / units
-    part = offset @ chord / (chord @ chord)
+    part = float(offset @ chord / (chord @ chord))
     if not (-1e-6 <= part <= 1 + 1e-6 and length(offset - part * chord) < 0.1 * length(chord)):
         return False
     guess, _ = curve.interpolate(a, b, part)
