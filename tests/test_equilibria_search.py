@@ -41,6 +41,8 @@ FAR = -1e7 * math.log(0.7)
         ({"x": "tanh(x) - 1"}, "real", {}),
         ({"x": "1/(1 + exp(x))", "y": "-y"}, "real", {}),
         ({"x": "1/(x - 1) + exp(-x^2)/1000"}, "real", {}),
+        ({"x": "0.7*x - max(x, 0) - x^2"}, QUADRANT, {(0,): S}),
+        ({"x": "1 - x - abs(y)", "y": "x - 1 - y/2"}, "real", {(1, 0): N}),
         ({"x": "-abs(x)", "y": "-y"}, "real", {(0, 0): N}),
         ({"x": "x*(1 - x) - min(x/2, 0.16)"}, QUADRANT, {(0,): U, (0.8,): S}),
         ({"x": "1 - x - 0.7*heaviside(x - 0.6)"}, "real", {}),
@@ -91,3 +93,18 @@ def test_a_function_model():
     assert data.stability.values.tolist() == [N, U, S]
     assert data.critical_order[2] == pytest.approx(0.990691186, abs=1e-8)
     assert "depend on t" in both.remark.values[1]
+
+
+def test_the_slopes_of_a_function_on_faces_and_at_double_zeros():
+    def rates(t, y, a, b):
+        clipped = max(y[1], 0.0)
+        return [(y[0] - 0.3) * (0.3 + a - y[0]) - y[1], 0.7 * y[1] - clipped - b * np.sqrt(clipped)]
+
+    model = fracx.Model.from_function(
+        rates, params={"a": 1, "b": 0}, initial={"x": 1, "y": 1}, domain=QUADRANT
+    )
+    data = equilibria(model, params={"a": [1, 0], "b": [0, 1]})
+    assert data.found.values.tolist() == [[2, 2], [1, 1]]
+    assert data.stability.values[0].tolist() == [[U, S], [N, N]]
+    assert data.eigenvalue.values[0, 0, 1] == pytest.approx([-0.3, -1])
+    assert set(data.stability.values[1, 0]) == {M, ""}

@@ -11,7 +11,7 @@ from fracx.plugin import FloatArray, Member, Table
 
 from ._budget import WORK, Beyond, Budget, Poly
 from ._constants import Undefined
-from ._elimination import Eliminator, Piece, by_monomial
+from ._elimination import WHOLE_SPACE, Eliminator, Piece, by_monomial
 from ._finder import names_used
 from ._rational import Formulas, exact
 from ._writing import written
@@ -64,8 +64,12 @@ def closed_forms(member: Member, points: Mapping[int, FloatArray]) -> Iterator[T
         system = formulas.system(values, budget, set(values) - exponents)
         algebra = Eliminator(system, budget)
         names = [*model.states, *map(_name, system.symbols)]
-        pieces = algebra.regular_zeros()
         for index, point in points.items():
+            zeros = [system.ring.gen(state) for state in np.flatnonzero(point == 0).tolist()]
+            others = [system.ring.gen(state) for state in np.flatnonzero(point).tolist()]
+            pieces = algebra.refine(
+                WHOLE_SPACE, [*zeros, *system.numerators], [*others, *system.poles]
+            )
             forms = (_form(algebra, piece, point, names) for piece in pieces)
             if point.any() and (form := next(filter(None, forms), "")) and len(form) <= _LONGEST:
                 indices.setdefault(form, []).append(str(index))
