@@ -1,3 +1,4 @@
+# The keys are explained in docs/papers.md.
 citation: >-
   I. Djakaria, M. B. Gaib and Resmawan (2021). Analysis of the Rosenzweig-MacArthur predator-prey
   model with anti-predator behavior. doi 10.18860/ca.v6i4.11472
@@ -66,9 +67,9 @@ claims:
   expect: stability = unstable
   show: eigenvalue
   also:
-  - label: At t = 50, from (0.01, 0.01)
+  - label: At t = 50, from (0.01, 0.05)
     run: fig01
-    overrides: solver=collocation t_end=50 analysis=[] model.initial={x:0.01,y:0.01}
+    overrides: solver=collocation t_end=50 analysis=[] model.initial={x:0.01,y:0.05}
     read: solution
     show: trajectory
   cause: >-
@@ -146,6 +147,15 @@ claims:
   where: kind = hopf
   expect: delta = 0.0186 and point = (0.279, 0.157)
   show: frequency
+
+- claim: The condition of Theorem 3 at the Hopf point
+  printed: δ² = (Θ + Υ)/Z at δ = 0.0186
+  run: fig01
+  overrides: *over_delta
+  read: continuation
+  where: kind = hopf
+  expect: delta^2 = threshold
+  cause: The same term in Υ as in the real part of the eigenvalues.
 
 - claim: The type of the Hopf point, by the divergence criterion
   printed: supercritical
@@ -255,5 +265,5 @@ claims:
   expect: trajectory_y > 1e-6
   show: trajectory_x
   cause: >-
-    This start lies in the sector that the origin attracts. The figures may have been drawn from
-    another one: from (0.3, 0.2) the described behaviour appears.
+    From this start the solution enters the sector that the origin attracts. The figures may have
+    been drawn from another one: from (0.3, 0.2) the described behaviour appears.

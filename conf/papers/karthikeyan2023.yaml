@@ -1,3 +1,4 @@
+# The keys are explained in docs/papers.md.
 citation: >-
   S. Karthikeyan, P. Ramesh and M. Sambath (2023). Stability analysis of fractional-order
   predator-prey model with anti-predator behaviour and prey refuge. doi 10.22124/jmm.2023.23604.2107
@@ -42,6 +43,7 @@ define:
   b21: -mu*v - 2*eta*s^2*u^3*v/den^2 + 2*eta*s*u*v/den
   b22: -delta - mu*u + eta*s*u^2/den
   mended_v: (alpha - beta*u)*(gamma + s*u^2)/(s*u)
+  equilibrium_inside: stability
   M: high_u
   m1: alpha + 2*beta*M + 2*gamma*M^2*s*(1 + eta) + mu*M
   m2: gamma*M^2*s*(1 + eta) + M^4*s^2*(1 + eta) + delta + mu*M
@@ -220,7 +222,12 @@ claims:
   expect: theta = 0.81
   show: point frequency lyapunov_coefficient criticality
   also:
-  - {label: Next event, run: fig01, overrides: *over_theta, read: continuation, where: kind = branch, show: kind theta}
+  - label: The branch point that follows
+    run: fig01
+    overrides: *over_theta
+    read: continuation
+    where: kind = branch
+    show: theta
   cause: The printed value may be the first, in steps of 0.01, at which a simulation settles.
 
 - claim: "Figures 1 and 6: the stability of the limit cycle"
@@ -230,7 +237,7 @@ claims:
   read: equilibria attractor
   where: support = u v
   expect: outcome != cycle
-  show: period stability
+  show: period equilibrium_inside
   cause: >-
     A matter of wording. The solution settles on the cycle, so the cycle attracts. It is the
     equilibrium inside it that is unstable.
@@ -279,7 +286,11 @@ claims:
   where: kind = hopf
   expect: mu = 0.03
   also:
-  - {label: The events for μ up to 0.15, run: fig06, overrides: *over_mu, read: continuation, show: kind mu point}
+  - label: The events for μ up to 0.15
+    run: fig06
+    overrides: *over_mu
+    read: continuation
+    show: kind mu point
   cause: >-
     The oscillations do end, but by another route. (20, 0) turns stable at the branch point, and
     for a little more μ the solution from (3, 4) goes there.
@@ -357,7 +368,12 @@ claims:
   where: kind = hopf
   expect: mu = 0.018
   also:
-  - {label: The other events, run: fig15, overrides: *over_mu, read: continuation, where: kind != hopf, show: kind mu}
+  - label: The other events
+    run: fig15
+    overrides: *over_mu
+    read: continuation
+    where: kind != hopf
+    show: kind mu
   cause: The printed value may be the first, in steps of 0.001, beyond the Hopf point.
 
 - claim: "Section 8.4: the eigenvalues at that Hopf point"

@@ -1,3 +1,4 @@
+# The keys are explained in docs/papers.md.
 citation: >-
   M. Rayungsari, A. Suryanto, W. M. Kusumawinahyu and I. Darti (2023). Dynamics analysis of a
   predator–prey fractional-order model incorporating predator cannibalism and refuge.
@@ -14,12 +15,13 @@ figures:
 chosen:
   start: (0.5, 1). The paper gives none.
   step: 0.05. The paper gives none.
-  t_end: 300 for figures 1 and 2, 1,000 for figure 4, and 4,000 for the diagrams. The text gives none.
+  t_end: >-
+    300 for figures 1 and 2, 1,000 for figure 4, and 6,000 for the diagrams. The text gives none.
   orders of figures 1 and 2: 0.7, 0.8, 0.9 and 1. The text lists none.
   order of figures 5 and 6: >-
     0.94. The paper gives none, and of the orders with two decimals this one puts the Hopf points
     nearest to the printed ones.
-  grids of the diagrams: Steps of 0.005 in the order, 0.004 in b₂ and 0.01 in m.
+  grids of the diagrams: Steps of 0.0025 in the order, 0.002 in b₂ and 0.005 in m.
   t_end for long-run behaviour: 10,000, or 10⁵ where the approach is slow, by the default solver.
   values for Theorems 8 and 9: Those of figure 1 with K = 0.3, and of figure 2 with e = 0.6.
   M in Theorem 2: 2, with both states from 0 to M.
@@ -124,6 +126,7 @@ claims:
 - claim: "Theorem 5: stability of (0, P₁)"
   printed: stable if r < b₁P₁/k₁, and unstable if r > b₁P₁/k₁
   run: fig05
+  overrides: solver=none analysis=equilibria
   read: equilibria
   where: support = P
   expect: r < b1*P1/k1 and stability = stable or r > b1*P1/k1 and stability = unstable
@@ -170,7 +173,9 @@ claims:
   where: support = N P
   given: discriminant < 0 and k1 < K - 2*N - a*K and abs(im1/re1) > order*pi/2
   expect: stability = stable
-  cause: The argument of λ is the arctangent of that ratio. With the arctangent the condition is Matignon's.
+  cause: >-
+    The argument of λ is the arctangent of that ratio. With the arctangent the condition is
+    Matignon's.
 
 - claim: "Theorem 8: global stability of (0, P₁) (at K = 0.3)"
   printed: V₁ is a Lyapunov function if r < b₁P₁/k₁ and K ≤ k₁
@@ -337,7 +342,12 @@ claims:
   given: order > 0.9
   expect: outcome = cycle
   also:
-  - {label: Range of N, run: fig04, overrides: *long, read: attractor, given: order = 1, expect: swing > previous_swing}
+  - label: Range of N
+    run: fig04
+    overrides: *long
+    read: attractor
+    given: order = 1
+    expect: swing > previous_swing
 
 - claim: "Figure 5: the branch point in b₂"
   printed: b₂ = 0.2429
@@ -384,7 +394,9 @@ claims:
 - claim: "Figure 5: long-run behaviour at b₂ = 0.22, 0.28, 0.34 and 0.39"
   printed: the prey dies out, then coexistence, then a limit cycle, then coexistence again
   run: fig05
-  overrides: solver=collocation t_end=10000 analysis=[equilibria,attractor] model.params.b2=[0.22,0.28,0.34,0.39]
+  overrides: >-
+    solver=collocation t_end=10000 analysis=[equilibria,attractor]
+    model.params.b2=[0.22,0.28,0.34,0.39]
   read: equilibria attractor
   least: distance
   expect: >-
@@ -403,12 +415,25 @@ claims:
   least: m
   expect: m < 0.3
   also:
-  - {label: Second, run: fig06, overrides: *over_m, read: continuation, where: kind = hopf, least: -m, expect: m > 0.3}
+  - label: Second
+    run: fig06
+    overrides: *over_m
+    read: continuation
+    where: kind = hopf
+    least: -m
+    expect: m > 0.3
+  - label: At order 1
+    run: fig06
+    overrides: solver=none analysis=continuation model.params.m=0.3 order=1
+    read: continuation
+    where: kind = hopf
+    show: m
 
 - claim: "Figure 6: long-run behaviour at m = 0.15 and 0.3"
   printed: coexistence below the first point, and a limit cycle between the two
   run: fig06
-  overrides: solver=collocation t_end=10000 analysis=[equilibria,attractor] model.params.m=[0.15,0.3]
+  overrides: >-
+    solver=collocation t_end=10000 analysis=[equilibria,attractor] model.params.m=[0.15,0.3]
   read: equilibria attractor
   least: distance
   expect: m < 0.2 and outcome = equilibrium and support = N P or m > 0.2 and outcome = cycle

@@ -1,3 +1,4 @@
+# The keys are explained in docs/papers.md.
 citation: >-
   Zulaikha, A. Suryanto and S. Anam (2018). Dynamical analysis of fractional-order predator-prey
   model with prey refuge and additional food for predator.
@@ -10,7 +11,7 @@ figures:
 chosen:
   scheme: As printed (grunwald with start=power), but with the history sum added.
   step: 0.01. The paper gives none.
-  t_end: 1,000, 2,000 and 500 for figures 1, 2 and 3. The text gives none.
+  t_end: 5,000, 2,000 and 3,000 for figures 1, 2 and 3. The text gives none.
   start of figures 2 and 3: (1.5, 0.5), which is printed for figure 1.
   β in figure 3: 0.21, as in its caption.
   t_end for long-run behaviour: 20,000, or 10⁷ where the approach is slow, by the default solver.
@@ -50,7 +51,8 @@ claims:
 - claim: "Theorem 6: solutions are uniformly bounded"
   printed: x + y/β is bounded
   run: *all
-  overrides: &bound solver=none order=0.9 analysis=boundedness analysis.boundedness.weights={x:1,y:1/beta}
+  overrides: &bound >-
+    solver=none order=0.9 analysis=boundedness analysis.boundedness.weights={x:1,y:1/beta}
   read: boundedness
   expect: verdict = proved
   show: bound
@@ -99,7 +101,8 @@ claims:
   expect: stability = unstable and eigenvalue = (1, beta*xi/sigma - delta)
 
 - claim: "Theorem 9, part 2: the equilibrium (γ, 0)"
-  printed: stable if β((1 − c)γ + ξ)/(1 + θξ + γ) < δ; one eigenvalue is the difference, the other −1
+  printed: >-
+    stable if β((1 − c)γ + ξ)/(1 + θξ + γ) < δ; one eigenvalue is the difference, the other −1
   run: *all
   overrides: *once
   read: equilibria
@@ -220,7 +223,13 @@ claims:
   where: support = x y
   expect: found = 3 and point = (1.295, 1.944)
   also:
-  - {label: Without predators, run: fig02, overrides: *once, read: equilibria, where: support != x y, expect: stability = unstable, show: point}
+  - label: Without predators
+    run: fig02
+    overrides: *once
+    read: equilibria
+    where: support != x y
+    expect: stability = unstable
+    show: point
 
 - claim: "Figure 2: the critical order"
   printed: "0.90"

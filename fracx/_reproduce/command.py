@@ -64,5 +64,5 @@ def _failures(done: Sequence[Reproduced]) -> Iterator[str]:
     for one in done:
         for arguments, run in one.runs.done.items():
             for name, group in run.children.items():
-                if (group["status"].values != "ok").any():
+                if set(group["status"].values.flat) != {"ok"}:
                     yield f"{name} failed in experiment={one.paper.name}/{' '.join(arguments)}"

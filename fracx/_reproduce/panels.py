@@ -16,6 +16,9 @@ from fracx._report.groups import groups_of
 from fracx._report.style import house_style
 
 _WIDTH, _ROW_HEIGHT = 7.0, 2.6
+# Keeps a quick start clear of the vertical axis.
+_MARGIN = 0.02
+_MANY_TURNS, _THIN = 30, 0.6
 
 
 def draw(layout: str | Sequence[Sequence[str]], run: xr.DataTree) -> tuple[Figure, list[str]]:
@@ -49,10 +52,20 @@ def _rows(layout: Sequence[Sequence[str]], curves: Sequence[Curve]) -> tuple[Fig
             _draw_orbits(axes, curves)
         else:
             _draw_state(axes, kind, curves)
+        _thin_if_crowded(axes, curves)
     figure.align_ylabels()
     drawing.legend(figure)
     remarks = ["Equilibria that lie far from the orbit are not shown."] if hidden else []
     return figure, [*remarks, *notes(curves)]
+
+
+def _thin_if_crowded(axes: Axes, curves: Sequence[Curve]) -> None:
+    """Keep the turns of a slow spiral apart, in panels half as wide as the report's."""
+    turns = (np.diff(np.diff(curve.values[:, 0]) > 0).sum() for curve in curves)
+    if max(turns) > _MANY_TURNS:
+        for line in axes.lines:
+            if line.get_linestyle() == "-":
+                line.set_linewidth(_THIN)
 
 
 def _mosaic(layout: Sequence[Sequence[str]]) -> Any:
@@ -68,6 +81,7 @@ def _draw_member(axes: Axes, kind: str, curve: Curve, titled: bool) -> int:
     if kind == "portrait":
         return portrait.draw_portrait(axes, [curve], results.states)
     series.draw_states(axes, curve)
+    axes.margins(x=_MARGIN)
     names = ", ".join(map(drawing.symbol, results.states))
     axes.set(xlabel=drawing.label("t", results), ylabel=names)
     return 0
@@ -79,6 +93,7 @@ def _draw_state(axes: Axes, state: str, curves: Sequence[Curve]) -> None:
         style = {"label": drawing.describe(results, curve.index), "zorder": _depth(number)}
         series.draw_curve(axes, curve, (curve.times, curve.of(state)), color=colour, **style)
     series.fit_scale(axes, [curve.of(state) for curve in curves])
+    axes.margins(x=_MARGIN)
     axes.set(xlabel=drawing.label("t", results), ylabel=drawing.label(state, results))
 
 

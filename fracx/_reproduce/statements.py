@@ -96,6 +96,8 @@ def evidence(relation: Relation, case: Case) -> str:
     computed, words = case.value(left), reading(left, case)
     if isinstance(computed, str) or _LITERAL.fullmatch(right):
         return words
+    if sign == "=" and decide(relation, case):
+        return f"{words} (as printed)"
     if sign == "=":
         is_list = isinstance(computed, tuple)
         printed = tuple(map(case.value, _entries(right))) if is_list else case.value(right)

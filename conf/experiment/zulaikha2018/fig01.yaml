@@ -4,7 +4,7 @@ model:
   name: zulaikha2018
   params: {gamma: 2.6, c: 0.6, beta: 0.21}
 order: [0.6, 0.7, 0.8, 0.9]
-t_end: 1000
+t_end: 5000
 samples: 4001
 solver: {name: grunwald, step: 0.01, start: power}
 analysis: [equilibria, attractor, accuracy]
