@@ -213,8 +213,9 @@ def test_the_starts_memory_does_not_decide_the_type():
     numbers = np.random.default_rng(34).normal(size=(2, 5)).round(2)
     terms = ("x^2", "x*y", "y^2", "x^3", "x*y^2")
     u, v = (" + ".join(f"({c})*{t}" for c, t in zip(row, terms, strict=True)) for row in numbers)
-    near = dict.fromkeys("xy", (-0.1, 0.1))
-    data = follow(system({"x": f"p*x - y + {u}", "y": f"p*y + x + {v}"}, near), (1, 2), order=0.35)
+    equations, near = {"x": f"p*x - y + {u}", "y": f"p*y + x + {v}"}, (-0.1, 0.1)
+    model = fracx.Model(equations, {"p": 1}, {"x": 0, "y": 0}, domain={"x": near, "y": near})
+    data = follow(model, (1, 2), order=0.35)
     assert data.criticality.item() in ("supercritical", "undecided")
 
 

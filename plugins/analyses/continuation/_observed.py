@@ -36,7 +36,7 @@ def observe(scan: Scan, node: Node) -> str:
         if below < 0 < above:
             largest_linear = amplitude
         elif largest_linear:
-            lasting = _lasting_effect([damped, growing], longer, largest_linear)
+            lasting = _lasting_effect([damped, growing], longer, largest_linear / 2.5)
             if not (below * above > 0 and lasting * above > 0):
                 break
             return "supercritical" if above < 0 else "subcritical"
@@ -46,12 +46,12 @@ def observe(scan: Scan, node: Node) -> str:
 def _lasting_effect(short: list["_Side"], long: list["_Side"], amplitude: float) -> float:
     """Return how much an amplitude adds to the growth, once the start's memory has faded.
 
-    What opposite starts leave of that memory fades as t^(−2q). It must not be what decides.
+    What opposite starts leave of that memory fades as t^(−q). It must not be what decides.
     """
     first, later = (
         sum(side.growth(amplitude) - side.lead for side in sides) for sides in (short, long)
     )
-    fading = _LONGER ** (-2 * float(short[0].member.order.min()))
+    fading = _LONGER ** -float(short[0].member.order.min())
     lasting = (later - fading * first) / (1 - fading)
     return lasting if lasting / first > 0.1 else 0.0
 
