@@ -124,7 +124,7 @@ def _sides(cells: Cells, cuts: FloatArray) -> Any:
     if not room.size:
         return np.full(len(room), -1)
     informed = np.isfinite(cells.blame).all(axis=1) & cells.blame.any(axis=1)
-    score = np.where(informed[:, None], cells.blame, -cuts)
+    score = np.where(np.expand_dims(informed, 1), cells.blame, -cuts)
     return np.where(room.any(axis=1), np.where(room, score, -np.inf).argmax(axis=1), -1)
 
 

@@ -102,11 +102,11 @@ class Chart:
     def cells(self) -> Iterator[_Cell]:
         """Yield the first cells. An irrational coefficient gives way to a lower bound on it."""
         y, corners = self.form.context().gens(), np.flatnonzero(self.centre).tolist()
-        for k in corners or [None]:
+        for k in corners or [-1]:
             images = [x + y[k] if j in corners and j != k else x for j, x in enumerate(y)]
             found = collect(self.form.compose(*images), self.size, self.ring.constants)
             vertices = np.eye(self.size)
-            if k is not None:
+            if corners:
                 vertices[k] = self.centre
             bounds = {powers: lower_end(c) for powers, c in found.items()}
             largest = max(map(abs, bounds.values())) or 1

@@ -37,7 +37,7 @@ def _region(problem: Problem, found: Finding) -> str:
     if math.isinf(found.level):
         return words.limits(candidate.region)
     floors = {x: span for x, span in candidate.region.items() if span == NONNEGATIVE}
-    limits = floors if candidate.proper else dict(problem.box) | within(floors, problem.box)
+    limits = floors if candidate.proper else {**problem.box, **within(floors, problem.box)}
     return f"V ≤ {words.in_full(found.level)}" + (f", {words.limits(limits)}" if limits else "")
 
 

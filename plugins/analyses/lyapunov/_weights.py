@@ -19,6 +19,7 @@ from .._proof.exact import NoValue, decimal, simplest, substitute
 from .._proof.intervals import Interval
 from .._proof.polynomials import cancelled, is_definite, to_fmpq
 from .._proof.regions import Points
+from .._proof.signs import Point
 from ._equilibrium import jacobian
 from ._functions import Candidate, Problem, quadratic
 
@@ -103,7 +104,7 @@ class Search:
         row[i] += sum(coupling[i, j] * value for j, value in vector.items())
         return row
 
-    def rows(self, points: Points) -> FloatArray:
+    def rows(self, points: Points | Point) -> FloatArray:
         """Return the terms of ∇V·f with unit weights, a row to each point that has them.
 
         They are lower bounds, so that round-off rules out no weights.
