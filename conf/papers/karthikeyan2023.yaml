@@ -24,7 +24,7 @@ figures:
 chosen:
   t_end: 500, where the time axes of the figures end. The text gives none.
   start and step of figures 11 to 16: (3, 4) and 2^-6, which are printed for figures 1 to 10.
-  t_end for long-run behaviour: 10,000, by the default solver. At 500 some orbits have not settled.
+  t_end for long-run behaviour: 2,000 to 10,000, by the default solver. At 500 some orbits have not settled.
   values for the theorems: A grid of θ from 0 to 0.9 and μ from 0 to 0.06, at orders 0.8 and 0.95.
   M in Theorem 3: 20, the carrying capacity, with both states from 0 to M.
 

@@ -22,7 +22,7 @@ chosen:
     0.94. The paper gives none, and of the orders with two decimals this one puts the Hopf points
     nearest to the printed ones.
   grids of the diagrams: Steps of 0.0025 in the order, 0.002 in b₂ and 0.005 in m.
-  t_end for long-run behaviour: 10,000, or 10⁵ where the approach is slow, by the default solver.
+  t_end for long-run behaviour: 5,000 to 10,000, or 10⁵ where the approach is slow, by the default solver.
   values for Theorems 8 and 9: Those of figure 1 with K = 0.3, and of figure 2 with e = 0.6.
   M in Theorem 2: 2, with both states from 0 to M.
 

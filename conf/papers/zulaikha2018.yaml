@@ -14,7 +14,7 @@ chosen:
   t_end: 5,000, 2,000 and 3,000 for figures 1, 2 and 3. The text gives none.
   start of figures 2 and 3: (1.5, 0.5), which is printed for figure 1.
   β in figure 3: 0.21, as in its caption.
-  t_end for long-run behaviour: 20,000, or 10⁷ where the approach is slow, by the default solver.
+  t_end for long-run behaviour: 20,000, and up to 10⁷ where the approach is slow, by the default solver.
   values for Theorem 12, part 1: Those of figure 1 with γ = 0.5, which meet its condition.
   M in Theorem 7: 5, with both states from 0 to M.
 
@@ -30,6 +30,7 @@ define:
   computed_growth: re1 + delta
   a1: x/gamma*((gamma - x)/(sigma + x) - 1)
   a2: beta*(1 - c)*((1 - c)*sigma - xi)*x*y/(sigma + x)^3
+  printed_bound: gamma*(1 + beta*xi - delta)^2/(4*(beta*xi - delta))
   M: high_x
   L1: 1 + 2*M + beta*xi*M + (1 + beta)*sigma*(1 - c)*M
   L2: (1 + beta)*sigma*(1 - c)*M + (1 - c)*M^2*(1 + beta) + beta*xi*(sigma + M) + delta
@@ -62,7 +63,7 @@ claims:
   run: fig02
   overrides: *bound
   read: boundedness
-  expect: bound <= gamma*(1 + beta*xi - delta)^2/(4*(beta*xi - delta))
+  expect: bound <= printed_bound
   cause: >-
     The denominator βξ − δ is negative at all of the paper's values, and so is the printed bound.
     The rate in equation 6 seems to have its sign reversed.
@@ -161,7 +162,7 @@ claims:
   - {label: With the sum added, run: fig02, overrides: *step, read: solution, show: mended_step}
   cause: >-
     A sign in print, or in our copy of the text. With it the prey would be negative after one step,
-    so the figures must have been computed with the sum added.
+    so the figures were presumably computed with the sum added.
 
 - claim: "Section 4: the scheme's starting term (at order 0.6)"
   printed: the scheme maintains the model's dynamical properties

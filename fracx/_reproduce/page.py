@@ -124,6 +124,6 @@ def _plot(one: Reproduced, figure: str) -> Plot:
         *remarks,
         f"With {lettered(', '.join(fixed))}, from ({start}).",
         f"Solved by {config['solver']['name']} at step {setting(config['solver']['step'])}, with "
-        f"an error of up to {_worst(accuracy.data['error']):g}.",
+        f"an error of up to {_worst(accuracy.data['error']):g} at {config['samples']:,} samples.",
     ]
     return Plot(f"{paper.name}/{figure}", " ".join(sentences), made)
