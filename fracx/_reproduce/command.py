@@ -1,5 +1,6 @@
 """Carry out `fracx reproduce`."""
 
+import os
 import shlex
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -22,7 +23,7 @@ _COLUMNS = ("paper", "claim", "printed", "computed", "verdict")
 
 def reproduce(papers: list[str], out: Path) -> None:
     """Write the figures, the claims and the page of these papers, or of all, into `out`."""
-    chosen, out = read_papers(papers), Path(out).expanduser()
+    chosen, out = read_papers(papers), Path(os.path.expanduser(out))
     destination.check(out, [_PAGE, _CLAIMS, *_figures(chosen), *_tables(chosen)])
     keep_dask_unimported()
     done = [_recompute(paper) for paper in chosen]
@@ -64,5 +65,5 @@ def _failures(done: Sequence[Reproduced]) -> Iterator[str]:
     for one in done:
         for arguments, run in one.runs.done.items():
             for name, group in run.children.items():
-                if set(group["status"].values.flat) != {"ok"}:
+                if set(group.dataset["status"].values.flat) != {"ok"}:
                     yield f"{name} failed in experiment={one.paper.name}/{' '.join(arguments)}"
