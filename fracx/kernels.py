@@ -4,7 +4,15 @@ A kernel takes a block's `field` and `constants` as arguments, so it is compiled
 models. Importing this module imports numba; import it when the work starts.
 """
 
-from fracx._compile.calls import checkpoint, jacobian, pointer, rhs, rhs_lanes, watch_lanes
+from fracx._compile.calls import (
+    checkpoint,
+    jacobian,
+    pointer,
+    rhs,
+    rhs_lanes,
+    rhs_members,
+    watch_lanes,
+)
 from fracx._compile.field import LANES, Field
 from fracx._compile.kernel import helper, kernel
 
@@ -18,5 +26,6 @@ __all__ = [
     "pointer",
     "rhs",
     "rhs_lanes",
+    "rhs_members",
     "watch_lanes",
 ]

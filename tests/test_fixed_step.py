@@ -153,3 +153,18 @@ def test_leaving_a_formulas_domain_is_undefined(name):
 def test_a_bad_step_is_refused(step):
     with pytest.raises(fracx.InputError, match=r"solver\.step"):
         fracx.solve(FORCED, order=1, solver=fracx.get_solver("pece", step=step))
+
+
+@pytest.mark.parametrize("name", ["pece", "euler", "grunwald"])
+def test_members_solved_across_lanes_equal_those_solved_alone(name):
+    """Blocks of ten members mix orders and params, and some of them blow up."""
+    equations = {"x": "k*x^3 - x*y + sin(t)", "y": "exp(-y) + x/(1 + x^2) - y"}
+    model = fracx.Model(equations, {"k": -1}, {"x": 2, "y": 1})
+    orders, values = np.linspace(0.6, 1, 32), [-1, -0.9, 3, -0.8, -0.7]
+    settings = {"t_end": 200.01, "samples": 77, "solver": name}
+    swept = fracx.solve(model, order={"x": orders, "y": 0.9}, params={"k": values}, **settings)
+    assert set(swept.status.values.flat) == {"ok", "diverged"}
+    for order in orders[::5]:
+        for k in values:
+            alone = fracx.solve(model, order={"x": order, "y": 0.9}, params={"k": k}, **settings)
+            assert swept.sel(order_x=order, k=k, drop=True).equals(alone)

@@ -106,6 +106,15 @@ def rhs_lanes(field: Field, t: Pointer, y: Pointer, constants: Pointer, out: Poi
 
 
 @helper
+def rhs_members(field: Field, t: Pointer, y: Pointer, constants: Pointer, out: Pointer) -> None:
+    """As `rhs_lanes`, for `LANES` members: constant k of member j is at k·LANES + j.
+
+    `field.rhs_members` must not be 0. It is for formulas of up to 16 states.
+    """
+    _call(field.rhs_members, t, y, constants, out)
+
+
+@helper
 def watch_lanes(field: Field, t: Pointer, y: Pointer, constants: Pointer, out: Pointer) -> None:
     """Write the watched expressions, laid out as by `rhs_lanes`. The field must have some.
 

@@ -6,6 +6,7 @@ Every function is `void f(double *t, double *y, double *constants, double *out)`
   that is the same for a whole solve. Those are the constants of the others.
 - `rhs` writes f(t, y), and `jacobian` the non-zero entries of its derivative, by rows.
 - `rhs_lanes` and `watch_lanes` work on `LANES` points at once; each value is a vector.
+- `rhs_members` does too, and its constants are vectors as well. Only small models have it.
 """
 
 from collections.abc import Callable, Sequence
@@ -20,6 +21,7 @@ from fracx._compile.watches import find_watches
 from fracx._model.model import Model
 from fracx._model.symbolic import symbol
 
+_MOST_STATES_BY_MEMBER = 16
 _C_NAMES = {"Abs": "fabs", "ceiling": "ceil", "gamma": "tgamma", "Heaviside": "heaviside"}
 
 
@@ -42,6 +44,7 @@ class _Function:
         self.builder = ir.IRBuilder(function.append_basic_block())
         self.math = Arithmetic(self.builder, width)
         self.setup = setup
+        self.by_member = name == "rhs_members"
         self.known: dict[sympy.Expr, Dual] = {}
 
     def address(self, base: Any, index: int, kind: Any) -> Any:
@@ -69,6 +72,8 @@ class _Function:
         if node.is_Atom and not node.is_Symbol:
             return math.constant(float(node) if node.is_extended_real else float("nan"))
         if self.setup and self.setup.is_constant(node):
+            if self.by_member:
+                return Dual(self.load(self.constants, self.setup.slot(node)), {})
             scalar = self.load(self.constants, self.setup.slot(node), DOUBLE)
             return Dual(math.spread(scalar), {})
         if node.is_Add:
@@ -156,10 +161,12 @@ def emit_model(model: Model, with_jacobian: bool = True) -> tuple[str, dict[str,
         return function
 
     watches, timed = find_watches(model.expressions, set(states), symbol("t"))
+    small = len(states) <= _MOST_STATES_BY_MEMBER
     for name, width, expressions in (
         ("rhs", 1, model.expressions),
         ("rhs_lanes", LANES, model.expressions),
         ("watch_lanes", LANES, watches),
+        ("rhs_members", LANES, model.expressions if small else ()),
     ):
         function = start(name, width)
         for index, expression in enumerate(expressions):
@@ -176,4 +183,4 @@ def emit_model(model: Model, with_jacobian: bool = True) -> tuple[str, dict[str,
         function.builder.ret_void()
     setup.builder.ret_void()
     counts = {"constants": len(setup.slots), "watches": len(watches), "timed_watches": timed}
-    return str(module), {**counts, "has_jacobian": with_jacobian}
+    return str(module), {**counts, "has_jacobian": with_jacobian, "has_members": small}

@@ -27,6 +27,7 @@ class Field(NamedTuple):
     rhs_lanes: int
     watch_lanes: int
     jacobian: int
+    rhs_members: int
 
 
 @dataclass(frozen=True)

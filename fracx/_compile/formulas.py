@@ -70,6 +70,7 @@ def _link(entry: bytes, size: int) -> Compiled:
         address("rhs_lanes"),
         address("watch_lanes"),
         address("jacobian") if counts["has_jacobian"] else 0,
+        address("rhs_members") if counts["has_members"] else 0,
     )
     return Compiled(field, engine, address("setup"), counts["constants"])
 

@@ -153,6 +153,6 @@ def compile_function(model: Model) -> Compiled:
             )
             owner = _as_callback(model)
             address, interpreted = ctypes.cast(owner, ctypes.c_void_p).value, True
-        field = Field(len(model.states), 0, 0, address, 0, 0, 0)
+        field = Field(len(model.states), 0, 0, address, 0, 0, 0, 0)
         _made[model] = key, Compiled(field, owner, interpreted=interpreted)
         return _made[model][1]

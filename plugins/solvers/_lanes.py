@@ -149,3 +149,14 @@ def aligned(typing: Any, start: Any) -> Any:
         return builder.gep(args[0], [builder.lshr(gap, word(3))])
 
     return _POINTER(_POINTER), emit
+
+
+@intrinsic
+def fused(typing: Any, a: Any, b: Any, c: Any) -> Any:
+    """Return a·b + c for floats, rounded just as lanes round it."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        product = builder.fmul(*args[:2], flags=("contract",))
+        return builder.fadd(product, args[2], flags=("contract",))
+
+    return types.float64(*[types.float64] * 3), emit
