@@ -13,6 +13,7 @@ from fracx._contracts.registry import DEFAULT_ANALYSIS, DEFAULT_SOLVER
 from fracx._contracts.solver import Solver
 from fracx._errors import InputError, suggest
 from fracx._model.model import Model
+from fracx._report import report_on
 from fracx._run.execute import Job
 from fracx._run.experiment import Experiment
 from fracx._run.single import is_single, solve_single
@@ -108,7 +109,7 @@ def run(
         cluster=cluster,
         progress=progress,
     )
-    return job.run()
+    return job.run(report_on)
 
 
 def _refuse(unknown: Mapping[str, Any], function: Callable[..., Any]) -> None:

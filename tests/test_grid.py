@@ -12,6 +12,7 @@ from sweep_plugins import DECAY, Closed, Ladder, curve, sweep
 import fracx
 from fracx._run import limits, schema
 from fracx._run.experiment import Experiment
+from fracx.plugin import Results
 
 QUICK = {"solver": Closed(), "t_end": 2, "samples": 3}
 
@@ -162,3 +163,16 @@ def test_fewer_workers_run_where_memory_is_short(monkeypatch):
     monkeypatch.setattr(limits, "free_memory", lambda: 130 * 10**6)
     experiment = Experiment(DECAY, order=[0.5, 0.6, 0.7, 1], solver=Closed(), samples=10**6)
     assert limits.check_memory(experiment, 4, stored=True) == 2
+
+
+@pytest.mark.parametrize(
+    ("shape", "most"), [((30, 30), 6), ((2, 17), 4), ((3, 3), 8), ((40, 1), 5)]
+)
+def test_a_sample_is_spread_along_every_axis(shape, most):
+    params = {name: np.linspace(0, 0.1, n) for name, n in zip(("theta", "mu"), shape, strict=True)}
+    run = fracx.run("karthikeyan2023", order=1, t_end=0.1, samples=2, params=params, analyses=[])
+    sample = Results(run, "solution").sample(most)
+    assert len(set(sample)) == most
+    assert [len(set(places)) for places in zip(*sample, strict=True)] == [
+        min(n, most) for n in shape
+    ]

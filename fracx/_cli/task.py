@@ -11,6 +11,7 @@ from fracx._cli.build import build_job
 from fracx._cli.console import DONE, FAILED, explain, plain_notices
 from fracx._cli.startup import keep_dask_unimported
 from fracx._errors import InputError, shown
+from fracx._report import report_on
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -43,7 +44,7 @@ def carry_out(keys: Mapping[str, Any], out: str) -> Outcome:
         try:
             job = build_job(keys, out)
             keep_dask_unimported()
-            return _judge(job.run(), out)
+            return _judge(job.run(report_on), out)
         except Exception as error:
             status, message = explain(error)
             return Outcome(out, status, message, complete=False)

@@ -33,8 +33,8 @@ from fracx._report.runs import as_run, folder_of, holder
 from fracx._report.stack import open_runs
 from fracx._report.terminal import show_sections
 from fracx._report.text import cell, listed
-from fracx._report.written import has_report
 from fracx._run.folder import Folder
+from fracx._run.report_files import has_report
 
 _MOST_BYTES = 200_000_000
 _MOST_ENTRIES = 24

@@ -22,7 +22,7 @@ from fracx._report.runs import as_run, flat_settings, folder_of
 from fracx._report.style import house_style, saving
 from fracx._report.tables import write_table
 from fracx._report.text import cell, file_name, listed, numeric_columns, printable, setting
-from fracx._report.written import record_report
+from fracx._run.report_files import record_report
 from fracx._version import VERSION
 
 _DPI = 300

@@ -4,6 +4,7 @@ import contextlib
 import json
 import math
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -69,15 +70,13 @@ class Job:
             self.folder.check_free()
             self._resumable(self.folder)
 
-    def run(self) -> xr.DataTree:
-        """Compute what is not yet done, and return the run."""
+    def run(self, write_report: Callable[[Path], None] | None = None) -> xr.DataTree:
+        """Compute what is not yet done, and return the run. Its report is written under lock."""
         if not self.folder:
             return self.in_memory().tree(self.attrs)
         with self._computer() as compute, self.folder.writing():
             store = self._fill(self.folder, compute)
-            if self.report:
-                from fracx._report.page import write_report
-
+            if self.report and write_report:
                 write_report(self.folder.path)
             return store.open()
 

@@ -11,8 +11,8 @@ from typing import Any
 import xarray as xr
 
 from fracx._errors import InputError, shown
-from fracx._report.written import remove_report
 from fracx._run.atomic import rename_together, write_together
+from fracx._run.report_files import remove_report
 from fracx._run.store import Store
 
 _HEADING = "# The settings of a fracx run."

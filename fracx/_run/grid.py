@@ -65,7 +65,9 @@ def read_values(given: Any, place: str) -> float | FloatArray | Range:
         given = f"range({given.start},{given.stop},{given.step})"
     if isinstance(given, str):
         return Range.parse(given, place) or to_number(given, place)
-    if isinstance(given, bytes) or not (isinstance(given, Sequence) or getattr(given, "ndim", None)):
+    if isinstance(given, bytes) or not (
+        isinstance(given, Sequence) or getattr(given, "ndim", None)
+    ):
         return to_number(given, place)
     items = given if isinstance(given, Sequence) else np.asarray(given).tolist()
     values = np.array([to_number(item, place) for item in items])

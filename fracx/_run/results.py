@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _SLAB_MEMBERS = 100_000
+_SQUARE_FREE = (1, 2, 3, 5, 6, 7, 10, 11)
 
 
 class Results:
@@ -61,8 +62,21 @@ class Results:
 
     def sample(self, most: int) -> list[tuple[int, ...]]:
         """Return the indices of all members, or of `most` that are spread over the grid."""
-        flat = np.linspace(0, self.size - 1, min(most, self.size)).round().astype(int)
-        return [tuple(map(int, np.unravel_index(number, self.shape))) for number in flat]
+        if most >= self.size:
+            return list(np.ndindex(self.shape))
+        # Each axis is covered evenly, and in an order of its own so that no two move together.
+        even, places = np.linspace(0, 1, most), []
+        for axis, length in enumerate(self.shape):
+            shuffle = np.argsort(
+                np.arange(most) * math.sqrt(_SQUARE_FREE[axis % 8]) % 1, stable=True
+            )
+            places.append(np.minimum(even[shuffle] * length, length - 1).astype(int).tolist())
+        chosen = dict.fromkeys(zip(*places, strict=True))
+        for index in np.ndindex(self.shape) if len(chosen) < most else ():
+            chosen[index] = None
+            if len(chosen) == most:
+                break
+        return sorted(chosen)
 
     def at(self, index: Sequence[int]) -> xr.Dataset:
         """Return one member's data."""

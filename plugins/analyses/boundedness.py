@@ -14,7 +14,7 @@ from ._proof.verdicts import VERDICT, Theorem, summarise
 class Boundedness(Theorem):
     """Prove D^q W + rate·W ≤ M for a weighted sum W of the states, and so bound W."""
 
-    weights: Weights | None = option(  # noqa: RUF009
+    weights: Weights | None = option(
         None, help="each state's weight in W, a number or a formula; by default searched for"
     )
     rate: float | str | None = option(None, help="a number or a formula; by default searched for")

@@ -14,7 +14,7 @@ from ._proof.verdicts import VERDICT, Theorem, summarise
 class Lipschitz(Theorem):
     """Prove a Lipschitz constant on a box, and so existence and uniqueness there."""
 
-    box: Box | None = option(None, help="[low, high] for each state; by default, around the start")  # noqa: RUF009
+    box: Box | None = option(None, help="[low, high] for each state; by default, around the start")
 
     name = "lipschitz"
     variables = {

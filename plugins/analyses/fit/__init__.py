@@ -40,7 +40,7 @@ _PROFILE = ("free", "profile_node")
 class Fit(fracx.Analysis):
     """Fit params, initial values and orders to data; say whether a fractional order is needed."""
 
-    data: Any = option(help="A CSV, TSV or xlsx file, a DataFrame or a Dataset")  # noqa: RUF009
+    data: Any = option(help="A CSV, TSV or xlsx file, a DataFrame or a Dataset")
     free: tuple[str, ...] = option(help="What to fit: params, initial_STATE, order, order_STATE")
     columns: Mapping[str, str | None] | None = option(
         None, help="The column of t, a state or a formula, as in {t:Year,x:Hare}; else by name"

@@ -18,10 +18,10 @@ class Lyapunov(Theorem):
         None, help="a point: the equilibrium nearest to it is taken; by default the stable one"
     )
     function: str | None = option(None, help="a convex formula to check; by default searched for")
-    weights: Weights | None = option(  # noqa: RUF009
+    weights: Weights | None = option(
         None, help="check Volterra's function with these weights, numbers or formulas"
     )
-    box: Box | None = option(None, help="[low, high] for each state, to confine the region to")  # noqa: RUF009
+    box: Box | None = option(None, help="[low, high] for each state, to confine the region to")
 
     name = "lyapunov"
     variables = {
