@@ -23,19 +23,16 @@ def slopes(t: float, y: FloatArray) -> FloatArray:
     )
 
 
-def with_pycaputo(method: str, t_end: float, step: float, graded: bool = False) -> FloatArray:
+def with_pycaputo(method: str, t_end: float, step: float) -> FloatArray:
     """Return the solution at `t_end` and order 0.9, by PECE or Trapezoidal."""
     from pycaputo import controller, derivatives, events, stepping
     from pycaputo.fode import caputo
 
-    steps = round(t_end / step)
-    control: Any = controller.make_fixed_controller(step, tfinal=t_end)
-    if graded:
-        control = controller.make_graded_controller(tfinal=t_end, nsteps=steps, alpha=0.9)
+    control = controller.make_fixed_controller(step, tfinal=t_end)
     options: Any = {"corrector_iterations": 1} if method == "PECE" else {"source_jac": slopes}
     orders = (derivatives.CaputoDerivative(0.9),) * 2
     scheme = getattr(caputo, method)(orders, control, rates, (np.array([3.0, 4.0]),), **options)
-    for event in stepping.evolve(scheme, dtinit=None if graded else step):
+    for event in stepping.evolve(scheme, dtinit=step):
         if isinstance(event, events.StepCompleted):
             last = event.y
     return np.array(last)

@@ -29,9 +29,9 @@ def methods() -> Iterator[tuple[str, float, Calls]]:
     for name in ("pece", "trapezoid", "euler", "grunwald"):
         yield name, 0.9, [partial(ours, name, 0.9, step=2.0**-k) for k in range(3, 16, 2)]
     yield "rk4 (order 1)", 1, [partial(ours, "rk4", 1, step=2.0**-k) for k in range(3, 11)]
-    for method, graded in (("PECE", False), ("Trapezoidal", False), ("Trapezoidal", True)):
-        calls: Calls = [partial(with_pycaputo, method, T_END, 2.0**-k, graded) for k in (3, 5, 7)]
-        yield f"pycaputo {method}{', graded' * graded}", 0.9, calls
+    for method in ("PECE", "Trapezoidal"):
+        calls: Calls = [partial(with_pycaputo, method, T_END, 2.0**-k) for k in (3, 5, 7)]
+        yield f"pycaputo {method}", 0.9, calls
 
 
 def main(path: str) -> None:
