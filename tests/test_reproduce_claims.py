@@ -11,11 +11,11 @@ import pytest
 
 from fracx._cli.compose import compose_experiment
 from fracx._cli.folders import BUILT_IN, group_files
-from fracx._reproduce.cases import Case
-from fracx._reproduce.papers import paper_from, read_papers
-from fracx._reproduce.runs import Runs, experiment_of
-from fracx._reproduce.statements import has_digits, holds
-from fracx._reproduce.verdicts import judge
+from fracx._cli.reproduce.cases import Case
+from fracx._cli.reproduce.papers import paper_from, read_papers
+from fracx._cli.reproduce.runs import Runs, experiment_of
+from fracx._cli.reproduce.statements import has_digits, holds
+from fracx._cli.reproduce.verdicts import judge
 
 K, D, Z, R = "karthikeyan2023", "djakaria2021", "zulaikha2018", "rayungsari2023"
 

@@ -7,11 +7,11 @@ import shutil
 import pytest
 
 from fracx._cli.main import main
+from fracx._cli.reproduce import command, page
+from fracx._cli.reproduce.panels import draw
+from fracx._cli.reproduce.papers import read_papers
+from fracx._cli.reproduce.runs import Runs
 from fracx._report.page import save_plot
-from fracx._reproduce import command, page
-from fracx._reproduce.panels import draw
-from fracx._reproduce.papers import read_papers
-from fracx._reproduce.runs import Runs
 from fracx.plugin import Plot
 
 PAPER = "djakaria2021"

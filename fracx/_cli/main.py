@@ -99,6 +99,6 @@ def _compare(args: argparse.Namespace) -> None:
 
 
 def _reproduce(args: argparse.Namespace) -> None:
-    from fracx._reproduce.command import reproduce
+    from fracx._cli.reproduce.command import reproduce
 
     reproduce(args.papers, Path(args.out))

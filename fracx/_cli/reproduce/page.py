@@ -8,15 +8,15 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
+from fracx._cli.reproduce.panels import draw
+from fracx._cli.reproduce.papers import Paper
+from fracx._cli.reproduce.runs import Runs
+from fracx._cli.reproduce.statements import lettered
+from fracx._cli.reproduce.verdicts import AGREES, DIFFERS, NOT_CHECKABLE, Judged
 from fracx._contracts.findings import Finding, Plot, Table
 from fracx._report.groups import Section
 from fracx._report.page import Page
 from fracx._report.text import counted, setting
-from fracx._reproduce.panels import draw
-from fracx._reproduce.papers import Paper
-from fracx._reproduce.runs import Runs
-from fracx._reproduce.statements import lettered
-from fracx._reproduce.verdicts import AGREES, DIFFERS, NOT_CHECKABLE, Judged
 from fracx._run.results import Results
 
 TABLES = ("differs", "not_checkable", "agrees", "error", "chosen")

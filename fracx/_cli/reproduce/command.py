@@ -6,15 +6,15 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from fracx._cli.console import printable, say
+from fracx._cli.reproduce import destination
+from fracx._cli.reproduce.page import TABLES, Reproduced, page_of
+from fracx._cli.reproduce.papers import Paper, read_papers
+from fracx._cli.reproduce.runs import Runs
+from fracx._cli.reproduce.verdicts import judge
 from fracx._cli.startup import keep_dask_unimported
 from fracx._contracts.findings import Table
 from fracx._report.page import write_page
 from fracx._report.tables import to_csv
-from fracx._reproduce import destination
-from fracx._reproduce.page import TABLES, Reproduced, page_of
-from fracx._reproduce.papers import Paper, read_papers
-from fracx._reproduce.runs import Runs
-from fracx._reproduce.verdicts import judge
 from fracx._run.execute import RunError
 
 _PAGE, _CLAIMS = "report.html", "claims.csv"

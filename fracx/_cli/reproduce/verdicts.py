@@ -4,11 +4,10 @@ from collections.abc import Sequence
 from itertools import pairwise, product
 from typing import NamedTuple
 
-from fracx._report.text import counted
-from fracx._reproduce.cases import Case, NoResult, members_of
-from fracx._reproduce.papers import Check, Claim, Paper
-from fracx._reproduce.runs import Runs, separate_runs
-from fracx._reproduce.statements import (
+from fracx._cli.reproduce.cases import Case, NoResult, members_of
+from fracx._cli.reproduce.papers import Check, Claim, Paper
+from fracx._cli.reproduce.runs import Runs, separate_runs
+from fracx._cli.reproduce.statements import (
     all_of,
     decide,
     evidence,
@@ -17,6 +16,7 @@ from fracx._reproduce.statements import (
     reading,
     relations,
 )
+from fracx._report.text import counted
 
 AGREES, DIFFERS, NOT_CHECKABLE = "agrees", "differs", "not checkable"
 _VERDICTS = {True: AGREES, False: DIFFERS, None: NOT_CHECKABLE}

@@ -11,8 +11,8 @@ from collections.abc import Iterable
 from decimal import Decimal
 from typing import Any, NamedTuple
 
+from fracx._cli.reproduce.cases import Case
 from fracx._report.text import GREEK, cell
-from fracx._reproduce.cases import Case
 
 _ORDERINGS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 _DECIMAL = re.compile(r"-?\d+\.\d+")
