@@ -1,6 +1,6 @@
 """Run a fixed-step scheme on a block."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -50,7 +50,7 @@ def _one_by_one(block: Block, scheme: _Scheme, part: slice, output: Output) -> N
 
     steps, mode, tables, which = scheme
     given = block.constants[part], block.order[part], block.initial[part], block.times
-    results = (array[part] for array in output)
+    results = Output(*(array[part] for array in output))
     space = make_space(block.field.size, tables.shape[2], mode)
     march(block.field, *given, steps, mode, tables, which[part], *results, space, block.cancel)
 
@@ -66,7 +66,7 @@ def _across(block: Block, scheme: _Scheme, start: int, output: Output) -> list[i
     failed = np.ones(len(trajectory), bool)
     if len(trajectory) >= _FEWEST_ACROSS:
         lanes = np.minimum(start + np.arange(LANES), len(block) - 1)
-        rows = block.constants, block.order, block.initial, which
+        rows: list[NDArray[Any]] = [block.constants, block.order, block.initial, which]
         constants, order, initial, which = (array[lanes].T.copy() for array in rows)
         given = block.field, constants, order, initial, block.times, steps, mode == CORRECTED
         space = make_space(block.field.size, tables.shape[2])

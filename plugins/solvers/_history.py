@@ -6,7 +6,7 @@ Rates too slow to decay by the end are one sum, BASE. At order 1 that is all the
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from fracx.kernels import LANES, helper, pointer
 
@@ -23,6 +23,7 @@ class History(NamedTuple):
     moments: Pointer
     sums: Pointer
     gains: Pointer
+    last_decay: Pointer
     room: int
     first: int
 
@@ -47,14 +48,14 @@ def base_weight(order: float, first: int) -> float:
 
 
 @helper
-def terms_reaching(history: History, level: int) -> int:
+def _terms_reaching(history: History, level: int) -> int:
     """Return how many sums are felt at the stages of a step at `level`, in whole vectors."""
     count = max(REACH - level - history.first, 0)
     return min((count + LANES - 1) // LANES * LANES, history.room)
 
 
 @helper
-def weigh(work: Work, history: History, start: int, stop: int) -> None:
+def _weigh(work: Work, history: History, start: int, stop: int) -> None:
     """Work out the gains of the terms from `start` to `stop`, once for each order."""
     for i in range(work.field.size):
         record = state(work, i)
@@ -66,7 +67,7 @@ def weigh(work: Work, history: History, start: int, stop: int) -> None:
 
 
 @helper
-def revive(work: Work, history: History, start: int, stop: int, last_level: int) -> None:
+def _revive(work: Work, history: History, start: int, stop: int, last_level: int) -> None:
     """Restore sums that were too fast for the last step, and so remember nothing before it."""
     for i in range(work.field.size):
         record = state(work, i)
@@ -80,7 +81,7 @@ def revive(work: Work, history: History, start: int, stop: int, last_level: int)
 
 
 @helper
-def decay_off_ladder(work: Work, history: History, h: float, live: int, out: Pointer) -> None:
+def _decay_off_ladder(work: Work, history: History, h: float, live: int, out: Pointer) -> None:
     """Write exp(−λₖcᵢh) for the last step, which ends exactly at the final time."""
     for k in range(live):
         mu = ladder(history.first + k) * h
@@ -90,8 +91,17 @@ def decay_off_ladder(work: Work, history: History, h: float, live: int, out: Poi
 
 
 @helper
-def recall(work: Work, history: History, decay: Pointer, live: int) -> None:
+def recall(work: Work, history: History, course: Any) -> None:
     """Set HISTORY: what each stage would be if f were 0 from the step's start on."""
+    live = _terms_reaching(history, course.level)
+    if live > course.live:
+        _weigh(work, history, course.weighed, live)
+        _revive(work, history, course.live, live, course.last_level)
+        course.live, course.weighed = live, max(course.weighed, live)
+    decay = pointer(history.decay, (history.first + course.level - LOWEST) * LANES)
+    if course.final:
+        decay = history.last_decay
+        _decay_off_ladder(work, history, course.h, live, decay)
     for i in range(work.field.size):
         record, sums = state(work, i), pointer(history.sums, i * history.room)
         a = b = c = d = spread(0.0)
@@ -104,9 +114,11 @@ def recall(work: Work, history: History, decay: Pointer, live: int) -> None:
 
 
 @helper
-def advance(work: Work, history: History, level: int, h: float, live: int) -> None:
+def advance(work: Work, history: History, course: Any) -> None:
     """Take an accepted step into the sums."""
-    at = history.first + level - LOWEST
+    at, h = history.first + course.level - LOWEST, course.h
+    live = course.live = _terms_reaching(history, course.level)
+    course.last_level = course.level
     for i in range(work.field.size):
         record, rates = state(work, i), load(work.rates, i * LANES)
         store(record, LAST_RATES, rates)

@@ -1,7 +1,7 @@
 """Look between a step's nodes for a pulse that none of them felt.
 
 In a formula, anything sudden happens at a zero or an extremum of a watched expression, so f is
-tried at those points and between them. A function cannot be seen into, so it is tried at even
+tried at and around those points. A function cannot be seen into, so it is tried at even
 times. Where f differs from the step's polynomial, the step is too long.
 """
 
@@ -28,6 +28,7 @@ from ._workspace import (
 FUNCTION_PROBES = 10_000
 POINTS_PER_WATCH = 16
 _INTERVALS = 24
+_SCALES = 18
 _GOLDEN = 0.6180339887498949
 
 
@@ -145,6 +146,18 @@ def _watched_points(
 
 
 @helper
+def _near(watch: Watch, count: int, probe: int) -> float:
+    """Return a critical point, or a place ever closer to it: a pulse may be 0 at its centre."""
+    index, scale = probe % count, probe // count - _SCALES
+    point = watch.points[index]
+    if scale < 0:
+        neighbour = watch.points[index - 1] if index else 0.0
+    else:
+        neighbour = watch.points[index + 1] if index + 1 < count else 1.0
+    return point + (neighbour - point) * (2.0 * 0.25 ** abs(scale) if scale else 0.0)
+
+
+@helper
 def hidden_error(work: Work, watch: Watch, t: float, h: float, t_end: float, slack: float) -> float:
     """Return a further estimate of the step's error, as a share of what is allowed."""
     count, worst, even = 0, 0.0, not work.field.watch_lanes
@@ -153,14 +166,9 @@ def hidden_error(work: Work, watch: Watch, t: float, h: float, t_end: float, sla
         probes = probes if probes > 4 else 0
     else:
         count, worst = _watched_points(work, watch, t, h, slack)
-        probes = 2 * count + 1 if count else 0
-    for k in range(probes):
-        if even:
-            theta = (k + 1) / (probes + 1)
-        else:
-            before = watch.points[(k - 1) // 2] if k else 0.0
-            theta = 0.5 * (before + (watch.points[k // 2] if k < 2 * count else 1.0))
-        defect = _defect(work, t, h, theta)
+        probes = count * (2 * _SCALES + 1)
+    for k in range(probes if worst <= 1.0 else 0):
+        defect = _defect(work, t, h, (k + 1) / (probes + 1) if even else _near(watch, count, k))
         if defect > 1.0:
-            return max(defect, worst)
+            return defect
     return worst

@@ -2,51 +2,39 @@
 
 Near a start, a jump or a pole, y goes as a power of the distance, and no step is short enough to
 meet a relative tolerance. But an error e on a step h leaves only about e·(h/t)^(1−q) behind. So
-below a floor, the tolerance widens, and what such steps leave behind is checked afterwards.
+below a floor the tolerance widens, and that debt is checked at the next output.
 """
 
 from fracx.kernels import helper
 
-from ._outcome import DIVERGED, STALLED, UNDEFINED
-from ._workspace import (
-    CALM_RATE,
-    DEBT,
-    EXCESS,
-    ORDER,
-    PEAK,
-    PEAK_RATE,
-    RATE,
-    Work,
-    Y,
-    state,
-)
+from ._course import FLOOR, Course, time_scale
+from ._outcome import DIVERGED, OK, STALLED, UNDEFINED
+from ._workspace import CALM_RATE, DEBT, EXCESS, ORDER, PEAK, PEAK_RATE, RATE, Work, Y, state
 
-FLOOR = 1e-14
-"""The shortest controlled step, relative to the time or the first output time."""
-HUGE = 1e290
+_HUGE = 1e290
+_MOST_NEAR_FLOOR = 4000
+_WINDOW = 20_000
+"""Progress is reviewed after this many attempts."""
 
 
 @helper
-def note_step(work: Work, share: float) -> tuple[bool, bool, bool]:
-    """Record an accepted step whose length is `share` of the time.
+def _is_stuck(course: Course) -> bool:
+    """Judge a window of attempts. Sliding along a jump shows as short steps that move nothing."""
+    windows_left = 1e3 if 10 * course.lively < _WINDOW else 1e9
+    advance = course.t - course.t_reviewed
+    course.t_reviewed, course.lively = course.t, 0
+    return 2.0 * advance < course.t and course.t_end - course.t > windows_left * advance
 
-    Return whether it raised a debt, whether a state is running away, and whether one is HUGE.
-    """
-    indebted = wild = huge = False
-    for i in range(work.field.size):
-        record = state(work, i)
-        size, speed = abs(record[Y]), abs(record[RATE])
-        huge = huge or size > HUGE
-        if share > 1e3 * FLOOR:
-            record[CALM_RATE] = speed
-            record[PEAK], record[PEAK_RATE] = max(record[PEAK], size), max(record[PEAK_RATE], speed)
-        elif size > 1.01 * record[PEAK] and record[Y] * record[RATE] > 0.0:
-            wild = wild or speed > 10.0 * record[CALM_RATE]
-        if record[EXCESS] > 0.0:
-            debt = record[EXCESS] * min(share, 1.0) ** (1.0 - record[ORDER])
-            indebted = indebted or debt > max(record[DEBT], _bearable(work, i))
-            record[DEBT] = max(record[DEBT], debt)
-    return indebted, wild, huge
+
+@helper
+def before_attempt(course: Course, max_steps: float) -> int:
+    """Count an attempt, and return the status."""
+    course.attempts += 1
+    course.near_floor = course.near_floor + 1 if course.h < 100 * FLOOR * time_scale(course) else 0
+    too_short = course.level < course.lowest or course.near_floor > _MOST_NEAR_FLOOR
+    if too_short or (course.attempts % _WINDOW == 0 and _is_stuck(course)):
+        return DIVERGED if course.wild else UNDEFINED if course.not_finite else STALLED
+    return STALLED if course.attempts > max_steps else OK
 
 
 @helper
@@ -55,13 +43,30 @@ def _bearable(work: Work, i: int) -> float:
 
 
 @helper
-def debts_are_bearable(work: Work) -> bool:
-    bearable = True
+def after_step(work: Work, course: Course, settle: bool) -> int:
+    """Record an accepted step, and return the status. With `settle`, the debts fall due."""
+    share, bearable = course.h / time_scale(course), True
     for i in range(work.field.size):
-        bearable = bearable and state(work, i)[DEBT] <= _bearable(work, i)
-    return bearable
-
-
-@helper
-def verdict(wild: bool, not_finite: bool) -> int:
-    return DIVERGED if wild else UNDEFINED if not_finite else STALLED
+        record = state(work, i)
+        size, speed = abs(record[Y]), abs(record[RATE])
+        if size > _HUGE:
+            return DIVERGED
+        if share > 1e3 * FLOOR:
+            record[CALM_RATE] = speed
+            record[PEAK], record[PEAK_RATE] = max(record[PEAK], size), max(record[PEAK_RATE], speed)
+        elif size > 1.01 * record[PEAK] and record[Y] * record[RATE] > 0.0:
+            course.wild |= speed > 10.0 * record[CALM_RATE]
+        if record[EXCESS] > 0.0:
+            debt = record[EXCESS] * min(share, 1.0) ** (1.0 - record[ORDER])
+            record[DEBT] = max(record[DEBT], debt)
+        bearable = bearable and record[DEBT] <= _bearable(work, i)
+    if bearable:
+        course.t_indebted = -1.0
+    elif course.t_indebted < 0.0:
+        course.t_indebted = course.t
+    if settle and not bearable:
+        course.t = course.t_indebted
+        return DIVERGED if course.wild else STALLED
+    course.wild &= not settle
+    course.not_finite = 0
+    return OK

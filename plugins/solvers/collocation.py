@@ -5,7 +5,8 @@ integral is exact (Brunner 2004); the past costs the same however long it is (Ji
 and Zhang 2017). It turns to Newton's method where a system is stiff.
 
 The parts: `_radau` (tables), `_history`, `_stages` (one step's equations), `_step_error`,
-`_pulses`, `_trouble` (starts, jumps and poles) and `_collocation_kernel` (the loop).
+`_pulses`, `_course` (step control), `_trouble` (starts, jumps and poles) and
+`_collocation_kernel` (the loop).
 """
 
 import math
@@ -62,7 +63,7 @@ class Collocation(fracx.Solver):
             float(self.max_steps or math.inf),
             *tables(),
             *output,
-            *make_space(block.field),
+            *make_space(block.field, len(block)),
             block.cancel,
         )
         return to_solutions(output)
