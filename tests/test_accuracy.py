@@ -47,6 +47,14 @@ def test_chaos_is_called_out_with_its_time():
     assert "chaos" in cautions(run)
 
 
+@pytest.mark.parametrize("rtol", [1e-13, 1e-14, 1e-15])
+def test_chaos_is_called_out_at_the_tightest_tolerances(rtol):
+    solver = fracx.get_solver("collocation", rtol=rtol)
+    assert "chaos" in cautions(
+        fracx.run("lorenz", order=1, t_end=100, solver=solver, analyses="accuracy")
+    )
+
+
 def test_no_estimate_where_the_tight_solve_ends_first():
     model = fracx.Model({"y": "y^2"}, initial={"y": 1})
     run = fracx.run(model, order=1, t_end=1.05, solver="euler", analyses="accuracy")

@@ -168,6 +168,17 @@ def test_leaving_a_formulas_domain_is_undefined():
     assert solution.t_stop == pytest.approx(2 - 2 * np.log(2), abs=1e-8)
 
 
+@pytest.mark.parametrize("q", ORDERS)
+@pytest.mark.parametrize("term", ["sqrt(x)", "log(x)", "x^0.7", "asin(1 - x)"])
+def test_the_edge_of_a_domain_at_any_order(term, q):
+    model = fracx.Model({"x": "-1", "y": term}, initial={"x": 1, "y": 1})
+    solution = fracx.solve(model, order=q, t_end=3)
+    # The logarithm also has a pole there, which can end the solve just short of the edge.
+    assert solution.status != "ok" if "log" in term else solution.status == "undefined"
+    assert solution.t_stop == pytest.approx(gamma(1 + q) ** (1 / q), abs=1e-8)
+    assert scalar("-1 - sqrt(y)", 1, q).status == "undefined"
+
+
 def test_nothing_is_evaluated_past_the_end():
     solution = scalar("sqrt(1 - t)", 0, 1, t_end=1)
     assert_follows(solution, lambda t: 2 / 3 * (1 - (1 - t) ** 1.5), 1e-9)

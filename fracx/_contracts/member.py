@@ -163,6 +163,12 @@ class Member:
 class Block(Sequence[Member]):
     """Members that share a model, output times and a solver. Each array has a row to a member."""
 
+    model: Model
+    times: FloatArray
+    params: FloatArray
+    order: FloatArray
+    initial: FloatArray
+
     def __init__(self, members: Sequence[Member]) -> None:
         self._members = list(members)
         self._setting = setting = self._members[0]._setting
@@ -170,11 +176,11 @@ class Block(Sequence[Member]):
             raise ValueError("the members of a block must share their times and solver")
         rows = np.array([member._row for member in self._members])
         orders = columns(setting.model, "order")
-        self.model: Model = setting.model
-        self.times: FloatArray = setting.times
-        self.params: FloatArray = rows[:, : orders.start].copy()
-        self.order: FloatArray = rows[:, orders].copy()
-        self.initial: FloatArray = rows[:, orders.stop :].copy()
+        self.model = setting.model
+        self.times = setting.times
+        self.params = rows[:, : orders.start].copy()
+        self.order = rows[:, orders].copy()
+        self.initial = rows[:, orders.stop :].copy()
 
     def __len__(self) -> int:
         return len(self._members)

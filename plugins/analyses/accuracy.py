@@ -27,7 +27,6 @@ from fracx.plugin import (
 
 VISIBLE = 2e-3
 """An error of this share of a state's range is about a line's width in a figure."""
-_TIGHT, _NEARLY_AS_TIGHT = 1e-14, 1e-13
 
 
 @dataclass(frozen=True)
@@ -81,7 +80,7 @@ class Accuracy(fracx.Analysis):
         figure, axes = drawing.figure()
         for index in results.sample(4):
             if member := results.member(index):
-                gap = np.abs(member.solution.trajectory - _tighter(member, _TIGHT)).max(axis=1)
+                gap = np.abs(member.solution.trajectory - _tighter(member)).max(axis=1)
                 if (shown := gap > 0).any():
                     so_far = np.maximum.accumulate(gap[shown])
                     axes.plot(member.times[shown], so_far, label=drawing.describe(results, index))
@@ -93,7 +92,10 @@ class Accuracy(fracx.Analysis):
             yield Plot("accuracy", "The trajectory's error against a much tighter solve.", figure)
 
 
-def _tighter(member: Member, rtol: float) -> FloatArray:
+def _tighter(member: Member, second: bool = False) -> FloatArray:
+    """Return the tight solve, or a second opinion. The first never just repeats the run's own."""
+    repeats = 3e-15 < getattr(member.solver, "rtol", 1) < 3e-14
+    rtol = 1e-14 if second == repeats else 1e-13
     limit = getattr(member.solver, "max_step", None)
     solver = fracx.get_solver("collocation", rtol=rtol, max_step=limit)
     return member.replace(solver=solver).solution.trajectory
@@ -102,7 +104,7 @@ def _tighter(member: Member, rtol: float) -> FloatArray:
 def _judge(member: Member, trajectory: FloatArray) -> Result:
     """Compare over the times at which the run's own trajectory is valid."""
     valid = np.isfinite(trajectory).all(axis=1)
-    reference = _tighter(member, _TIGHT)[valid]
+    reference = _tighter(member)[valid]
     times, gap = member.times[valid], np.abs(trajectory[valid] - reference)
     known = np.isfinite(gap).all(axis=1)
     if not (known & (times > 0)).any():
@@ -115,7 +117,7 @@ def _judge(member: Member, trajectory: FloatArray) -> Result:
     if known.all():
         result.update(error=gap.max(), relative_error=(gap / size).max())
     if np.isfinite(result["t_visible"]):
-        doubt = np.abs(_tighter(member, _NEARLY_AS_TIGHT)[valid] - reference)
+        doubt = np.abs(_tighter(member, second=True)[valid] - reference)
         result["t_unpredictable"] = _first(times, doubt / size)
     return result
 

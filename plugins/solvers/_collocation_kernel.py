@@ -123,8 +123,9 @@ def _find_stages(work: Work, newton: Newton, course: Course) -> bool:
         course.factorised = course.h if _stages.linearise(work, newton, course.t) else 0.0
     if course.factorised or not course.implicit:
         outcome = _stages.iterate(work, newton, course.implicit > 0, course.slack)
+    if outcome == _stages.NOT_FINITE:
+        course.suspect_until = course.attempts + 1000
     if outcome != _stages.CONVERGED:
-        course.not_finite = outcome == _stages.NOT_FINITE
         _course.after_failed_iteration(course, work.field.size, fresh)
     return outcome == _stages.CONVERGED
 

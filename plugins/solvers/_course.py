@@ -47,7 +47,7 @@ COURSE = np.dtype(
         ("t_reviewed", float),
         ("t_indebted", float),  # when the first large debt arose, or -1
         ("wild", int),  # whether a state has run away since the last output
-        ("not_finite", int),
+        ("suspect_until", int),  # the attempt up to which a failure is put down to an f of NaN
     ]
 )
 

@@ -33,7 +33,8 @@ def before_attempt(course: Course, max_steps: float) -> int:
     course.near_floor = course.near_floor + 1 if course.h < 100 * FLOOR * time_scale(course) else 0
     too_short = course.level < course.lowest or course.near_floor > _MOST_NEAR_FLOOR
     if too_short or (course.attempts % _WINDOW == 0 and _is_stuck(course)):
-        return DIVERGED if course.wild else UNDEFINED if course.not_finite else STALLED
+        undefined = course.attempts <= course.suspect_until
+        return DIVERGED if course.wild else UNDEFINED if undefined else STALLED
     return STALLED if course.attempts > max_steps else OK
 
 
@@ -68,5 +69,4 @@ def after_step(work: Work, course: Course, settle: bool) -> int:
         course.t = course.t_indebted
         return DIVERGED if course.wild else STALLED
     course.wild &= not settle
-    course.not_finite = 0
     return OK
