@@ -8,7 +8,7 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from fracx._cli.compose import compose_experiment
+from fracx._cli.hydra_app import compose_experiment
 from fracx._cli.overrides import Override, parse
 from fracx._contracts.registry import DEFAULT_ANALYSIS, DEFAULT_SOLVER
 from fracx._run.times import DEFAULT_SAMPLES, DEFAULT_T_END

@@ -9,8 +9,8 @@ import re
 
 import pytest
 
-from fracx._cli.compose import compose_experiment
 from fracx._cli.folders import BUILT_IN, group_files
+from fracx._cli.hydra_app import compose_experiment
 from fracx._cli.reproduce.cases import Case
 from fracx._cli.reproduce.papers import paper_from, read_papers
 from fracx._cli.reproduce.runs import Runs, experiment_of

@@ -60,7 +60,7 @@ def _dispatch(argv: Sequence[str]) -> int:
     except SystemExit:
         return DONE
     if argv[0] == "run":
-        from fracx._cli.run import run
+        from fracx._cli.hydra_app import run
 
         return run(args, parser)
     commands = {"list": _list, "show": _show, "report": _report, "compare": _compare}

@@ -28,6 +28,6 @@ class FracxSweeper(Sweeper):
         )
 
     def sweep(self, arguments: list[str]) -> Any:
-        from fracx._cli.sweep import launch
+        from fracx._cli.hydra_app import launch
 
         return [launch(self, arguments)]
