@@ -9,7 +9,8 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from fracx._contracts.analysis import Analysis
-from fracx._contracts.registry import DEFAULT_ANALYSIS, DEFAULT_SOLVER
+from fracx._contracts.fields import option_fields
+from fracx._contracts.registry import DEFAULT_ANALYSIS, DEFAULT_SOLVER, get_model, installed
 from fracx._contracts.solver import Solver
 from fracx._errors import InputError, suggest
 from fracx._model.model import Model
@@ -18,6 +19,16 @@ from fracx._run.execute import Job
 from fracx._run.experiment import Experiment
 from fracx._run.single import is_single, solve_single
 from fracx._run.times import DEFAULT_SAMPLES, DEFAULT_T_END
+
+# The words of papers and of scipy's solve_ivp.
+_ELSEWHERE = {
+    "alpha": "order",
+    "q": "order",
+    "y0": "initial",
+    "t_span": "t_end",
+    "args": "params",
+    "method": "solver",
+}
 
 
 def solve(
@@ -40,7 +51,7 @@ def solve(
     an order, a param or an initial value is a dimension of the result. A solve that fails raises
     nothing: its `status` is not `ok`, and its trajectory is NaN after `t_stop`.
     """
-    _refuse(unknown, solve)
+    _refuse(unknown, solve, model)
     if solver in (None, "none"):
         raise InputError("solver: solve needs one. For analyses alone, use fracx.run.")
     experiment = Experiment(
@@ -87,7 +98,7 @@ def run(
     to that folder as it goes, the same call finishes it after an interruption, and the result is
     read lazily. `cluster` is a Dask `Client`, a scheduler's address, or "local".
     """
-    _refuse(unknown, run)
+    _refuse(unknown, run, model)
     experiment = Experiment(
         model,
         order=order,
@@ -112,9 +123,21 @@ def run(
     return job.run(report_on)
 
 
-def _refuse(unknown: Mapping[str, Any], function: Callable[..., Any]) -> None:
+def _refuse(unknown: Mapping[str, Any], function: Callable[..., Any], model: Any) -> None:
     for name in unknown:
         known = list(inspect.signature(function).parameters)[:-1]
-        raise InputError(
-            f"{name}: {function.__name__} has no such argument. {suggest(name, known)}"
-        )
+        mend = _where_it_goes(name, get_model(model)) or suggest(name, known)
+        if name not in known and name in inspect.signature(run).parameters:
+            mend = "Use fracx.run."
+        raise InputError(f"{name}: {function.__name__} has no such argument. {mend}")
+
+
+def _where_it_goes(name: str, model: Model) -> str:
+    """Return how to give a value that has no keyword of its own, or has one in other solvers."""
+    if name in model.params or name in model.states:
+        return f"Write {'params' if name in model.params else 'initial'}={{'{name}': …}}."
+    solvers = installed("solver")
+    for solver in (DEFAULT_SOLVER, *solvers):
+        if solver in solvers and name in option_fields(solvers[solver].plugin):
+            return f"It is a solver's option: solver=fracx.get_solver('{solver}', {name}=…)."
+    return f"Did you mean '{_ELSEWHERE[name]}'?" if name in _ELSEWHERE else ""

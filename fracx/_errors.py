@@ -1,6 +1,7 @@
 """The error for bad input, and help with wording it."""
 
 import difflib
+import re
 import reprlib
 from collections.abc import Iterable
 
@@ -11,11 +12,16 @@ class InputError(ValueError):
     __module__ = "fracx"
 
 
+def _folded(name: str) -> str:
+    """Return a name without its case and leading zeros: Fig4 is fig04."""
+    return re.sub(r"(?<!\d)0+(?=\d)", "", name.lower())
+
+
 def nearest(name: object, known: Iterable[str]) -> str | None:
     """Return the known name that `name` is most likely a misspelling of."""
     text, names = str(name)[:100], list(known)
-    same_but_case = [other for other in names if other.lower() == text.lower()]
-    close = same_but_case or difflib.get_close_matches(text, names, n=1, cutoff=0.6)
+    alike = [other for other in names if _folded(other) == _folded(text)]
+    close = alike or difflib.get_close_matches(text, names, n=1, cutoff=0.6)
     return close[0] if close else None
 
 

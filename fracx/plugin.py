@@ -2,9 +2,9 @@
 
 from fracx._arrays import FloatArray
 from fracx._contracts.analysis import Result, Variable
+from fracx._contracts.fields import option
 from fracx._contracts.findings import Caution, Finding, Plot, Table
 from fracx._contracts.member import Block, Member
-from fracx._contracts.options import option
 from fracx._contracts.solver import Solution
 from fracx._errors import suggest
 from fracx._model.tokens import plain_name

@@ -13,7 +13,7 @@ import numpy as np
 
 import fracx
 from fracx._arrays import FloatArray
-from fracx._contracts.options import option_fields
+from fracx._contracts.fields import option_fields
 
 __all__ = ["SolverConformance"]
 

@@ -121,7 +121,7 @@ def test_a_function_that_numba_cannot_compile_warns_once():
     [
         (lambda t, y: [1], "one number for each of the 2 states"),
         (lambda t, y: None, "returned None"),
-        (lambda y, t: [y[0], 0], r"must take \(t, y"),
+        (lambda y, s: [y[0], 0], r"must take \(t, y"),
         (lambda t, y, k: y, "one entry in 'params'"),
         ("x", "not callable"),
     ],

@@ -12,7 +12,8 @@ from cli_support import DECAY, process, python, stored, write
 from scipy.special import erfcx
 
 import fracx
-from fracx._contracts.options import options_of, plain
+from fracx._contracts.fields import options_of
+from fracx._contracts.options import plain
 
 SOLVER = """\
 import fracx
@@ -76,6 +77,13 @@ def test_broken_plugins_are_named_and_the_rest_work():
     assert (done.status, "pece" in done.out, "[sound]" in done.out) == (0, True, True)
     warned = sorted(line.split()[:4] for line in done.err.splitlines())
     assert warned == [["Warning:", "The", "plugin", package] for package in sorted(broken)]
+
+
+def test_a_plugin_with_no_docstring_is_listed_by_its_package():
+    decorated = "from dataclasses import dataclass\n@dataclass\nclass Mine"
+    install("quiet", SOLVER.format("quiet").replace("class Mine", decorated))
+    lines = process("list solvers", PYTHONPATH="site").out.splitlines()
+    assert ["quiet", "[quiet]"] in [line.split() for line in lines]
 
 
 def test_two_plugins_with_one_name():

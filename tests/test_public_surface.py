@@ -13,7 +13,7 @@ import yaml
 import fracx
 from fracx._cli.arguments import COMMANDS, command_parser
 from fracx._contracts import hooks
-from fracx._contracts.options import default_of, option_fields
+from fracx._contracts.fields import default_of, option_fields
 from fracx._contracts.registry import installed
 from fracx._model.functions import FUNCTIONS, SYNONYMS
 from fracx._model.model import KEYS
@@ -29,6 +29,8 @@ def arguments(name, function):
     for place, (key, given) in enumerate(inspect.signature(function).parameters.items()):
         how = "keyword" if given.kind is given.KEYWORD_ONLY else f"argument {place}"
         default = "required" if given.default is given.empty else f"= {given.default!r}"
+        if given.default is dataclasses.MISSING:
+            default = "optional"
         if given.kind in (given.VAR_KEYWORD, given.VAR_POSITIONAL):
             how, default = given.kind.description, "optional"
         yield f"{name}() {key}: {how}, {default}"

@@ -1,6 +1,7 @@
 """The commands and their flags."""
 
 import argparse
+from collections.abc import Sequence
 from typing import NoReturn
 
 from fracx._errors import InputError, suggest
@@ -98,3 +99,17 @@ def _add_hydra_flags(parser: argparse.ArgumentParser) -> None:
     topics = ["all", "config", "defaults", "defaults-tree", "plugins", "searchpath"]
     add("--info", "-i", nargs="?", const="all", choices=topics, metavar="TOPIC", help="ask Hydra")
     add("--hydra-help", action="store_true", help="show Hydra's own keys and launchers")
+
+
+def parse(parser: argparse.ArgumentParser, arguments: Sequence[str]) -> argparse.Namespace:
+    """Return a command's arguments. A key that is typed as a flag is shown its right form."""
+    args, unknown = parser.parse_known_intermixed_args(arguments)
+    if unknown and "overrides" in args and unknown[0].startswith("--"):
+        key, _, value = unknown[0][2:].partition("=")
+        raise InputError(
+            f"there is no flag --{key}. A key takes no dashes: write "
+            f"{key.replace('-', '_')}={value or '…'}. See `{parser.prog} --help`."
+        )
+    if unknown:
+        parser.error(f"unrecognized arguments: {' '.join(unknown)}")
+    return args

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from fracx._cli.settings import BASE, OTHER_STATES, defaults
 from fracx._contracts import registry
-from fracx._contracts.options import option_fields
+from fracx._contracts.fields import option_fields
 from fracx._errors import InputError, nearest, shown, suggest
 from fracx._model.declarations import check_known, section
 from fracx._model.model import KEYS, Model

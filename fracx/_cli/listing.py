@@ -12,7 +12,8 @@ from typing import Any
 from fracx._cli.console import printable
 from fracx._cli.folders import BUILT_IN, group_files, opening_comments, user_folders
 from fracx._contracts import registry
-from fracx._contracts.options import default_of, is_required, option_fields, plain
+from fracx._contracts.fields import default_of, is_required, option_fields
+from fracx._contracts.options import plain
 from fracx._errors import InputError, suggest
 from fracx._model.model import Model
 
@@ -49,7 +50,9 @@ def _section(heading: str, entries: Sequence[Entry]) -> str:
         heads = [f"  {name}  ".ljust(indent), *[" " * indent] * len(texts)]
         for head, text in zip(heads, texts, strict=False):
             hanging = " " * (indent + 4)
-            wrapped = textwrap.wrap(text, width, initial_indent=head, subsequent_indent=hanging)
+            wrapped = textwrap.wrap(
+                text, width, initial_indent=head, subsequent_indent=hanging, break_on_hyphens=False
+            )
             lines += wrapped or [head.rstrip()]
     return "\n".join(lines)
 
@@ -77,8 +80,10 @@ def _describe(model: Model, origin: str) -> list[str]:
 def _plugins(kind: str, folders: Sequence[Path]) -> Iterator[Entry]:
     for name, entry in registry.installed(kind).items():
         summary = inspect.cleandoc(entry.plugin.__doc__ or "").partition("\n")[0]
+        if summary.startswith(f"{entry.plugin.__name__}("):
+            summary = ""  # A dataclass with no docstring is given its signature as one.
         options = (_option(field) for field in option_fields(entry.plugin).values())
-        yield name, [f"{summary}{_origin(entry.package)}", *options]
+        yield name, [f"{summary}{_origin(entry.package)}".strip(), *options]
     yield from _files(kind, folders)
 
 

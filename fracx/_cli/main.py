@@ -8,7 +8,7 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from fracx._cli.arguments import command_parser, top_parser
+from fracx._cli.arguments import command_parser, parse, top_parser
 from fracx._cli.console import DONE, FAILED, explain, plain_notices, say
 from fracx._cli.startup import collect_garbage_rarely
 from fracx._errors import InputError
@@ -56,7 +56,7 @@ def _dispatch(argv: Sequence[str]) -> int:
         if not argv or argv[0].startswith("-") or argv[0] == "help":
             top_parser().parse_args(argv[:1] if argv and argv[0] != "help" else ["--help"])
         parser = command_parser(argv[0])
-        args = parser.parse_intermixed_args(argv[1:])
+        args = parse(parser, argv[1:])
     except SystemExit:
         return DONE
     if argv[0] == "run":

@@ -16,7 +16,7 @@ from typing import Any
 from fracx._cli.folders import BUILT_IN, group_files, read_config
 from fracx._cli.overrides import Override
 from fracx._contracts import registry
-from fracx._contracts.options import option_fields
+from fracx._contracts.fields import option_fields
 from fracx._errors import InputError, shown
 from fracx._model.tokens import plain_name
 

@@ -70,7 +70,8 @@ def _outer_values(function: Callable[..., Any]) -> list[Any]:
     ]
 
 
-def _with_numba(model: Model) -> Any:
+def _with_numba(model: Model, callback: Any) -> Any:
+    """Compile the function. Where it raises, `callback` repeats the call to get the exception."""
     import numba
     from numba.np.unsafe.ndarray import to_fixed_tuple
 
@@ -86,15 +87,22 @@ def _with_numba(model: Model) -> Any:
 
     call = numba.njit(with_params if count else without_params)
 
+    in_python = ctypes.cast(
+        callback, ctypes.CFUNCTYPE(None, *[ctypes.POINTER(ctypes.c_double)] * 4)
+    )
+
     def routine(t: Any, y: Any, constants: Any, out: Any) -> None:
-        rate = numba.carray(out, size)
+        rate, fits = numba.carray(out, size), False
         try:
             value = call(t[0], numba.carray(y, size).copy(), numba.carray(constants, count))
             flat = np.asarray(value).ravel()
-            for i in range(size):
-                rate[i] = flat[i] if len(flat) == size else np.nan
+            fits = len(flat) == size
+            for i in range(size if fits else 0):
+                rate[i] = flat[i]
         except Exception:
-            rate[:] = np.nan
+            fits = False
+        if not fits:
+            in_python(t, y, constants, out)
 
     pointer = numba.types.CPointer(numba.float64)
     with warnings.catch_warnings():
@@ -142,17 +150,18 @@ def compile_function(model: Model) -> Compiled:
         made_for, compiled = _made.get(model, ("", None))
         if compiled and (compiled.interpreted or made_for == key):
             return compiled
+        callback = _as_callback(model)
         try:
-            owner = _with_numba(model)
-            address, interpreted = owner.address, False
+            code = _with_numba(model, callback)
+            owner, address, interpreted = (code, callback), code.address, False
         except Exception:
             warnings.warn(
                 f"numba cannot compile '{model.name}', so it runs as plain Python, about 100 "
                 "times slower. Formulas, as in Model(equations=…), are always compiled.",
                 stacklevel=2,
             )
-            owner = _as_callback(model)
-            address, interpreted = ctypes.cast(owner, ctypes.c_void_p).value, True
+            owner, interpreted = callback, True
+            address = ctypes.cast(callback, ctypes.c_void_p).value
         field = Field(len(model.states), 0, 0, address, 0, 0, 0, 0)
         _made[model] = key, Compiled(field, owner, interpreted=interpreted)
         return _made[model][1]

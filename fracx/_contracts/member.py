@@ -234,6 +234,11 @@ class Block(Sequence[Member]):
 
 def _settled(solution: Solution, times: FloatArray, size: int) -> Solution:
     """Return a solution whose status, `t_stop` and NaNs agree."""
+    if not isinstance(solution, tuple):
+        raise TypeError(
+            f"the solver returned {type(solution).__name__}; it must return "
+            "fracx.plugin.Solution(trajectory)"
+        )
     trajectory, status, t_stop = solution
     trajectory = np.asarray(trajectory, dtype=float)
     if trajectory.shape != (len(times), size) or status not in STATUSES:

@@ -1,8 +1,6 @@
-"""A plugin's options are its dataclass fields. Read them by their types, and write them back."""
+"""Read a plugin's options by their types, and write them back."""
 
-import dataclasses
 import enum
-import functools
 import os
 import types
 import typing
@@ -12,45 +10,12 @@ from typing import Any, Literal, TypeVar
 
 import numpy as np
 
+from fracx._contracts.fields import construct, how_to_declare, is_required, option_fields
 from fracx._errors import InputError, shown, suggest
 from fracx._model.numbers import to_integer, to_number
 from fracx._model.tokens import plain_name
 
 P = TypeVar("P")
-
-_ABSENT: Any = dataclasses.MISSING
-
-
-def option(default: Any = _ABSENT, *, help: str = "") -> Any:
-    """Declare an option, with the line that `fracx list` shows for it."""
-    return dataclasses.field(default=default, metadata={"help": help})
-
-
-def option_fields(plugin: Any) -> dict[str, dataclasses.Field[Any]]:
-    fields = dataclasses.fields(plugin) if dataclasses.is_dataclass(plugin) else ()
-    return {field.name: field for field in fields if field.init}
-
-
-def default_of(field: dataclasses.Field[Any]) -> Any:
-    if field.default_factory is not dataclasses.MISSING:
-        return field.default_factory()
-    return None if field.default is _ABSENT else field.default
-
-
-def is_required(field: dataclasses.Field[Any]) -> bool:
-    return field.default is _ABSENT and field.default_factory is _ABSENT
-
-
-def options_of(plugin: object) -> dict[str, Any]:
-    return {name: getattr(plugin, name) for name in option_fields(plugin)}
-
-
-@functools.cache
-def _hints(kind: type) -> dict[str, Any]:
-    try:
-        return typing.get_type_hints(kind)
-    except NameError:
-        return {name: field.type for name, field in option_fields(kind).items()}
 
 
 def build(kind: type[P], given: Mapping[str, Any], place: str) -> P:
@@ -58,15 +23,16 @@ def build(kind: type[P], given: Mapping[str, Any], place: str) -> P:
     fields = option_fields(kind)
     for name in given:
         if name not in fields:
+            undeclared = isinstance(getattr(kind, name, None), float)
+            mend = how_to_declare(name) if undeclared else suggest(name, fields)
             raise InputError(
-                f"{place}.{name}: {getattr(kind, 'name', '')} has no such option. "
-                f"{suggest(name, fields)}"
+                f"{place}.{name}: {getattr(kind, 'name', '')} has no such option. {mend}"
             )
     for name, field in fields.items():
         if is_required(field) and given.get(name) is None:
             raise InputError(f"{place}.{name}: this option is needed. Give {place}.{name}=….")
-    hints = _hints(typing.cast(type, kind))
-    return kind(**{name: coerce(v, hints[name], f"{place}.{name}") for name, v in given.items()})
+    read = {name: coerce(v, fields[name].type, f"{place}.{name}") for name, v in given.items()}
+    return construct(kind, read)
 
 
 def coerce(value: Any, hint: Any, place: str) -> Any:

@@ -3,14 +3,16 @@
 import functools
 import os
 import warnings
+from collections.abc import Mapping
 from importlib.metadata import entry_points
 from typing import Any, NamedTuple
 
 import pluggy
 
 from fracx._contracts import hooks
-from fracx._contracts.analysis import Analysis
-from fracx._contracts.options import build, options_of
+from fracx._contracts.analysis import Analysis, Variable
+from fracx._contracts.fields import options_of, refuse_lost_state
+from fracx._contracts.options import build
 from fracx._contracts.solver import Solver
 from fracx._errors import InputError, shown, suggest
 from fracx._model.model import Model
@@ -59,9 +61,28 @@ def _check(kind: str, plugin: Any) -> None:
     else:
         base = Solver if kind == "solver" else Analysis
         valid = isinstance(plugin, type) and issubclass(plugin, base)
-        valid = valid and plugin.name.isidentifier() and plugin.name not in _TAKEN
     if not valid:
-        raise TypeError(f"{_HOOKS[kind]}() returned {shown(plugin)}, which is no named {kind}")
+        wanted = "fracx.Model objects" if kind == "model" else f"subclasses of fracx.{kind.title()}"
+        raise TypeError(f"{_HOOKS[kind]}() returned {shown(plugin)}. Return a list of {wanted}.")
+    if kind != "model":
+        _check_class(kind, plugin)
+
+
+def _check_class(kind: str, plugin: Any) -> None:
+    place, name = f"{kind} {plugin.__name__}", plugin.name
+    if not isinstance(name, str) or not name.isidentifier() or name in _TAKEN:
+        raise InputError(
+            f'{place}: {shown(name)} will not do as its name. Write name = "my_{kind}" in the '
+            "class, with letters, digits and _."
+        )
+    variables = plugin.variables if kind == "analysis" else {}
+    if not isinstance(variables, Mapping) or not all(
+        isinstance(v, Variable) and not isinstance(v.dims, str) for v in variables.values()
+    ):
+        raise InputError(
+            f"{place}: {shown(variables)} will not do as its variables. Write them as in "
+            '{"peak": fracx.plugin.Variable("largest value", ("state",))}.'
+        )
 
 
 @functools.cache
@@ -105,6 +126,9 @@ def get_model(name: str | os.PathLike[str] | Model) -> Model:
         )
     if isinstance(name, str) and not name.lower().endswith((".yaml", ".yml")):
         is_path = "/" in name or os.sep in name or os.path.isfile(name)
+        files = (f"{name}{suffix}" for suffix in (".yaml", ".yml"))
+        if name not in installed("model") and (file := next(filter(os.path.isfile, files), None)):
+            raise InputError(f"model: there is no model {shown(name)}. Did you mean '{file}'?")
         if name in installed("model") or not is_path:
             model: Model = find("model", name)
             return model
@@ -115,8 +139,15 @@ def get_model(name: str | os.PathLike[str] | Model) -> Model:
 
 def _configured(kind: str, base: type, given: Any, options: dict[str, Any]) -> Any:
     if isinstance(given, base):
-        given, options = type(given), {**options_of(given), **options}
-    elif not (isinstance(given, type) and issubclass(given, base)):
+        rebuilt = _configured(kind, base, type(given), {**options_of(given), **options})
+        refuse_lost_state(given, rebuilt)
+        return rebuilt
+    if isinstance(given, Mapping):
+        raise InputError(
+            f"{kind}: {shown(given)} is no {kind}. Give a name, or for options "
+            f"fracx.get_{kind}(NAME, OPTION=…)."
+        )
+    if not (isinstance(given, type) and issubclass(given, base)):
         given = find(kind, given)
     _check(kind, given)
     return build(given, options, "solver" if kind == "solver" else f"analysis.{given.name}")

@@ -5,6 +5,7 @@ number), no tag builds an object, and nothing is interpolated.
 """
 
 import codecs
+import glob
 import os
 import re
 import warnings
@@ -14,7 +15,7 @@ from typing import Any
 
 import yaml
 
-from fracx._errors import InputError, shown
+from fracx._errors import InputError, nearest, shown
 from fracx._model.model import Model
 
 MAX_BYTES = 1_000_000
@@ -31,7 +32,10 @@ _MARKS = (
 def load_model(path: str | os.PathLike[str]) -> Model:
     place = os.fspath(path)
     if not os.path.isfile(os.path.expanduser(path)):
-        raise InputError(f"model: there is no file {shown(place)}. Check the path.")
+        folder, name = os.path.split(place)
+        close = nearest(name, glob.glob("*.y*ml", root_dir=os.path.expanduser(folder) or "."))
+        mend = f"Did you mean '{os.path.join(folder, close)}'?" if close else "Check the path."
+        raise InputError(f"model: there is no file {shown(place)}. {mend}")
     keys = read_yaml(path)
     if not isinstance(keys, dict):
         raise InputError(

@@ -104,7 +104,7 @@ class Model:
             if key not in KEYS:
                 mend = suggest(key, KEYS)
                 if key in ("order", "t_end", "solver"):
-                    mend = f"It belongs to a run: give {key}=… on the command line."
+                    mend = f"It belongs to a run: give {key}=… to fracx.run or `fracx run`."
                 raise InputError(f"{place}: unknown key {shown(key)}. {mend}")
 
         def part(key: str, label: str, read: Callable[[Any, str], Any]) -> dict[str, Any]:
@@ -228,6 +228,11 @@ def _in_argument_order(
         signature = inspect.signature(function)
     except ValueError:
         return params
+    if list(signature.parameters)[1:2] in (["t"], ["time"]):
+        raise InputError(
+            f"{place}: the function takes the time second, as for odeint. Swap its first two "
+            "arguments: f(t, y, *params)."
+        )
     names = list(signature.parameters)[2 : 2 + len(params)]
     try:
         signature.bind(0.0, (), *params.values())

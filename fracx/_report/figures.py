@@ -9,10 +9,11 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from fracx import drawing
+from fracx._contracts.analysis import Analysis
 from fracx._contracts.findings import Caution, Plot
 from fracx._report import series
 from fracx._report.curves import Curve, choose, curves_of, notes
-from fracx._report.groups import analysis_of, blame, groups_of
+from fracx._report.groups import analysis_of, ask, blame, groups_of
 from fracx._report.portrait import portrait, share_a_field
 from fracx._report.runs import RunLike, as_run
 from fracx._report.style import house_style
@@ -51,13 +52,13 @@ def sources(groups: Mapping[str, Results]) -> dict[str, Source]:
         if name == "solution":
             found[name] = partial(solution_plots, results)
         elif analysis := analysis_of(name):
-            found[name] = partial(_if_computed, analysis.figures, results)
+            found[name] = partial(_if_computed, analysis, results)
     return found
 
 
-def _if_computed(draw: Callable[[Results], Iterable[Plot]], results: Results) -> Iterable[Plot]:
+def _if_computed(analysis: type[Analysis], results: Results) -> Iterable[Plot]:
     computed = any((slab["status"].values == "ok").any() for slab in results.slabs("status"))
-    return (draw(results) or ()) if computed else ()
+    return ask(analysis, "figures", results) if computed else ()
 
 
 def collect(sources: Mapping[str, Source]) -> tuple[list[Plot], list[Caution]]:

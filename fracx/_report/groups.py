@@ -1,14 +1,16 @@
 """Ask each group of a run for its findings. A group that cannot answer harms no other."""
 
+import inspect
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from fracx._contracts import registry
 from fracx._contracts.analysis import Analysis
-from fracx._contracts.findings import Caution, Finding, Table
+from fracx._contracts.findings import Caution, Finding, Plot, Table
+from fracx._contracts.options import build
 from fracx._report import solution
 from fracx._report.text import counted, listed, setting, shorten
 from fracx._run.results import Results
@@ -40,6 +42,14 @@ def analysis_of(name: str) -> type[Analysis] | None:
     for parent in known:
         known += parent.__subclasses__()
     return next((analysis for analysis in reversed(known) if analysis.name == name), None)
+
+
+def ask(analysis: type[Analysis], method: str, results: Results) -> Iterable[Any]:
+    """Return what `summary` or `figures` gives, even as a plain method or as a single item."""
+    needs_self = inspect.isfunction(inspect.getattr_static(analysis, method))
+    owner = build(analysis, results.options, analysis.name) if needs_self else analysis
+    given = getattr(owner, method)(results) or ()
+    return [given] if isinstance(given, str | Table | Caution | Plot) else given
 
 
 def adjusters(config: Mapping[str, Any]) -> list[str]:
@@ -75,12 +85,14 @@ def _findings(name: str, results: Results) -> Iterator[Finding]:
         yield from _unfinished(results, statuses)
         if statuses["pending"] + statuses["failed"] == results.size:
             return
+        stored = ", ".join(str(v) for v in results.data if v not in ("status", "message"))
         if name == "solution":
             yield from solution.summary(results, statuses)
         elif analysis := analysis_of(name):
-            yield from map(_checked, analysis.summary(results) or ())
+            yield from map(_checked, ask(analysis, "summary", results))
+            if stored and inspect.getattr_static(analysis, "summary") is vars(Analysis)["summary"]:
+                yield f"Stored: {stored}."
         else:
-            stored = ", ".join(str(v) for v in results.data if v not in ("status", "message"))
             yield Caution(
                 f"The analysis {name} is not installed, so it has no summary or figures. "
                 f"Its data is intact: {stored}."

@@ -1,7 +1,7 @@
 """The findings of the group `solution`: where the members end, and which did not get there."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -102,11 +102,12 @@ def _stopped(results: Results, status: str, count: int) -> Caution:
     subject = "The solution" if results.size == 1 else share(count, results) + who
     return Caution(
         f"{subject} {_STOPS[status]} {when}, and {'is' if count == 1 else 'are'} NaN from then on. "
-        f"{_advice(status, results.config['solver'].get('step'))}"
+        f"{_advice(status, results.config)}"
     )
 
 
-def _advice(status: str, step: float | None) -> str:
+def _advice(status: str, config: Mapping[str, Any]) -> str:
+    step = config["solver"].get("step")
     smaller = f"a smaller solver.step than {setting(step)}, or the default solver"
     if status == "diverged":
         if step:
@@ -116,14 +117,21 @@ def _advice(status: str, step: float | None) -> str:
             )
         return "The model blows up: check the signs and params, or end earlier with t_end."
     if status == "undefined":
+        cause = "A formula had no value"
+        if "function" in config["model"]:
+            cause = "The function returned NaN, or raised a ValueError or an ArithmeticError"
         return (
-            "A formula had no value, as with a division by zero or the root or logarithm of a "
+            f"{cause}, as with a division by zero or the root or logarithm of a "
             f"negative number. {f'Try {smaller}; or guard' if step else 'Guard'} it, as in "
             "sqrt(max(x, 0))."
         )
     if step:
         return f"The solver could not go on: try {smaller}."
+    limit = config["solver"].get("max_steps")
+    budget = f"It may have used up solver.max_steps={limit}: raise that first. " if limit else ""
     return (
-        "The solver could not go on, as happens at a singularity or a jump in the equations. "
-        "Look at the states there, loosen the solver's tolerance, or try one with a fixed step."
+        f"The solver could not go on at its tolerance. {budget}"
+        "If a jump in the equations holds a state at a threshold c, write "
+        "(1 + tanh((x - c)/1e-6))/2 for heaviside(x - c), or use solver=euler. "
+        "Otherwise look there for a singularity, or a very short pulse."
     )

@@ -99,6 +99,11 @@ def _guarded(analysis: Analysis, group: Group, members: list[Member]) -> list[Re
 
 def _check(group: Group, result: Result) -> None:
     """Refuse a result that is not as declared. Keys that start with _ are not stored."""
+    if not isinstance(result, Mapping):
+        raise TypeError(
+            f"the analysis returned {type(result).__name__}; it must return a dict with a value "
+            "to each of its variables"
+        )
     for name, value in result.items():
         if name.startswith("_"):
             continue

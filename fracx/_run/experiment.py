@@ -13,8 +13,9 @@ from fracx._compile.field import Compiled
 from fracx._compile.function import compile_function, passing_on_errors
 from fracx._contracts import registry
 from fracx._contracts.analysis import Analysis
+from fracx._contracts.fields import options_of
 from fracx._contracts.member import Block, Member, Setting, columns
-from fracx._contracts.options import coerce, options_of, plain
+from fracx._contracts.options import coerce, plain
 from fracx._contracts.solver import Solver, refuse_fractional
 from fracx._errors import InputError
 from fracx._model.model import Model

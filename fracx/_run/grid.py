@@ -64,6 +64,11 @@ def read_values(given: Any, place: str) -> float | FloatArray | Range:
     if isinstance(given, range):
         given = f"range({given.start},{given.stop},{given.step})"
     if isinstance(given, str):
+        if re.fullmatch(r"[-\d.]+(:[-\d.]+){1,2}|(np\.)?(arange|linspace|logspace)\(.*", given):
+            raise InputError(
+                f"{place}: {shown(given)} will not do. For a sweep, write range(start,stop,step), "
+                "which excludes its stop, or a list such as [0.8,0.9]."
+            )
         return Range.parse(given, place) or to_number(given, place)
     if isinstance(given, bytes) or not (
         isinstance(given, Sequence) or getattr(given, "ndim", None)
@@ -207,14 +212,18 @@ def _read_order(model: Model, given: Any) -> dict[str, Any]:
 
 
 def _check_order(values: Any, place: str) -> Any:
+    if not isinstance(values, Range) and _ends(values)[1] > 1:
+        # np.arange(0.7, 1.01, 0.05) ends at 1.0000000000000002.
+        values = np.where((values > 1) & (values < 1 + 1e-13), 1.0, values)
+        values = read_values(values.tolist(), place)
     for end in _ends(values):
         if end <= 0:
             raise InputError(f"{place}: {end:g} is outside (0, 1]. Give an order such as 0.9.")
         if end > 1:
             rest = end - 1 if end <= 2 else 0.5
             raise InputError(
-                f"{place}: {end:g} is outside (0, 1]. Rewrite a higher derivative as a system: "
-                f"D^{1 + rest:g} x = f becomes the equations {{x: v, v: f}}, with "
+                f"{place}: {end:.15g} is outside (0, 1]. Rewrite a higher derivative as a system: "
+                f"D^{1 + rest:.15g} x = f becomes the equations {{x: v, v: f}}, with "
                 f"order={{x:1,v:{rest:g}}} and the initial slope of x as the initial v."
             )
     return values

@@ -21,7 +21,8 @@ from fracx._cli.hydra_app import sweep
 from fracx._cli.hydra_app.compose import Loader, fill, resolved
 from fracx._cli.task import Outcome, carry_out, out_folder, summarise
 from fracx._contracts import registry
-from fracx._contracts.options import coerce, default_of, is_required, option_fields, plain
+from fracx._contracts.fields import default_of, is_required, option_fields
+from fracx._contracts.options import coerce, plain
 from fracx._errors import InputError, suggest
 from fracx._model.numbers import to_integer
 
