@@ -171,8 +171,8 @@ def test_the_level_comes_close_to_the_largest():
 
 
 def test_a_sublevel_set_in_four_states():
-    equations = {"S": "0.02 - 0.5*S*I - 0.02*S", "E": "0.5*S*I - 0.22*E", "I": "0.2*E - 0.12*I"}
-    model = model_of({**equations, "R": "0.1*I - 0.02*R"})
+    equations = {"S": "0.02 - 0.5*S*I - 0.02*S + 0.05*R", "E": "0.5*S*I - 0.22*E"}
+    model = model_of({**equations, "I": "0.2*E - 0.12*I", "R": "0.1*I - 0.07*R"})
     result = analyse("lyapunov", model)
     assert (result["verdict"], result["strict"]) == ("proved", True)
     check_lyapunov(Field(model), result)
@@ -195,7 +195,7 @@ def test_the_equilibrium_nearest_to_a_point():
     ],
 )
 def test_a_function_that_falls_but_is_unfit(function, reason):
-    result = analyse("lyapunov", model_of({"x": "-x", "y": "-y"}, "real"), function=function)
+    result = analyse("lyapunov", model_of({"x": "-x", "y": "-y^3"}, "real"), function=function)
     assert result["verdict"] == "undecided"
     assert reason in result["argument"]
 

@@ -1,16 +1,40 @@
 """Whether a model's equations depend on time."""
 
+import functools
+from typing import TYPE_CHECKING
+
 import numpy as np
 
+import fracx
 from fracx.plugin import Member
 
-_PARTS_OF_HORIZON = (0.0, 0.00073, 0.0917, 0.382, 0.618, 0.871, 1.0)
+if TYPE_CHECKING:
+    from .equilibria._rational import Formulas
 
 
 def is_forced(member: Member) -> bool:
-    """Say whether the equations contain t. A Python function is tried at several times."""
-    if member.model.function is None:
-        return member.model.uses("t")
-    points = np.array([member.initial, 1.07 * member.initial + 0.013])
-    first, *others = (member.rhs(points, part * member.times[-1]) for part in _PARTS_OF_HORIZON)
-    return not all(np.array_equal(first, other, equal_nan=True) for other in others)
+    """Say whether t is in a term whose amplitude is not 0. A function is tried at many times."""
+    model = member.model
+    if model.function:
+        points = np.outer([1, 0.7, 1.9], member.initial) + np.array([[0], [0.01], [0.3]])
+        times = np.append(np.linspace(0, 1, 24) ** 2 * member.times[-1], [0.37, 1.61])
+        rates = np.array([member.rhs(points, t) for t in times])
+        return not np.array_equal(rates[1:], rates[:-1], equal_nan=True)
+    if not model.uses("t"):
+        return False
+    return _formulas(model).uses_time({name: member.value(name) for name in names_used(model)})
+
+
+def names_used(model: fracx.Model) -> list[str]:
+    """Return the names, as `Member.value` takes them, that the equations can depend on."""
+    if model.function:
+        return list(model.params)
+    orders = ("order", *(f"order_{state}" for state in model.states))
+    return [name for name in (*model.params, *orders) if model.uses(name)]
+
+
+@functools.lru_cache(maxsize=32)
+def _formulas(model: fracx.Model) -> "Formulas":
+    from .equilibria._rational import Formulas
+
+    return Formulas(model)

@@ -93,9 +93,17 @@ def _power(base: sympy.Expr, exponent: sympy.Expr) -> sympy.Expr:
     return _constant(sympy.Pow(base, exponent, evaluate=False))
 
 
+def _is_reciprocal(e: sympy.Expr) -> bool:
+    base, power = e.as_coeff_Mul()[1].as_base_exp()
+    return bool(power == -1 and base.is_Symbol and variables(base))
+
+
 def _call(function: type, args: list[sympy.Expr]) -> sympy.Expr:
     if function is sympy.tan:
         return _call(sympy.sin, args) / _call(sympy.cos, args)
+    if function is sympy.log and _is_reciprocal(args[0]):
+        # Gompertz's x·log(K/x) is bounded near zero, which enclosures see in −x·log(x/K).
+        return -_call(function, [1 / args[0]])
     written = function(*args, evaluate=False)
     if variables(written):
         return written

@@ -20,7 +20,7 @@ from .exact import NoValue, System, substitute, symbols_of, system_of
 from .per_capita import is_bounded_below
 from .polynomials import Ring
 from .regions import NONNEGATIVE, POSITIVE, Range, Region
-from .signs import Point, decide, evident, meets, prove, value_at
+from .signs import Point, Sign, decide, evident, meets, prove, value_at
 from .symbols import TIME, variables
 from .verdicts import Undecided, outside_orthant
 
@@ -105,7 +105,12 @@ def invariance(system: System, params: Region | None = None) -> Invariance:
         and not (x in inward and _is_lipschitz(rates[x], x, _face(system, x, params), steady))
     ]
     held = [x for x in rough if is_bounded_below(rates[x] / x, system.states, params)]
-    for x in (x for x in rough if x not in held):
+    loose = [x for x in rough if x not in held]
+    # Leslie's y·(1 − y/x) is Lipschitz only while x, which is regular itself, stays above zero.
+    poles = sympy.Tuple(*(term for x in loose for term, _ in smoothness(rates[x], steady)))
+    for x in (x for x in rates if x not in (*rough, *barred) and poles.has(x)):
+        held += [x] * is_bounded_below(rates[x] / x, system.states, params)
+    for x in loose:
         face = _face(system, x, {**dict.fromkeys(held, POSITIVE), **params})
         if x not in inward:
             raise Undecided(
@@ -141,9 +146,10 @@ def _argument(
         lines.append(f"The formulas have no value at negative {_listed(barred)}.")
     if held:
         lines.append(
-            f"For {_listed(held)} the equation is singular somewhere on the boundary, but on each "
-            "bounded part of the open orthant it is at least −L times the state, so a positive "
-            "start stays above its multiple of the Mittag-Leffler function E_q(−L·t^q) > 0."
+            f"A formula is singular somewhere on the boundary, but for {_listed(held)}, on each "
+            "bounded part of the open orthant, the equation is at least −L times the state, so a "
+            "positive start stays above its multiple of the Mittag-Leffler function "
+            "E_q(−L·t^q) > 0."
         )
     return " ".join(lines)
 
@@ -182,11 +188,13 @@ def keeps_orthant(member: Member, system: System) -> Invariance:
 def _covers(system: System, found: Invariance, start: Point) -> bool:
     """Say whether the states that should start above zero do, or need not from this start."""
     held = {x: POSITIVE for x in found.positive if start[x] > 0}
-    return all(
+    rates = dict(zip(*system, strict=True))
+    barred = [x for x in rates if x not in found.positive and _is_barred(rates[x], x)]
+    return len(held) == len(found.positive) or all(
         _points_inward(system, x, rate, {})
-        and _is_lipschitz(rate, x, _face(system, x, held), {TIME, *held})
-        for x, rate in zip(*system, strict=True)
-        if x in found.positive and x not in held
+        and _is_lipschitz(rate, x, _face(system, x, held), {TIME, *held, *barred})
+        for x, rate in rates.items()
+        if x not in (*held, *barred)
     )
 
 
@@ -195,7 +203,10 @@ def positivity(member: Member) -> Result:
     try:
         found = keeps_orthant(member, system)
     except Crossing as crossing:
-        return _refutation(system, crossing)
+        highs = {x: member.model.domain[x.name][1] for x in system.states}
+        if all(crossing.point[x] <= high or high <= 0 for x, high in highs.items()):
+            return _refutation(system, crossing)
+        return _within_domain(member, system, {x: Range.of(0, h) for x, h in highs.items()})
     starts = f"that starts in the orthant{found.proviso}"
     lines = [found.argument, f"So a solution {starts} stays in the orthant, at any orders."]
     if member.model.params and _for_all_params(member.model):
@@ -208,6 +219,38 @@ def positivity(member: Member) -> Result:
     if not all(start[x] for x in found.positive):
         lines.append("This start is covered too: the equations are Lipschitz on its faces.")
     return {"verdict": "proved", "argument": " ".join(lines)}
+
+
+def _within_domain(member: Member, system: System, box: Region) -> Result:
+    """Decide for a bounded domain, where the orthant is left only from points outside it."""
+    region, rates = {**box, TIME: NONNEGATIVE}, dict(zip(*system, strict=True))
+
+    def inward(x: sympy.Symbol, end: sympy.Expr, side: int) -> Sign:
+        value = substitute(side * rates[x], {x: end})
+        return decide(value, {y: region[y] for y in variables(value)})
+
+    floors = {x: inward(x, sympy.S.Zero, 1) for x in rates}
+    for x, sign in floors.items():
+        if not sign.holds and sign.hint is not None:
+            point = {y: float(min(1, box[y].high)) for y in rates} | {x: 0.0} | sign.hint
+            if value_at(rates[x], {TIME: 0.0} | point) is not None:
+                return _refutation(system, Crossing(x, point))
+    ceilings = (inward(x, span.high, -1) for x, span in box.items() if span.high.is_finite)
+    if not (
+        all(sign.holds for sign in (*floors.values(), *ceilings))
+        and all(meets(need, region) for need in smoothness(sympy.Tuple(*system.rates), [TIME]))
+        and all(0 <= v <= float(box[x].high) for x, v in zip(rates, member.initial, strict=True))
+    ):
+        raise Undecided(
+            f"A state is driven below zero from points outside the domain {words.limits(box)}, "
+            "and no such point was found inside it. The solution was not shown to stay inside."
+        )
+    argument = (
+        f"On each face of the domain {words.limits(box)}, the equation of that face's state does "
+        "not point outwards, and the equations are Lipschitz there. So a solution that starts in "
+        "the domain stays in it, at any orders. The rest of the orthant is not covered."
+    )
+    return {"verdict": "proved", "argument": argument}
 
 
 def _refutation(system: System, crossing: Crossing) -> Result:

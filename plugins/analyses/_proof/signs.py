@@ -20,6 +20,7 @@ from .symbols import Between, variables
 Point = dict[sympy.Symbol, float]
 
 _TERMS = 60_000
+_HIGHEST_ROOT = 20
 _OPERATIONS = 6_000_000
 
 
@@ -73,10 +74,27 @@ def prove(
         sign = _by_factors(e, region, strictly, centre or {})
     except TooLarge:
         sign = Sign(False)
+    if not (sign.holds or centre) and (rational := _without_roots(e, region)) is not None:
+        whole = prove(rational, region, strictly=strictly)
+        sign = whole if whole.holds else sign
     if not (sign.holds or centre) and Ring(e).calls:
         whole = _by_intervals(e, region, strictly)
         sign = whole if whole.holds or whole.hint else sign
     return Sign(True, False, "the signs of its terms") if plain and not sign.holds else sign
+
+
+def _without_roots(e: sympy.Expr, region: Region) -> sympy.Expr | None:
+    """Put x^n for each x on a half-line from zero that has n-th roots, if that leaves no call."""
+    roots = [p for p in e.atoms(sympy.Pow) if p.base in region and p.exp.is_Rational]
+    degrees: dict[sympy.Symbol, int] = {}
+    for p in roots:
+        if region[p.base][:2] == (0, sympy.oo):
+            degrees[p.base] = math.lcm(degrees.get(p.base, 1), p.exp.q)
+    if not 1 < max(degrees.values(), default=1) <= _HIGHEST_ROOT:
+        return None
+    powers = {p: p.base ** (p.exp * degrees[p.base]) for p in roots if p.base in degrees}
+    rational = substitute(e, powers | {x: x**n for x, n in degrees.items()})
+    return None if Ring(rational).calls else rational
 
 
 def _prove_moved(

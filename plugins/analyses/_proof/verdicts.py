@@ -9,10 +9,14 @@ import numpy as np
 import fracx
 from fracx.plugin import Caution, Experiment, Finding, Member, Result, Results, Table, Variable
 
+from .._precision import precision
+
 VERDICT = {
     "verdict": Variable("verdict", dtype=str),
     "argument": Variable("the argument for the verdict", dtype=str),
 }
+BITS = 53
+"""The precision of the balls in a proof."""
 _MOST_ROWS = 200
 
 
@@ -35,7 +39,7 @@ class Theorem(fracx.Analysis):
 
     def analyse(self, member: Member) -> Result:
         try:
-            with np.errstate(all="ignore"):
+            with precision(BITS), np.errstate(all="ignore"):
                 return self.decide(member)
         except Undecided as reason:
             return {"verdict": "undecided", "argument": str(reason)}

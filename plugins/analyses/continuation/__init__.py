@@ -62,17 +62,26 @@ class Continuation(fracx.Analysis):
             raise fracx.InputError(
                 f"{place}: {given} is outside (0, 1], where orders are. Give one such as [0.5, 1]."
             )
-        if is_forced(experiment.member()):
+        ready = replace(self, param=param, span=(low, high))
+        for corner in ([0] * len(experiment.shape), [length - 1 for length in experiment.shape]):
+            ready._check_unforced(experiment.member(corner))
+        return ready
+
+    def _check_unforced(self, member: Member) -> None:
+        """The continued param may be the forcing's amplitude, so it is tried inside the span."""
+        low, high = self.span
+        if is_forced(member.replace({self.param: low + 0.618 * (high - low)})):
             raise fracx.InputError(
-                f"analysis.continuation: the equations of {experiment.model.name} depend on t, so "
-                "there are no equilibria to follow. Sweep the param with analysis=attractor."
+                f"analysis.continuation: the equations of {member.model.name} depend on t, so "
+                "there are no equilibria to follow. Set the forcing to zero, or sweep the param "
+                "with analysis=attractor."
             )
-        return replace(self, param=param, span=(low, high))
 
     def analyse(self, member: Member) -> Result:
         from ._assemble import assemble
         from ._branches import find_branches
 
+        self._check_unforced(member)
         model, member = member.model, member.replace({self.param: self.span[1]})
         by_order = any(model.uses(name) for name in _orders(model))
         fixed = self.param not in model.params and not by_order

@@ -75,6 +75,7 @@ def _place(curve: Curve, node: Node) -> FloatArray:
 
 
 def _path(scan: Scan, branch: Branch) -> list[Node | Event]:
+    scan.allow_for_centres(branch.stretches)
     path = scan.with_events(branch.stretches[0])
     for joint, (before, after) in zip(branch.joints, pairwise(branch.stretches), strict=True):
         path += scan.across(before[-1], joint, after[0]) if before and after else [joint]

@@ -12,6 +12,8 @@ from ._curve import Curve, Lost, Node
 from ._singular import Event, most_singular
 from ._spectrum import Spectrum, spectrum
 
+_CENTRE_NOISE = 1e-6
+
 
 class Scan:
     """The stability along one curve, at the orders of its member."""
@@ -27,6 +29,13 @@ class Scan:
             orders = self.curve.at(node.location).order
             self._known[key] = spectrum(node.jacobian, orders, self.noise)
         return self._known[key]
+
+    def allow_for_centres(self, stretches: list[list[Node]]) -> None:
+        """Along a branch of centres `lead` is rounding alone, which grows as the pair nears 0."""
+        for stretch in stretches:
+            leads = np.abs([self.lead(node) for node in stretch])
+            if len(leads) > 3 and np.median(leads) <= self.noise < _CENTRE_NOISE:
+                self.noise, self._known = _CENTRE_NOISE, {}
 
     def lead(self, node: Node) -> float:
         return self.spectrum(node).lead

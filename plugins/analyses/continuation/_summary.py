@@ -123,6 +123,11 @@ def _notes(data: Any, param: str) -> Iterator[Finding]:
             "The search for equilibria was heuristic, so a branch that meets none of those "
             "found may be missing."
         )
+    if (searches == "exhaustive").any():
+        yield (
+            f"Branches start from all equilibria at sampled values of {param}, so a closed branch "
+            "that lies between two of those and meets no other would be missed."
+        )
     doubts = data["unresolved"].values
     if len(doubts := np.unique(doubts[np.isfinite(doubts)])):
         listed = ", ".join(f"{place:.6g}" for place in doubts[:6]) + ", …" * (len(doubts) > 6)

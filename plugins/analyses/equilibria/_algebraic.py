@@ -4,23 +4,13 @@ A number is a polynomial in t modulo an irreducible m(t), so it is zero just if 
 is. Any other has a sign, which ball arithmetic finds at a high enough precision.
 """
 
-import contextlib
 import sys
-import threading
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
-from flint import arb, arb_poly, ctx, fmpq_poly
+from flint import arb, arb_poly, fmpq_poly
 
+from .._precision import precision
 from ._budget import Beyond, Budget, Poly
-
-_precision_lock = threading.RLock()
-
-
-@contextlib.contextmanager
-def precision(bits: int) -> Iterator[None]:
-    """Hold FLINT's working precision, which all threads share."""
-    with _precision_lock, ctx.workprec(bits):
-        yield
 
 
 def univariate(poly: Poly, state: int) -> Poly:

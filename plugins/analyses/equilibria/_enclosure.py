@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from flint import arb, arb_poly
 
-from ._algebraic import Field, precision
+from .._precision import precision
+from ._algebraic import Field
 from ._budget import Beyond, Budget, Poly
 from ._elimination import Piece, linear_parts
 from ._rational import System

@@ -1,5 +1,6 @@
 """Choose the method for each member: a family's recipes, exact algebra, or a heuristic search."""
 
+import itertools
 import threading
 from collections.abc import Mapping, Sequence
 from functools import cached_property
@@ -7,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-import fracx
 from fracx.plugin import Block, FloatArray, Member
 
+from .._forcing import is_forced, names_used
 from ._budget import Beyond, Budget, OverBudget
 from ._survey import NEAR_THE_EDGE, Survey
 
@@ -28,14 +29,6 @@ _ROUNDED = (
     "Equilibria or eigenvalues that meet at the true values may have come apart."
 )
 _REMEMBERED = 512
-
-
-def names_used(model: fracx.Model) -> list[str]:
-    """Return the names, as `Member.value` takes them, that the equilibria can depend on."""
-    if model.function:
-        return list(model.params)
-    orders = ("order", *(f"order_{state}" for state in model.states))
-    return [name for name in (*model.params, *orders) if model.uses(name)]
 
 
 class Finder:
@@ -126,18 +119,8 @@ class Finder:
                 self._known[key] = survey
         return survey
 
-    def depends_on_time(self, member: Member) -> bool:
-        if self.model.function:
-            points = np.outer([1, 0.7, 1.9], self.initial) + np.array([[0], [0.01], [0.3]])
-            times = np.append(np.linspace(0, 1, 24) ** 2 * member.times[-1], [0.37, 1.61])
-            rates = np.array([member.rhs(points, t) for t in times])
-            return not np.array_equal(rates[1:], rates[:-1], equal_nan=True)
-        if not self.model.uses("t"):
-            return False
-        return self._formulas.uses_time({name: member.value(name) for name in self.names})
-
     def _compute(self, member: Member, values: Mapping[str, float]) -> Survey:
-        if self.depends_on_time(member):
+        if is_forced(member):
             return Survey("", (), TIMED)
         if self.model.function:
             return self._search.survey(member, "the model is a Python function")
@@ -163,7 +146,11 @@ class Finder:
             return found._replace(remark=f"{found.remark} {_ROUNDED}")
         # Rounding would put an eigenvalue that is on the edge of stability to one side of it.
         blunt = [equilibrium._replace(side=None) for equilibrium in found.equilibria]
-        return self._certified(values) or Survey("heuristic", blunt, _ROUNDED)
+        if certified := self._certified(values):
+            return certified
+        if _has_twins(np.array([equilibrium.point for equilibrium in blunt])):
+            raise Beyond("rounding the irrational constants may have split an equilibrium in two")
+        return Survey("heuristic", blunt, _ROUNDED)
 
     def _certified(self, values: Mapping[str, float]) -> Survey | None:
         """Return the survey with the irrational constants as balls, if that leaves no doubt."""
@@ -174,6 +161,12 @@ class Finder:
         except Beyond:
             return None
         return family.surveys({name: np.array([value]) for name, value in values.items()}, 1)[0]
+
+
+def _has_twins(points: FloatArray) -> bool:
+    """Say whether two points are as close as rounding puts the halves of a double zero."""
+    floor = 1e-15 * np.abs(points).max(initial=0)
+    return any(np.allclose(a, b, 1e-7, floor) for a, b in itertools.combinations(points, 2))
 
 
 def _is_clear(edge: float, order: float) -> bool:

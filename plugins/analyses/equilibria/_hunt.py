@@ -80,6 +80,9 @@ class Hunt:
                 taken = there <= ON_A_ZERO
                 if closeness > 1e-20:
                     taken &= (misfits[rows] > ON_A_ZERO) | self._alike(snapped[rows], points[rows])
+                    blurred = self._blurred(snapped[rows], points[rows])
+                    taken |= blurred & (misfits[rows] <= ON_A_ZERO)
+                    there = np.minimum(there, ON_A_ZERO)
                 points[rows[taken]], misfits[rows[taken]] = snapped[rows[taken]], there[taken]
         return points, misfits
 
@@ -89,7 +92,37 @@ class Hunt:
         rates = self.member.rhs(points + (0.4 + 2e-5 * np.arange(12) ** 2)[:, None, None] * way)
         noise = np.abs(np.diff(rates, 3, axis=0)).max(axis=0)
         drowned = (np.abs(rates[0]) <= 10 * noise).all(axis=1)
-        return drowned | (self._misfits(points + 0.4 * way) <= 10 * ON_A_ZERO)
+        level = self._misfits(points + 0.4 * way) <= 10 * ON_A_ZERO
+        return drowned | level | self._on_one_slope(points, way)
+
+    def _on_one_slope(self, points: FloatArray, way: FloatArray) -> Mask:
+        """Say where a tiny step leaves the Jacobian as it is, so that it passes one zero at most.
+
+        Rounding makes more: |x + 1| − |x − 1| is a staircase at the scale of 1e-16.
+        """
+        tiny = (np.abs(way) < 1e-10 * self.typical).all(axis=1)
+        if tiny.any():
+            steps = np.array([0, 0.4, 1])[:, None, None] * way[tiny]
+            slopes = self.member.jacobian(np.broadcast_to(points, way.shape)[tiny] + steps)
+            regular = np.isfinite(slopes).all(axis=(0, 2, 3))
+            slopes = np.where(regular[:, None, None], slopes, 0)
+            regular &= np.linalg.det(slopes[0]) != 0
+            first = np.where(regular[:, None, None], slopes[0], np.eye(self.size))
+            change = np.linalg.solve(first, slopes - first) * self.typical / self.typical[:, None]
+            tiny[tiny] = regular & (np.abs(change).sum(axis=3).max(axis=(0, 2)) < 0.01)
+        return tiny
+
+    def _blurred(self, points: FloatArray, others: FloatArray) -> Mask:
+        """Say where f should be linear between two points, and rounding keeps it from being so."""
+        way = others - points
+        if (straight := self._on_one_slope(points, way)).any():
+            points, way = points[straight], way[straight]
+            parts = np.array([-0.7, -0.3, 0.1, 0.4, 0.7, 1])[:, None, None]
+            rises = self.member.rhs(points + parts * way) - self.member.rhs(points)
+            implied = np.linalg.solve(self.member.jacobian(points), rises[..., None])[..., 0]
+            errors = np.abs((implied - parts * way) / self.typical).max(axis=(0, 2))
+            straight[straight] = errors > 0.1 * np.abs(way / self.typical).max(axis=1)
+        return straight
 
     def _saturated(self, zeros: FloatArray) -> Mask:
         """Say where some fᵢ is zero only as it has faded below rounding, like e⁻ˣ or tanh x − 1.
@@ -119,11 +152,16 @@ class Hunt:
         starts = np.vstack([*between, *(points + lengths * self._weakest(points)[1])])
         return np.clip(starts[:most], self.low, self.high)
 
-    def _weakest(self, points: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """Return the least singular value of each scaled Jacobian, and its direction."""
+    def _weakest(self, points: FloatArray, on_face: bool = False) -> tuple[FloatArray, FloatArray]:
+        """Return the least singular value of each scaled Jacobian, and its direction.
+
+        With `on_face`, the direction keeps the states that are zero at zero.
+        """
         scales = self._scales(points)
         matrices = np.nan_to_num(self.member.jacobian(points) * scales[:, None], posinf=0, neginf=0)
         matrices /= np.maximum(np.abs(matrices).max(axis=2, keepdims=True), 1e-300)
+        if on_face:
+            matrices = np.hstack([matrices, (points == 0)[:, None] * np.eye(self.size)])
         _, values, vectors = np.linalg.svd(matrices)
         return values[:, -1], vectors[:, -1] * (np.abs(vectors[:, -1]) > 1e-9) * scales
 
@@ -154,7 +192,15 @@ class Hunt:
 
     def _on_a_continuum(self, zeros: FloatArray) -> tuple[Mask, Mask]:
         """Say where the Jacobian is singular, and where steps along its null space find zeros."""
-        least, directions = self._weakest(zeros)
+        singular, endless = self._sliding(zeros, on_face=False)
+        # An infinite slope, as of I^0.9 at I = 0, hides which way a line of zeros on a face runs.
+        rows = np.flatnonzero(singular & ~endless & (zeros == 0).any(axis=1))
+        if len(rows):
+            endless[rows] = self._sliding(zeros[rows], on_face=True)[1]
+        return singular, endless
+
+    def _sliding(self, zeros: FloatArray, on_face: bool) -> tuple[Mask, Mask]:
+        least, directions = self._weakest(zeros, on_face)
         rows, endless = np.flatnonzero(least < 1e-6), np.zeros(len(zeros), bool)
         scales = self._scales(zeros[rows])
         for sign in (1, -1) if len(rows) else ():

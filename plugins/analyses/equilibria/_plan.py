@@ -10,9 +10,10 @@ import numpy as np
 import fracx
 from fracx.plugin import Block, Experiment, Member, Result
 
+from .._forcing import is_forced, names_used
 from ._atlas import Atlas, sample_axes
 from ._budget import OverBudget
-from ._finder import TIMED, Finder, names_used
+from ._finder import TIMED, Finder
 from ._survey import Survey, verdict
 
 _FEW = 12
@@ -39,7 +40,7 @@ class Plan:
         many = math.prod(map(len, swept.values())) > _FEW
         finder = Finder(typical, varied if many else ())
         alone = not experiment.solver and [a.name for a in experiment.analyses] == ["equilibria"]
-        if alone and not swept and finder.depends_on_time(typical):
+        if alone and not swept and is_forced(typical):
             raise fracx.InputError(f"analysis.equilibria: {TIMED}")
         if not swept:
             return cls(finder)

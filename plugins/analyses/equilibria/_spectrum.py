@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 
 from fracx.plugin import FloatArray
 
+from .._precision import precision
 from .._stability import ComplexArray
-from ._algebraic import Field, Matrix, precision
+from ._algebraic import Field, Matrix
 from ._budget import Budget, OverBudget, Poly
 from ._rational import exact
 from ._survey import diagonal_blocks

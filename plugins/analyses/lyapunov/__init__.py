@@ -58,6 +58,10 @@ class Lyapunov(Theorem):
                 f"{place}: '{function}' will not do. Give a function of the states, without t."
             )
 
+    def analyse(self, member: Member) -> Result:
+        member.result("equilibria")  # computed now, since a proof holds FLINT's precision
+        return super().analyse(member)
+
     def decide(self, member: Member) -> Result:
         from ._decide import lyapunov
 

@@ -27,8 +27,24 @@ def _introduction(problem: Problem, found: Finding) -> str:
         else " Numbers are rounded here; the proof uses the exact ones."
     )
     return (
-        f"For the equilibrium {words.vector(problem.centre.values())}, take {candidate.title}, "
+        f"{_reduction(problem)}For the equilibrium {words.vector(problem.centre.values())}, "
+        f"take {candidate.title}, "
         f"V = {candidate.formula(full=False)}.{note}"
+    )
+
+
+def _reduction(problem: Problem) -> str:
+    if not problem.followers:
+        return ""
+    kept, others = (", ".join(map(str, part)) for part in (problem.states, problem.followers))
+    return f"The equations of {kept} do not contain {others}, so take them alone. "
+
+
+def _followers(problem: Problem) -> str:
+    rests = ", ".join(f"{x} = {words.number(at)}" for x, at in problem.followers.items())
+    return (
+        f"The full equilibrium has {rests}. Each state left out obeys D^q z = g − k·z, with k > 0 "
+        "and g continuous in those before it, so it is stable too, and converges if they do."
     )
 
 
@@ -68,7 +84,9 @@ def proof(problem: Problem, found: Finding, member: Member) -> str:
             "The inequality was not shown to be strict, so attraction does not follow: that needs "
             "LaSalle's principle, which is certain at order 1 only."
         )
-    start = dict(zip(problem.states, member.initial, strict=True))
+    if problem.followers:
+        lines.append(_followers(problem))
+    start = {x: member.value(f"initial_{x}") for x in problem.states}
     inside = all(start[x] >= float(span.low) for x, span in candidate.region.items())
     value = estimate(candidate.function, start)
     if not (inside and math.isfinite(value) and value <= found.level):

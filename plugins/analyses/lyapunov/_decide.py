@@ -11,16 +11,18 @@ import sympy
 from fracx.plugin import Member, Result
 
 from .._proof import words
-from .._proof.evaluation import sign_of
+from .._proof.evaluation import estimate, sign_of
 from .._proof.exact import System, substitute, system_of, values_of, weights_of
 from .._proof.options import Box
 from .._proof.orthant import Crossing, Invariance, keeps_orthant
 from .._proof.regions import Range, spread
 from .._proof.signs import Point, Sign, confirmed, decide, meets, negative_point, prove
+from .._proof.symbols import TIME
 from .._proof.verdicts import Undecided, common_order
 from . import _arguments as arguments
 from . import _given as given
 from ._equilibrium import choose, locate
+from ._followers import without_followers
 from ._functions import Candidate, Finding, Problem, diagonal, has_volterra, volterra
 from ._level import sublevel
 from ._outlook import outlook
@@ -37,6 +39,7 @@ class _Question(NamedTuple):
 
     system: System
     point: tuple[float, ...]
+    gap: float
     repels: bool
     domain: tuple[Range, ...]
     box: tuple[tuple[sympy.Symbol, Range], ...]
@@ -48,10 +51,10 @@ class _Question(NamedTuple):
 
 def lyapunov(member: Member, near: Any, text: str | None, weights: Any, box: Box) -> Result:
     order = common_order(member, "D^q V ≤ ∇V·f fails otherwise, and stability may fail with it.")
-    model = member.model
-    if model.uses("t"):
+    model, system = member.model, system_of(member)
+    if sympy.Tuple(*system.rates).has(TIME):
         raise Undecided("The equations depend on t, and this analysis needs an equilibrium.")
-    system, choice = system_of(member), choose(member, near)
+    choice = choose(member, near)
     stored = {"point": choice.point, **({"function": text} if text else {})}
     try:
         if choice.repels and text is None and weights is None:
@@ -60,6 +63,7 @@ def lyapunov(member: Member, near: Any, text: str | None, weights: Any, box: Box
             _Question(
                 system,
                 tuple(choice.point.tolist()),
+                choice.gap,
                 choice.repels,
                 tuple(Range.of(*model.domain[state]) for state in model.states),
                 tuple((x, Range.of(*box[x.name])) for x in system.states if x.name in box),
@@ -71,12 +75,14 @@ def lyapunov(member: Member, near: Any, text: str | None, weights: Any, box: Box
         )
     except Undecided as reason:
         return {"verdict": "undecided", "argument": str(reason), **stored}
-    stored = {"point": problem.point, "function": found.candidate.formula(full=True)}
+    rest = {x: float(estimate(at)) for x, at in (problem.centre | problem.followers).items()}
+    point = [rest[x] for x in system.states]
+    stored = {"point": point, "function": found.candidate.formula(full=True)}
     if not math.isnan(found.level):
-        stored |= {"level": found.level, "strict": found.strict}
+        stored |= {"level": found.level, "strict": found.strict and not problem.followers}
     if found.witness:
         argument = arguments.refutation(problem, found, choice, order)
-        witness = [found.witness[x] for x in system.states]
+        witness = [(rest | found.witness)[x] for x in system.states]
         return {"verdict": "refuted", "argument": argument, "witness": witness, **stored}
     if math.isnan(found.level):
         return {
@@ -98,7 +104,7 @@ def _orthant(member: Member, system: System) -> Invariance | None:
 def _answer(question: _Question) -> tuple[Problem, Finding]:
     system, function = question.system, question.function
     guess = None if function is None else given.minimiser(function, system.states)
-    centre = locate(system, np.array(question.point), guess)
+    centre = locate(system, np.array(question.point), question.gap, guess)
     inside = all(sign_of(value) in (0, 1) for value in centre.values())
     domain = dict(zip(system.states, question.domain, strict=True))
     problem = Problem(
@@ -106,10 +112,11 @@ def _answer(question: _Question) -> tuple[Problem, Finding]:
     )
     _check_box(problem)
     if function is not None:
+        problem = without_followers(problem, function.free_symbols) or problem
         candidate = given.candidate_of(problem, function, question.text or "")
         return problem, _judge(problem, candidate, question.repels, trusted=False)
     if question.weights is None:
-        return problem, _search(problem)
+        return _search(problem)
     if not has_volterra(problem):
         raise Undecided(
             f"Volterra's function needs an equilibrium with no negative state, and positivity if "
@@ -208,9 +215,24 @@ def _global_findings(problem: Problem, search: Search, basis: sympy.Matrix) -> I
         rows = np.vstack([rows, search.rows(witness)])
 
 
-def _search(problem: Problem) -> Finding:
-    searches = [(search, basis) for search in _searches(problem) for basis in search.bases()]
-    quadratics = linearised(problem)
+def _search(whole: Problem) -> tuple[Problem, Finding]:
+    """Prefer a global function to a local one, and then one that has a term for each state."""
+    tried = []
+    for problem in filter(None, [whole, without_followers(whole)]):
+        searches = [(search, basis) for search in _searches(problem) for basis in search.bases()]
+        quadratics = linearised(problem)
+        if found := _global_search(problem, searches, quadratics):
+            return problem, found
+        tried.append((problem, [*quadratics, *_local_candidates(problem, searches)]))
+    for problem, candidates in tried:
+        if found := _widest(problem, candidates):
+            return problem, found
+    raise Undecided(arguments.none_found(whole, tried=any(some for _, some in tried)))
+
+
+def _global_search(
+    problem: Problem, searches: list[tuple[Search, sympy.Matrix]], quadratics: list[Candidate]
+) -> Finding | None:
     weak = None
     for search, basis in searches:
         for found in _global_findings(problem, search, basis):
@@ -222,7 +244,7 @@ def _search(problem: Problem) -> Finding:
             if sign.strict:
                 return Finding(candidate, math.inf, True, sign.how)
             weak = weak or Finding(candidate, math.inf, False, sign.how)
-    return weak or _widest(problem, [*quadratics, *_local_candidates(problem, searches)])
+    return weak
 
 
 def _local_candidates(
@@ -236,7 +258,7 @@ def _local_candidates(
                 break
 
 
-def _widest(problem: Problem, candidates: list[Candidate]) -> Finding:
+def _widest(problem: Problem, candidates: list[Candidate]) -> Finding | None:
     """Prove the candidate whose region looks largest. One that is strict goes before the others."""
     distinct = {candidate.function: candidate for candidate in candidates}.values()
     looks = sorted(((outlook(problem, c), c) for c in distinct), key=lambda pair: -pair[0].size)
@@ -246,6 +268,4 @@ def _widest(problem: Problem, candidates: list[Candidate]) -> Finding:
             if found.strict:
                 return Finding(candidate, *found)
             weak = weak or Finding(candidate, *found)
-    if weak is None:
-        raise Undecided(arguments.none_found(problem, tried=bool(candidates)))
     return weak

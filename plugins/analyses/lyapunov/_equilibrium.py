@@ -27,6 +27,8 @@ class Choice(NamedTuple):
     point: FloatArray
     eigenvalues: FloatArray
     stability: str
+    gap: float = np.inf
+    """How far off the next equilibrium is, in the state in which they differ most."""
 
     @property
     def repels(self) -> bool:
@@ -43,6 +45,9 @@ def choose(member: Member, near: Mapping[str, float] | None) -> Choice:
         raise Undecided(
             "No isolated equilibrium was found, so there is none to build a function on."
         )
+    points = np.array([choice.point for choice in choices])
+    gaps = np.abs(points - points[:, None]).max(axis=2) + np.diag([np.inf] * len(points))
+    choices = [c._replace(gap=float(gap)) for c, gap in zip(choices, gaps.min(axis=1), strict=True)]
     if near is not None:
         target = np.array([near[state] for state in member.model.states])
         return min(choices, key=lambda choice: float(np.linalg.norm(choice.point - target)))
@@ -59,9 +64,9 @@ def choose(member: Member, near: Mapping[str, float] | None) -> Choice:
     )
 
 
-def locate(system: System, point: FloatArray, guess: Centre | None = None) -> Centre:
+def locate(system: System, point: FloatArray, gap: float, guess: Centre | None = None) -> Centre:
     """Return the equilibrium at a computed point. `guess` is a closed form to try first."""
-    close = 1e-6 * (np.abs(point) + 1e-3 * np.abs(point).max() + 1e-9)
+    close = np.minimum(1e-6 * (np.abs(point) + 1e-3 * np.abs(point).max() + 1e-9), gap / 3)
     for centre in (*([guess] if guess else []), *_simple(system, point)):
         near = np.abs([estimate(centre[x]) for x in system.states] - point) <= close
         if near.all() and _vanish(system.rates, centre):

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
@@ -35,6 +35,8 @@ class Problem:
     box: Region
     orthant: Invariance | None
     """Why the orthant is invariant, if it is and the equilibrium lies in it."""
+    followers: Centre = field(default_factory=dict)
+    """The model's other states, at rest. They act on none of these, and are stable if these are."""
 
     @property
     def states(self) -> tuple[sympy.Symbol, ...]:

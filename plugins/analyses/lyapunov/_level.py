@@ -27,7 +27,7 @@ from ._outlook import Outlook
 
 _OPERATIONS = 60_000_000
 _SHARE = 0.98
-_SHRINKS = (1, 1 / 8, 1 / 128, 1 / 4096)
+_SHRINKS = (1, 1 / 8, 1 / 128, 1 / 4096, 1 / 262144)
 _R = sympy.Symbol("~r", real=True)
 
 Factor = dict[Monomial, Any]
