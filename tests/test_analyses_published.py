@@ -143,3 +143,9 @@ def test_a_proof_does_not_depend_on_the_precision_that_others_left():
             return analyse("lipschitz", model)["constant"]
 
     assert constant(8, 0) == constant(53, 1) == pytest.approx(1, rel=2e-3)
+
+
+def test_a_param_typed_as_a_fraction_is_that_fraction():
+    model = model_of({"x": "x*(1 - x) - x*y", "y": "e*x*y - y"}, params={"e": 5 / 6})
+    result = analyse("boundedness", model, weights={"x": 1, "y": 1.2}, rate=1)
+    assert (result["verdict"], result["bound"]) == ("proved", pytest.approx(1, rel=1e-3))

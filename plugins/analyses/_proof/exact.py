@@ -12,6 +12,7 @@ import sympy
 import fracx
 from fracx.plugin import Member
 
+from ..equilibria._constants import as_typed
 from .evaluation import Enclosure, sign_of
 from .symbols import Constant, variables
 from .verdicts import Undecided
@@ -147,10 +148,11 @@ def symbols_of(model: fracx.Model) -> dict[str, sympy.Symbol]:
 
 
 def values_of(member: Member) -> Values:
-    """Return a member's params and orders as exact decimals."""
-    symbols = symbols_of(member.model).items()
+    """Return a member's params and orders as typed: exact decimals, or fractions such as 5/6."""
     return {
-        s: decimal(member.value(name)) for name, s in symbols if name not in member.model.states
+        symbol: sympy.Rational(as_typed(member.value(name)))
+        for name, symbol in symbols_of(member.model).items()
+        if name not in member.model.states
     }
 
 

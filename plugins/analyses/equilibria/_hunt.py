@@ -100,7 +100,7 @@ class Hunt:
 
         Rounding makes more: |x + 1| − |x − 1| is a staircase at the scale of 1e-16.
         """
-        tiny = (np.abs(way) < 1e-10 * self.typical).all(axis=1)
+        tiny = (np.abs(way) / self.typical).max(axis=1) < 1e-10
         if tiny.any():
             steps = np.array([0, 0.4, 1])[:, None, None] * way[tiny]
             slopes = self.member.jacobian(np.broadcast_to(points, way.shape)[tiny] + steps)
