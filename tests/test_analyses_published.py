@@ -149,3 +149,13 @@ def test_a_param_typed_as_a_fraction_is_that_fraction():
     model = model_of({"x": "x*(1 - x) - x*y", "y": "e*x*y - y"}, params={"e": 5 / 6})
     result = analyse("boundedness", model, weights={"x": 1, "y": 1.2}, rate=1)
     assert (result["verdict"], result["bound"]) == ("proved", pytest.approx(1, rel=1e-3))
+
+
+@pytest.mark.parametrize("orders", [[0.7, 0.9], [0.7, 0.8, 0.9]])
+def test_the_maps_of_a_run_have_the_same_axes(orders):
+    model = model_of({"x": "k - x"}, params={"k": 1})
+    analyses = ["equilibria", "attractor"]
+    run = fracx.run(model, order=orders, t_end=5, params={"k": [2, 3]}, analyses=analyses)
+    figures = fracx.figures(run)
+    for name in ("stability_map", "attractor_map"):
+        assert figures[name].axes[0].get_ylabel() == "order"

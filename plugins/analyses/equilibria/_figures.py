@@ -37,7 +37,8 @@ def plots(results: Results) -> Iterator[Plot]:
     values = (f"{results.swept[d]} = {results.data[d].values[i]:.8g}" for d, i in fixed.items())
     where = f" At {', '.join(values)}." if fixed else ""
     if len(longest) == 2:
-        plot = _stability_map(results, longest, fixed)
+        # As in every map of a run, the first sweep is upright and the second runs across.
+        plot = _stability_map(results, [d for d in matter if d in longest][::-1], fixed)
     elif longest:
         plot = _diagram(results, longest[0], fixed)
     else:

@@ -104,7 +104,7 @@ class Hunt:
         if tiny.any():
             steps = np.array([0, 0.4, 1])[:, None, None] * way[tiny]
             slopes = self.member.jacobian(np.broadcast_to(points, way.shape)[tiny] + steps)
-            regular = np.isfinite(slopes).all(axis=(0, 2, 3))
+            regular = np.asarray(np.isfinite(slopes).all(axis=(0, 2, 3)))
             slopes = np.where(regular[:, None, None], slopes, 0)
             regular &= np.linalg.det(slopes[0]) != 0
             first = np.where(regular[:, None, None], slopes[0], np.eye(self.size))
