@@ -29,13 +29,18 @@ def ratio(what: str, above: float, below: float, note: str = "", **bound: Any) -
 
 
 def peak_memory(**changes: Any) -> int:
-    """The kernels allocate nothing themselves, so Python's tracing sees all of it."""
+    """The kernels allocate nothing themselves, so Python's tracing sees all of it. In KiB."""
     solve(**changes)
     tracemalloc.start()
     solve(**changes)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    return peak
+    return round(peak / 1024)
+
+
+def across_members(single: float) -> Goal:
+    sweep = partial(solve, solver="pece", params={"theta": "range(0.3,0.3256,0.0001)"}, workers=1)
+    return ratio("a single pece solve over a member of a sweep", single, best(sweep) / 256)
 
 
 def fixed_step(direct: float) -> Iterator[Goal]:
@@ -46,7 +51,8 @@ def fixed_step(direct: float) -> Iterator[Goal]:
     finer = fracx.get_solver("pece", step=1 / 640)
     yield ratio("pece, ten times the steps", best(partial(solve, solver=finer)), ours, most=12)
     fine, coarse = peak_memory(solver=finer), peak_memory(solver="pece")
-    yield Goal("its memory", fine / coarse, most=1, detail=f"{fine:,} B / {coarse:,} B")
+    yield Goal("its memory", fine / coarse, most=1, detail=f"{fine} KiB / {coarse} KiB")
+    yield across_members(ours)
     command = [sys.executable, "-O", "-m", "benchmarks.peers"]
     theirs, *their_end = map(float, subprocess.check_output(command).split())
     np.testing.assert_allclose(their_end, end, atol=1e-5)

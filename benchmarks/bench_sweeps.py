@@ -1,6 +1,6 @@
 """Sweeps from the command line, start to stored: speed, scaling, memory, and Dask.
 
-It takes about six minutes on two cores, and 4 GB of temporary files. Parts can be run by name:
+It takes about eight minutes on two cores, and 4 GB of temporary files. Parts can be run by name:
 `python -m benchmarks.bench_sweeps speed workers scaling million client`.
 """
 
@@ -99,7 +99,11 @@ def speed() -> Iterator[Goal]:
 
 
 def workers() -> Iterator[Goal]:
-    one, two = (working(MEMBERS, f"workers={count}") for count in (1, 2))
+    """The runs take turns, since a shared machine's speed drifts by more than the margin."""
+    cases = (MEMBERS, "workers=1"), (MEMBERS, "workers=2"), (2, "workers=2")
+    rounds = [[command(thetas(size), flag).seconds for size, flag in cases] for _ in range(4)]
+    one, two, start_up = np.min(rounds, axis=0)
+    one, two = one - start_up, two - start_up
     detail = f"{one:.3g} s against {two:.3g} s, start-up aside"
     yield Goal("two workers, times faster than one", one / two, least=1.8, detail=detail)
 
