@@ -65,6 +65,17 @@ def test_jumps_and_kinks(q):
     assert_follows(solution, lambda t: power(t, 0, q) + power(t, crossing, q), 1e-8)
 
 
+@pytest.mark.parametrize("rtol", [1e-9, 1e-12])
+def test_a_threshold_is_crossed_however_y_is_rounded_there(rtol):
+    model = fracx.Model({"y": "1 + heaviside(y - c)"}, {"c": 1}, {"y": 0})
+    solver, orders = fracx.get_solver("collocation", rtol=rtol), np.linspace(0.05, 0.5, 46)
+    levels = {"c": np.linspace(0.7, 1.1, 9)}
+    solution = fracx.solve(model, order=orders, params=levels, t_eval=[10], solver=solver)
+    q, c = orders[:, None], levels["c"]
+    exact = power(10, 0, q) + power(10, (c * gamma(1 + q)) ** (1 / q), q)
+    np.testing.assert_allclose(solution.trajectory[..., 0, 0], exact, rtol=10 * rtol)
+
+
 @pytest.mark.parametrize("q", ORDERS)
 def test_a_short_pulse_after_a_long_rest(q):
     solution = scalar("1000*(heaviside(t - 100) - heaviside(t - 100.001))", 1, q, t_end=500)
@@ -155,6 +166,15 @@ def test_a_blow_up_is_diverged(formula, q):
     assert solution.status == "diverged"
     assert solution.t_stop < 1.1 + 1e-9
     assert np.isnan(solution.trajectory.where(solution.time > solution.t_stop)).all()
+
+
+def test_no_order_steps_over_a_pole_at_which_f_changes_sign():
+    model = fracx.Model({"y": "tan(c*t)"}, {"c": 1}, {"y": 0})
+    speeds = np.array([1, 1.1, 1.2345, 2.7])
+    solution = fracx.solve(model, order=np.linspace(0.05, 1, 39), params={"c": speeds}, t_end=10)
+    assert (solution.status == "diverged").all()
+    short = np.pi / 2 / solution.c - solution.t_stop
+    assert 0 <= short.min() <= short.max() < 1e-6
 
 
 def test_the_time_of_a_blow_up():

@@ -13,6 +13,7 @@ from ._workspace import ladder
 
 FLOOR = 1e-14
 """The shortest controlled step, relative to the time or the first output time."""
+_PATIENCE = 200
 _NEWTON_STEPS = 8
 """Steps that Newton's method takes before the fixed point is tried again."""
 
@@ -30,6 +31,7 @@ COURSE = np.dtype(
         ("h", float),
         ("final", int),  # whether the step leaves the ladder, to end at t_end
         ("slack", float),  # by how much the tolerance is widened, below the floor
+        ("near_floor", int),  # attempts in a row at steps below 100 floors
         ("rejections", int),  # since the last accepted step
         ("hold", int),  # steps before h may grow again
         ("stiff", int),  # whether Newton's method has been found to pay
@@ -42,7 +44,6 @@ COURSE = np.dtype(
         ("last_level", int),
         # What `_trouble` keeps.
         ("attempts", int),
-        ("near_floor", int),  # attempts in a row
         ("lively", int),  # steps since the last review that moved y
         ("t_reviewed", float),
         ("t_indebted", float),  # when the first large debt arose, or -1
@@ -82,7 +83,12 @@ def choose_step(course: Course) -> bool:
     course.final = course.h >= remaining
     if course.final:
         course.h, course.level = remaining, max(_level(remaining), course.lowest)
-    course.slack = min(max(1.0, FLOOR * time_scale(course) / course.h) ** 2, 1e100)
+    shortness = FLOOR * time_scale(course) / course.h
+    course.near_floor = course.near_floor + 1 if shortness > 0.01 else 0
+    # A step short enough to pass a jump in y may be too short to change y at all. So the longer a
+    # solve lingers, the more it is allowed.
+    impatience = 2.0 ** (min(max(course.near_floor - _PATIENCE, 0), 400) / 4)
+    course.slack = min(max(1.0, shortness) ** 2 * impatience, 1e100)
     return course.h != before
 
 

@@ -9,7 +9,19 @@ from fracx.kernels import helper
 
 from ._course import FLOOR, Course, time_scale
 from ._outcome import DIVERGED, OK, STALLED, UNDEFINED
-from ._workspace import CALM_RATE, DEBT, EXCESS, ORDER, PEAK, PEAK_RATE, RATE, Work, Y, state
+from ._workspace import (
+    CALM_RATE,
+    CREDIT,
+    DEBT,
+    EXCESS,
+    ORDER,
+    PEAK,
+    PEAK_RATE,
+    RATE,
+    Work,
+    Y,
+    state,
+)
 
 _HUGE = 1e290
 _MOST_NEAR_FLOOR = 4000
@@ -30,7 +42,6 @@ def _is_stuck(course: Course) -> bool:
 def before_attempt(course: Course, max_steps: float) -> int:
     """Count an attempt, and return the status."""
     course.attempts += 1
-    course.near_floor = course.near_floor + 1 if course.h < 100 * FLOOR * time_scale(course) else 0
     too_short = course.level < course.lowest or course.near_floor > _MOST_NEAR_FLOOR
     if too_short or (course.attempts % _WINDOW == 0 and _is_stuck(course)):
         undefined = course.attempts <= course.suspect_until
@@ -39,8 +50,14 @@ def before_attempt(course: Course, max_steps: float) -> int:
 
 
 @helper
+def _lasting(share: float, order: float) -> float:
+    return min(share, 1.0) ** (1.0 - order)
+
+
+@helper
 def _bearable(work: Work, i: int) -> float:
-    return max(1e-6, 10.0 * work.rtol) * state(work, i)[PEAK] + work.atol
+    """Return the debt that a state can bear. A spike counts only by what it leaves behind."""
+    return max(1e-6, 10.0 * work.rtol) * state(work, i)[CREDIT] + work.atol
 
 
 @helper
@@ -54,12 +71,14 @@ def after_step(work: Work, course: Course, settle: bool) -> int:
             return DIVERGED
         if share > 1e3 * FLOOR:
             record[CALM_RATE] = speed
+            # A power is slow, and a rough credit serves.
+            if size > record[CREDIT] and (course.attempts % 8 == 0 or course.t_indebted >= 0.0):
+                record[CREDIT] = max(record[CREDIT], size * _lasting(share, record[ORDER]))
             record[PEAK], record[PEAK_RATE] = max(record[PEAK], size), max(record[PEAK_RATE], speed)
         elif size > 1.01 * record[PEAK] and record[Y] * record[RATE] > 0.0:
             course.wild |= speed > 10.0 * record[CALM_RATE]
         if record[EXCESS] > 0.0:
-            debt = record[EXCESS] * min(share, 1.0) ** (1.0 - record[ORDER])
-            record[DEBT] = max(record[DEBT], debt)
+            record[DEBT] = max(record[DEBT], record[EXCESS] * _lasting(share, record[ORDER]))
         bearable = bearable and record[DEBT] <= _bearable(work, i)
     if bearable:
         course.t_indebted = -1.0

@@ -26,12 +26,13 @@ HISTORY, LAST_RATES, MATRIX = 0, LANES, 2 * LANES
     ALLOWED,  # the error that this step may have
     EXCESS,  # this step's error, if only its shortness excuses it
     DEBT,  # the largest lasting effect of such an error
+    CREDIT,  # the largest lasting effect of a step of ordinary length
     SLOPE,  # about |df/dt| on the last step
     PEAK,  # the largest |y| so far
     PEAK_RATE,
     CALM_RATE,  # |f| after the last step of ordinary length
-) = range(10 * LANES, 12 * LANES)
-RECORD = 12 * LANES
+) = range(10 * LANES, 12 * LANES + 1)
+RECORD = 13 * LANES
 
 
 class Work(NamedTuple):
