@@ -57,12 +57,6 @@ def stability(jacobian: FloatArray, orders: FloatArray, singular: bool | None = 
     return "unstable" if inside else "marginal"
 
 
-def characteristic(jacobian: FloatArray, orders: FloatArray, s: ArrayLike) -> ComplexArray:
-    """Return det(diag(s^qᵢ) − J) at each s, on the principal branch."""
-    powers = np.asarray(s, dtype=complex)[..., None] ** orders
-    return np.linalg.det(powers[..., None] * np.eye(len(orders)) - jacobian)
-
-
 def unstable_zeros(jacobian: FloatArray, orders: FloatArray) -> int | None:
     """Return how many zeros det(diag(s^qᵢ) − J) has with Re s > 0.
 
