@@ -31,7 +31,7 @@ def measure() -> Iterator[Goal]:
     exhaustive = int((runs[-1]["equilibria"].search == "exhaustive").sum())
     yield Goal("members of the map that are exhaustive", exhaustive, least=SIDE**2)
 
-    model = runpy.run_path(str(Path(__file__).parents[1] / "tests/equilibria_helpers.py"))[
+    model = runpy.run_path(str(Path(__file__).parents[1] / "tests/support/equilibria_helpers.py"))[
         "epidemic"
     ]()
     time = seconds(lambda: runs.append(fracx.run(model, order=0.9, solver=None)))

@@ -13,9 +13,9 @@ from fracx._version import VERSION as __version__
 
 if _TYPE_CHECKING:
     from fracx._api import run, solve
-    from fracx._report.figures import figures
-    from fracx._report.stack import compare
-    from fracx._run.folder import open_run
+    from fracx._compare.stack import compare
+    from fracx._figures.figures import figures
+    from fracx._store.folder import open_run
 
 __all__ = [
     "Analysis",
@@ -36,9 +36,9 @@ __all__ = [
 
 # These need xarray, which takes a second to import.
 _LATE = {
-    "compare": "fracx._report.stack",
-    "figures": "fracx._report.figures",
-    "open_run": "fracx._run.folder",
+    "compare": "fracx._compare.stack",
+    "figures": "fracx._figures.figures",
+    "open_run": "fracx._store.folder",
     "run": "fracx._api",
     "solve": "fracx._api",
 }

@@ -9,16 +9,16 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from fracx._contracts.analysis import Analysis
+from fracx._contracts.experiment import Experiment
 from fracx._contracts.fields import option_fields
 from fracx._contracts.registry import DEFAULT_ANALYSIS, DEFAULT_SOLVER, get_model, installed
 from fracx._contracts.solver import Solver
 from fracx._errors import InputError, suggest
+from fracx._grid.times import DEFAULT_SAMPLES, DEFAULT_T_END
 from fracx._model.model import Model
 from fracx._report import report_on
 from fracx._run.execute import Job
-from fracx._run.experiment import Experiment
 from fracx._run.single import is_single, solve_single
-from fracx._run.times import DEFAULT_SAMPLES, DEFAULT_T_END
 
 # The words of papers and of scipy's solve_ivp.
 _ELSEWHERE = {

@@ -17,7 +17,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fracx._report.text import GREEK, Name, printable, shorten
+from fracx._text import GREEK, Name, printable, shorten
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist
@@ -56,7 +56,7 @@ def figure(
     `size` is in inches, and by default suits the number of panels. `options` are those of
     `Figure.subplots`, such as `sharex` and `squeeze`.
     """
-    from fracx._report.style import StyledFigure, house_style
+    from fracx._figures.style import StyledFigure, house_style
 
     width = 4.8 if columns == 1 else 7.0
     height = 3.3 if rows == columns == 1 else 0.6 + rows * min(2.3, 5.2 / columns, 7 / (rows + 1))
@@ -99,7 +99,7 @@ def _letters(part: str) -> str:
 
 def label(name: str, results: Results) -> str:
     """Return an axis label, as in "prey u", for a state, param, sweep dimension or `t`."""
-    from fracx._report.style import can_draw
+    from fracx._figures.style import can_draw
 
     name = results.swept.get(name, name) if name not in results.states else name
     words = results.config["model"].get("labels", {}).get(name, "time" if name == "t" else "")
@@ -138,7 +138,7 @@ def legend(figure: Figure, handles: Sequence[Artist] = ()) -> None:
 
     It has the labelled artists of all panels and then `handles`, each label once.
     """
-    from fracx._report.style import house_style
+    from fracx._figures.style import house_style
 
     drawn = [handle for axes in figure.axes for handle in axes.get_legend_handles_labels()[0]]
     entries: dict[str, Artist] = {}

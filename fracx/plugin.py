@@ -2,14 +2,14 @@
 
 from fracx._arrays import FloatArray
 from fracx._contracts.analysis import Result, Variable
+from fracx._contracts.experiment import Experiment
 from fracx._contracts.fields import option
 from fracx._contracts.findings import Caution, Finding, Plot, Table
 from fracx._contracts.member import Block, Member
+from fracx._contracts.results import Results
 from fracx._contracts.solver import Solution
 from fracx._errors import suggest
 from fracx._model.tokens import plain_name
-from fracx._run.experiment import Experiment
-from fracx._run.results import Results
 
 __all__ = [
     "Block",

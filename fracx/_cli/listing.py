@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from fracx._cli.console import printable
-from fracx._cli.folders import BUILT_IN, group_files, opening_comments, user_folders
+from fracx._config.folders import BUILT_IN, group_files, opening_comments, user_folders
 from fracx._contracts import registry
 from fracx._contracts.fields import default_of, is_required, option_fields
 from fracx._contracts.options import plain

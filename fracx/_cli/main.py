@@ -87,7 +87,7 @@ def _report(args: argparse.Namespace) -> None:
 
 
 def _compare(args: argparse.Namespace) -> None:
-    from fracx._report.compare import show_comparison
+    from fracx._compare.command import show_comparison
 
     states = {}
     for pair in ",".join(args.states).split(",") if args.states else ():
@@ -99,6 +99,6 @@ def _compare(args: argparse.Namespace) -> None:
 
 
 def _reproduce(args: argparse.Namespace) -> None:
-    from fracx._cli.reproduce.command import reproduce
+    from fracx._cli.reproduce import reproduce
 
     reproduce(args.papers, Path(args.out))

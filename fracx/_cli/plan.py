@@ -12,11 +12,11 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from fracx._cli.overrides import Bare, Override, is_dimension, unquoted
-from fracx._cli.settings import Settings, is_choice
 from fracx._cli.task import file_name
+from fracx._config.overrides import Bare, Override, is_dimension, unquoted
+from fracx._config.settings import Settings, is_choice
 from fracx._errors import InputError, shown
-from fracx._run.grid import Range
+from fracx._grid.grid import Range
 
 MAX_RUNS = 10_000
 _MAX_JOINED = 1_000_000

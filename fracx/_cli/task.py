@@ -7,9 +7,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from fracx._cli.build import build_job
 from fracx._cli.console import DONE, FAILED, explain, plain_notices
 from fracx._cli.startup import keep_dask_unimported
+from fracx._config.build import build_job
 from fracx._errors import InputError, shown
 from fracx._report import report_on
 
@@ -51,8 +51,8 @@ def carry_out(keys: Mapping[str, Any], out: str) -> Outcome:
 
 
 def summarise(out: str) -> None:
-    from fracx._report.terminal import show
-    from fracx._run.folder import open_run
+    from fracx._store.folder import open_run
+    from fracx._summary.terminal import show
 
     keep_dask_unimported()
     show(open_run(out))

@@ -4,10 +4,10 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 if TYPE_CHECKING:
+    from fracx._contracts.experiment import Experiment
     from fracx._contracts.findings import Finding, Plot
     from fracx._contracts.member import Block, Member
-    from fracx._run.experiment import Experiment
-    from fracx._run.results import Results
+    from fracx._contracts.results import Results
 
 Result = Mapping[str, Any]
 

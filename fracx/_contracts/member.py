@@ -16,7 +16,7 @@ from fracx._compile.function import passing_on_errors
 from fracx._contracts import registry
 from fracx._contracts.analysis import Analysis, Result
 from fracx._contracts.solver import STATUSES, Solution, Solver, refuse_fractional
-from fracx._errors import InputError, suggest
+from fracx._grid.grid import columns
 from fracx._model.model import Model
 
 
@@ -31,20 +31,6 @@ class Setting:
     analysis: Callable[[str], Analysis]
     cancel: NDArray[np.int64]
     workers: int = 1
-
-
-def columns(model: Model, name: str) -> slice:
-    """Return where a named value lies in a member's row: params, then orders, then initials."""
-    start, size = len(model.params), len(model.states)
-    if name == "order":
-        return slice(start, start + size)
-    names = model._columns
-    if name not in names:
-        raise InputError(
-            f"'{name}' is not a param, order, order_STATE or initial_STATE of {model.name}. "
-            f"{suggest(name, ['order', *names])}"
-        )
-    return slice(names[name], names[name] + 1)
 
 
 class Member:
@@ -230,6 +216,16 @@ class Block(Sequence[Member]):
             for member, solution in zip(unsolved, solved, strict=True):
                 member._solution = _settled(solution, self.times, len(self.model.states))
         return [member._solution for member in self if member._solution]
+
+
+def adjusted(analysis: Analysis | type[Analysis], member: Member, result: Result) -> Member:
+    """Return the member as an analysis that runs before the solver leaves it."""
+    if result.get("status") == "failed":
+        raise RuntimeError(f"{analysis.name} failed, and it comes first")
+    changed = analysis.adjust(member, result)
+    changed.index = member.index
+    changed._results[analysis.name] = result
+    return changed
 
 
 def _settled(solution: Solution, times: FloatArray, size: int) -> Solution:

@@ -7,8 +7,8 @@ from fracx._arrays import FloatArray
 from fracx._errors import InputError
 
 if TYPE_CHECKING:
+    from fracx._contracts.experiment import Experiment
     from fracx._contracts.member import Block, Member
-    from fracx._run.experiment import Experiment
 
 STATUSES = ("ok", "diverged", "stalled", "undefined")
 

@@ -9,7 +9,7 @@ from markupsafe import Markup
 
 from fracx._errors import InputError
 from fracx._model.syntax import Formula, Node
-from fracx._report.text import GREEK, Name
+from fracx._text import GREEK, Name
 
 _ORDER_LETTERS = ("q", "alpha", "nu", "sigma")
 _MOST_LEADING_WORDS = 8

@@ -15,14 +15,14 @@ import jinja2
 from markupsafe import Markup
 
 from fracx._contracts.findings import Caution, Plot, Table
-from fracx._report.figures import collect, sources
-from fracx._report.groups import Section, adjusters, blame, groups_of, headline, sections
+from fracx._figures.figures import collect, sources
+from fracx._figures.style import house_style, saving
 from fracx._report.mathml import Typesetter
-from fracx._report.runs import as_run, flat_settings, folder_of
-from fracx._report.style import house_style, saving
-from fracx._report.tables import write_table
-from fracx._report.text import cell, file_name, listed, numeric_columns, printable, setting
-from fracx._run.report_files import record_report
+from fracx._store.report_files import record_report
+from fracx._store.runs import as_run, flat_settings, folder_of
+from fracx._summary.groups import Section, adjusters, blame, groups_of, headline, sections
+from fracx._summary.tables import write_table
+from fracx._text import cell, file_name, listed, numeric_columns, printable, setting
 from fracx._version import VERSION
 
 _DPI = 300

@@ -1,1 +1,1 @@
-"""From a validated experiment to stored data."""
+"""Carry out an experiment: blocks of members, on threads or on a cluster."""

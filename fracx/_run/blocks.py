@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fracx._contracts.analysis import Analysis, Result
-from fracx._contracts.member import Block, Member
+from fracx._contracts.experiment import Experiment
+from fracx._contracts.member import Block, Member, adjusted
+from fracx._contracts.solution import Outcome
 from fracx._errors import suggest
-from fracx._run.experiment import Experiment
-from fracx._run.grid import Region, indices_in
-from fracx._run.schema import Arrays, Group, batch_size
-from fracx._run.solution import Outcome
+from fracx._grid.grid import Region, indices_in
+from fracx._store.schema import Arrays, Group, batch_size
 
 Done = tuple[Region, dict[str, Arrays]]
 
@@ -60,16 +60,6 @@ def _detached(group: Group, results: list[Result]) -> list[Result]:
         {name: copy.copy(result[name]) for name in group.variables if name in result}
         for result in results
     ]
-
-
-def adjusted(analysis: Analysis | type[Analysis], member: Member, result: Result) -> Member:
-    """Return the member as an analysis that runs before the solver leaves it."""
-    if result.get("status") == "failed":
-        raise RuntimeError(f"{analysis.name} failed, and it comes first")
-    changed = analysis.adjust(member, result)
-    changed.index = member.index
-    changed._results[analysis.name] = result
-    return changed
 
 
 def failure(error: BaseException) -> Result:

@@ -11,8 +11,8 @@ from importlib import metadata, util
 from typing import Any
 
 from fracx._errors import InputError, shown
-from fracx._run import schema
-from fracx._run.identity import version_changes
+from fracx._store import schema
+from fracx._store.identity import version_changes
 
 _PATIENCE = 5
 """Seconds to wait for a scheduler's answer."""

@@ -10,21 +10,22 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from fracx._contracts.experiment import Experiment
 from fracx._contracts.options import coerce
 from fracx._errors import InputError
+from fracx._grid.grid import Region
 from fracx._model.numbers import to_integer
-from fracx._run import identity, limits, schema
+from fracx._run import limits
 from fracx._run.blocks import Done
 from fracx._run.cluster import connected, read_cluster
-from fracx._run.experiment import Experiment
-from fracx._run.folder import Folder
-from fracx._run.grid import Region
-from fracx._run.memory import Memory
 from fracx._run.progress import showing
 from fracx._run.remote import on_cluster, pack
-from fracx._run.schema import Arrays
-from fracx._run.store import Store
 from fracx._run.threads import available_cores, on_threads
+from fracx._store import identity, schema
+from fracx._store.folder import Folder
+from fracx._store.memory import Memory
+from fracx._store.schema import Arrays
+from fracx._store.store import Store
 
 Compute = Callable[[Iterable[Region]], Generator[Done, None, None]]
 

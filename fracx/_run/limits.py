@@ -5,9 +5,9 @@ import shutil
 from decimal import Decimal
 from pathlib import Path
 
+from fracx._contracts.experiment import Experiment
 from fracx._errors import InputError
-from fracx._run import schema
-from fracx._run.experiment import Experiment
+from fracx._store import schema
 
 MOST_MEMBERS = 10**10
 _SURELY_FITS = 50_000_000

@@ -13,13 +13,13 @@ from collections.abc import Generator, Iterable, Iterator, Mapping
 from concurrent.futures import CancelledError
 from typing import Any
 
+from fracx._contracts.experiment import Experiment
 from fracx._errors import InputError
-from fracx._run import schema
+from fracx._grid.grid import Region
 from fracx._run.blocks import Done, compute_block
 from fracx._run.cluster import refuse_other
-from fracx._run.experiment import Experiment
-from fracx._run.grid import Region
-from fracx._run.schema import Arrays, Group
+from fracx._store import schema
+from fracx._store.schema import Arrays, Group
 
 _NO_WORKERS = 15
 """Seconds after which a cluster without workers is worth a warning."""

@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from fracx._contracts.experiment import Experiment
 from fracx._contracts.member import Block, Member, Setting
-from fracx._run import schema
+from fracx._contracts.solution import Trajectory
+from fracx._grid.times import Times
 from fracx._run.blocks import failure
-from fracx._run.experiment import Experiment
-from fracx._run.memory import assemble
-from fracx._run.solution import Trajectory
-from fracx._run.times import Times
+from fracx._store import schema
+from fracx._store.memory import assemble
 
 _MOST_VALUES = 200_000
 _VARIABLES = {**Trajectory.variables, **schema.EVERY_GROUP}

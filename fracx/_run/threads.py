@@ -7,10 +7,10 @@ from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 
 import numpy as np
 
+from fracx._contracts.experiment import Experiment
+from fracx._grid.grid import Region
 from fracx._run.blocks import Done, compute_block
-from fracx._run.experiment import Experiment
-from fracx._run.grid import Region
-from fracx._run.schema import Arrays, Group
+from fracx._store.schema import Arrays, Group
 
 
 def available_cores() -> int:

@@ -15,11 +15,11 @@ from hydra.core.utils import run_job
 from hydra.types import HydraContext, RunMode
 from omegaconf import DictConfig, OmegaConf
 
-from fracx._cli.build import JOB_KEYS, build_experiment
 from fracx._cli.console import DONE, FAILED, say
 from fracx._cli.hydra_app import sweep
 from fracx._cli.hydra_app.compose import Loader, fill, resolved
 from fracx._cli.task import Outcome, carry_out, out_folder, summarise
+from fracx._config.build import JOB_KEYS, build_experiment
 from fracx._contracts import registry
 from fracx._contracts.fields import default_of, is_required, option_fields
 from fracx._contracts.options import coerce, plain

@@ -13,15 +13,15 @@ from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf, open_dict
 from omegaconf.errors import OmegaConfBaseException
 
-from fracx._cli.build import build_experiment
-from fracx._cli.folders import BUILT_IN, group_files, user_folders
 from fracx._cli.hydra_app.sources import ROOT, interpolation_error, packed, search_path, unpacked
-from fracx._cli.overrides import Override, is_dimension, is_for_hydra, parse
 from fracx._cli.plan import MAX_RUNS, expanded
-from fracx._cli.settings import GROUPS, Settings, defaults
+from fracx._config.build import build_experiment
+from fracx._config.folders import BUILT_IN, group_files, user_folders
+from fracx._config.overrides import Override, is_dimension, is_for_hydra, parse
+from fracx._config.settings import GROUPS, Settings, defaults
 from fracx._contracts import registry
+from fracx._contracts.experiment import Experiment
 from fracx._errors import InputError, shown, suggest
-from fracx._run.experiment import Experiment
 
 
 def compose_experiment(overrides: list[str]) -> Experiment:

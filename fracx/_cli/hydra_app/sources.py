@@ -14,8 +14,8 @@ from hydra.plugins.config_source import ConfigResult
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from fracx._cli.folders import BUILT_IN, opening_comments, read_config
-from fracx._cli.settings import GROUPS
+from fracx._config.folders import BUILT_IN, opening_comments, read_config
+from fracx._config.settings import GROUPS
 from fracx._contracts import registry
 from fracx._errors import InputError
 

@@ -12,12 +12,12 @@ from hydra.core.utils import JobReturn
 from hydra.plugins.sweeper import Sweeper
 from omegaconf import DictConfig, OmegaConf
 
-from fracx._cli.build import build_job
 from fracx._cli.console import say
 from fracx._cli.hydra_app.compose import Loader, resolved
-from fracx._cli.overrides import Override, is_for_hydra, parse
 from fracx._cli.plan import MAX_RUNS, Run, expanded, plan
 from fracx._cli.task import Outcome, carry_out
+from fracx._config.build import build_job
+from fracx._config.overrides import Override, is_for_hydra, parse
 from fracx._errors import InputError
 
 _OUR_SWEEPER = "hydra_plugins.fracx_sweeper.FracxSweeper"

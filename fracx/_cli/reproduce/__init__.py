@@ -1,1 +1,0 @@
-"""`fracx reproduce`: redraw the figures of published papers, and check their claims."""

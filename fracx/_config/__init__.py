@@ -1,0 +1,1 @@
+"""Config files and `key=value` overrides, turned into an experiment and a job."""

@@ -1,0 +1,238 @@
+"""One validated experiment: a model, a solver, analyses and a grid."""
+
+import threading
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fracx._arrays import FloatArray
+from fracx._compile.field import Compiled
+from fracx._compile.function import compile_function, passing_on_errors
+from fracx._contracts import registry
+from fracx._contracts.analysis import Analysis
+from fracx._contracts.fields import options_of
+from fracx._contracts.member import Block, Member, Setting
+from fracx._contracts.options import coerce, plain
+from fracx._contracts.solution import Outcome, Trajectory
+from fracx._contracts.solver import Solver, refuse_fractional
+from fracx._errors import InputError
+from fracx._grid.grid import Grid, columns, first_value, write_values
+from fracx._grid.times import DEFAULT_SAMPLES, DEFAULT_T_END, Times
+from fracx._model.model import Model
+
+_ALWAYS_TAKEN = (
+    *("solution", "trajectory", "t_stop", "status", "message", "time", "state", "run"),
+    *("indexers", "method", "tolerance", "drop", "self"),
+)
+_prepare_lock = threading.RLock()
+
+
+class Experiment:
+    """What a run computes. A plugin reads it to check its options; it never builds one."""
+
+    model: Model
+    solver: Solver | None
+    analyses: tuple[Analysis, ...]
+
+    def __init__(
+        self,
+        model: Any,
+        *,
+        order: Any,
+        t_end: Any = DEFAULT_T_END,
+        samples: Any = DEFAULT_SAMPLES,
+        t_eval: Any = None,
+        params: Any = None,
+        initial: Any = None,
+        solver: Any = registry.DEFAULT_SOLVER,
+        analyses: Any = (),
+        keep_solution: Any = True,
+    ) -> None:
+        self.model = registry.get_model(model)
+        self.solver = None if solver in (None, "none") else registry.get_solver(solver)
+        self.analyses = _read_analyses(analyses)
+        self._keep_solution: bool = coerce(keep_solution, bool, "keep_solution")
+        self._times = Times(t_end, samples, t_eval)
+        self._grid = Grid(self.model, order, params, initial, _taken_names(self.analyses))
+        self._unlisted: dict[str, Analysis] = {}
+
+    @property
+    def times(self) -> FloatArray:
+        """The output times."""
+        return self._times.values
+
+    @property
+    def swept(self) -> dict[str, str]:
+        """Each sweep dimension, with the name, as `Member.value` takes it, of what it varies."""
+        return {dim: axis.name for dim, axis in self._grid.axes.items()}
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The length of each sweep dimension; () for a single member."""
+        return self._grid.shape
+
+    def values(self, name: str) -> FloatArray:
+        """Return the values that a name takes in the grid. For `order`, those of all states."""
+        wanted = columns(self.model, name)
+        found = [
+            np.array([values]) if isinstance(values, float) else self._axis(other)
+            for other, values in self._grid.given.items()
+            if (place := columns(self.model, other)).start < wanted.stop
+            and wanted.start < place.stop
+        ]
+        return np.concatenate(found)
+
+    def _axis(self, name: str) -> FloatArray:
+        return next(axis.values for axis in self._grid.axes.values() if axis.name == name)
+
+    def member(self, index: Sequence[int] = ()) -> Member:
+        """Return the member at a place in the grid; by default, the first."""
+        return self._members([tuple(index) or (0,) * len(self.shape)])[0]
+
+    def _members(
+        self,
+        indices: Sequence[tuple[int, ...]],
+        cancel: NDArray[np.int64] | None = None,
+        workers: int = 1,
+    ) -> list[Member]:
+        cancel = np.zeros(2, np.int64) if cancel is None else cancel
+        setting = Setting(
+            self.model, self._compiled, self.times, self.solver, self._analysis, cancel, workers
+        )
+        rows = self._grid.rows(indices)
+        return [Member(setting, row, index) for row, index in zip(rows, indices, strict=True)]
+
+    @cached_property
+    def _compiled(self) -> Compiled:
+        if self.model.function:
+            return compile_function(self.model)
+        from fracx._compile.formulas import compile_formulas
+
+        return compile_formulas(self.model)
+
+    def _analysis(self, name: str) -> Analysis:
+        """Return the run's analysis of that name, or else one with its default options."""
+        for analysis in self.analyses:
+            if analysis.name == name:
+                return analysis
+        with _prepare_lock:
+            if name not in self._unlisted:
+                self._unlisted[name] = registry.get_analysis(name).prepare(self)
+            return self._unlisted[name]
+
+    @property
+    def _groups(self) -> tuple[Analysis, ...]:
+        """What makes each stored group, in the order in which they run."""
+        solution = (Trajectory if self._keep_solution else Outcome)()
+        return (
+            *(analysis for analysis in self.analyses if analysis.before_solver),
+            *([solution] if self.solver else []),
+            *(analysis for analysis in self.analyses if not analysis.before_solver),
+        )
+
+    def _prepare(self) -> None:
+        """Make the checks that need the plugins or the compiled model. Call it once."""
+        if not self._groups:
+            raise InputError("solver=none with analysis=[] computes nothing. Choose one of them.")
+        for analysis in self.analyses:
+            if analysis.needs_solution and not self.solver:
+                raise InputError(
+                    f"analysis.{analysis.name}: it needs a solution, and solver is none. "
+                    "Leave out solver=none."
+                )
+        if self.solver:
+            self._check_solver(self.solver)
+            self._check_start()
+        self.analyses = tuple(analysis.prepare(self) for analysis in self.analyses)
+
+    def _check_solver(self, solver: Solver) -> None:
+        if not solver.fractional:
+            refuse_fractional(solver, self.values("order").min())
+        solver.check(self)
+
+    def _check_start(self) -> None:
+        """Refuse a run none of whose members, as far as a sample shows, has a rate at t = 0."""
+        size = self._grid.size
+        flat = range(size) if size <= 4096 else np.linspace(0, size - 1, 4096).astype(int)
+        for number in flat:
+            block = Block([self.member([int(i) for i in np.unravel_index(number, self.shape)])])
+            with passing_on_errors():
+                rate = self._compiled.start_rate(block.initial[0], block.constants[0])
+            if np.isfinite(rate).all():
+                return
+        first = int(np.isfinite(rate).argmin())
+        start = zip(self.model.states[:12], block.initial[0], strict=False)
+        raise InputError(
+            f"model.initial: the equation of {self.model.states[first]} is {rate[first]} at the "
+            f"start (t = 0, {', '.join(f'{state} = {value:g}' for state, value in start)}). "
+            "Change the initial values or the params, so that every formula has a value there."
+        )
+
+    def _config(self) -> dict[str, Any]:
+        """Return the experiment as plain data, which `_from_config` reads."""
+        given = {name: write_values(values) for name, values in self._grid.given.items()}
+        states, model = self.model.states, self.model._to_mapping()
+        model["params"] = {name: given[name] for name in self.model.params}
+        model["initial"] = {state: given[f"initial_{state}"] for state in states}
+        if self.model.function:
+            model["function"] = getattr(self.model.function, "__name__", self.model.name)
+        solver = self.solver and {"name": self.solver.name, **plain(options_of(self.solver))}
+        return {
+            "model": model,
+            "order": given.get("order") or {state: given[f"order_{state}"] for state in states},
+            **self._times.config(),
+            "solver": solver,
+            "analysis": {analysis.name: plain(options_of(analysis)) for analysis in self.analyses},
+            "keep_solution": self._keep_solution,
+        }
+
+    @classmethod
+    def _from_config(cls, config: Mapping[str, Any]) -> "Experiment":
+        """Return the experiment, not yet prepared. Its plugins must be installed."""
+        keys = {key: value for key, value in config.items() if key != "analysis"}
+        if solver := keys["solver"]:
+            options = {key: value for key, value in solver.items() if key != "name"}
+            keys["solver"] = registry.get_solver(solver["name"], **options)
+        listed = config["analysis"].items()
+        keys["analyses"] = [registry.get_analysis(name, **options) for name, options in listed]
+        keys.update({part: config["model"].get(part) for part in ("params", "initial")})
+        return cls(**{**keys, "model": model_of(config)})
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_compiled"}
+
+
+def model_of(config: Mapping[str, Any]) -> Model:
+    """Return a config's model. A swept param or initial value takes its first value."""
+    keys = dict(config["model"])
+    if "function" in keys:
+        raise InputError(
+            f"model: this run's model is the Python function '{keys['function']}', and a run "
+            "records only its name. Repeat it from Python."
+        )
+    for part in ("params", "initial"):
+        given = (keys.get(part) or {}).items()
+        keys[part] = {name: first_value(v, f"model.{part}.{name}") for name, v in given}
+    return Model._from_mapping(keys, "model")
+
+
+def _read_analyses(given: Any) -> tuple[Analysis, ...]:
+    listed = given if isinstance(given, list | tuple) else [] if given is None else [given]
+    analyses = tuple(registry.get_analysis(item) for item in listed)
+    names = [analysis.name for analysis in analyses]
+    for name in names:
+        if names.count(name) > 1:
+            raise InputError(f"analysis: '{name}' is listed twice. Keep one.")
+    return analyses
+
+
+def _taken_names(analyses: Sequence[Analysis]) -> set[str]:
+    """Return the names that a sweep dimension cannot have."""
+    taken = set(_ALWAYS_TAKEN)
+    for analysis in analyses:
+        taken.update([analysis.name, *analysis.variables])
+        taken.update(dim for variable in analysis.variables.values() for dim in variable.dims)
+    return taken

@@ -1,0 +1,1 @@
+"""Redraw the figures of published papers, and check their claims."""

@@ -1,0 +1,78 @@
+"""Read what is known of each paper: conf/papers/PAPER.yaml, whose keys docs/papers.md lists."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from fracx._config.folders import BUILT_IN, group_files, opening_comments
+from fracx._errors import InputError, shown, suggest
+from fracx._model.files import read_yaml
+
+
+@dataclass(frozen=True)
+class Check:
+    """Which results answer a claim, and what the paper says of them."""
+
+    run: Sequence[str]
+    """The presets to run."""
+    read: Sequence[str]
+    """The groups whose variables are used. Each equilibrium or event of the first is a case."""
+    overrides: Sequence[str] = ()
+    where: str = ""
+    """Selects the equilibria or events that the paper says exist."""
+    least: str = ""
+    """A formula: of a member's cases, only the one where it is least is kept."""
+    given: str = ""
+    """A theorem's condition. The claim says nothing of a case that does not meet it."""
+    expect: str = ""
+    show: Sequence[str] = ()
+    label: str = ""
+
+
+@dataclass(frozen=True)
+class Claim:
+    claim: str
+    printed: str
+    checks: Sequence[Check]
+    cause: str = ""
+    """What most likely accounts for it, if the claim is not found to agree."""
+
+
+@dataclass(frozen=True)
+class Paper:
+    name: str
+    citation: str
+    figures: Mapping[str, Any]
+    """For each preset, its rows of panels, or GROUP/PLOT for a figure of an analysis."""
+    chosen: Mapping[str, str]
+    """The settings that are ours and not the paper's."""
+    define: Mapping[str, str]
+    claims: Sequence[Claim]
+
+    def title(self, figure: str) -> str:
+        return opening_comments(BUILT_IN / "experiment" / self.name / f"{figure}.yaml")[0]
+
+
+def read_papers(names: Sequence[str]) -> list[Paper]:
+    """Return the papers of these names, each once; all of them if there are no names."""
+    files = group_files([BUILT_IN], "papers")
+    for name in names:
+        if name not in files:
+            raise InputError(f"reproduce: there is no paper {shown(name)}. {suggest(name, files)}")
+    return [paper_from(name, read_yaml(files[name])) for name in dict.fromkeys(names or files)]
+
+
+def paper_from(name: str, keys: Mapping[str, Any]) -> Paper:
+    return Paper(name, **{**keys, "claims": [_claim(**claim) for claim in keys["claims"]]})
+
+
+def _claim(
+    claim: str, printed: str, cause: str = "", also: Sequence[Any] = (), **first: Any
+) -> Claim:
+    return Claim(claim, printed, [_check(**keys) for keys in (first, *also)], cause)
+
+
+def _check(**keys: Any) -> Check:
+    for key in ("run", "read", "overrides", "show"):
+        keys[key] = tuple(keys.get(key, "").split())
+    return Check(**keys)

@@ -1,0 +1,107 @@
+"""Tell whether two runs are the same experiment, computed by the same code."""
+
+import contextlib
+import hashlib
+import itertools
+import json
+import types
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from fracx._compile.function import call_function, sample_function
+from fracx._contracts.experiment import Experiment
+from fracx._errors import shown
+
+_ABSENT = object()
+_ORDERED = ("model.params", "model.initial")
+"""Mappings whose order is that of the data."""
+_MOST_LINES = 12
+
+
+def differences(stored: Mapping[str, Any], asked: Mapping[str, Any]) -> list[str]:
+    """Return a line for each setting in which two runs' attributes differ."""
+    found = list(
+        _compare("", *(json.loads(attrs.get("config", "{}")) for attrs in (stored, asked)))
+    )
+    lines = [f"{key}: {old} there, {new} here" for key, old, new in found]
+    if not lines and stored.get("function_digest") != asked.get("function_digest"):
+        lines = ["model: the function, or data that it reads, has changed"]
+    more = len(lines) - _MOST_LINES
+    return lines[:_MOST_LINES] + [f"and {more} more"] * (more > 0)
+
+
+def _compare(key: str, old: Any, new: Any) -> Iterator[tuple[str, str, str]]:
+    if isinstance(old, dict) and isinstance(new, dict):
+        if key in _ORDERED and set(old) == set(new) and list(old) != list(new):
+            yield key, f"listed as {', '.join(old)}", f"as {', '.join(new)}"
+        names = list({**old, **new})
+        if key == "solver" and old["name"] != new["name"]:
+            names = ["name"]
+        for name in names:
+            inner = f"{key}.{name}" if key else name
+            yield from _compare(inner, old.get(name, _ABSENT), new.get(name, _ABSENT))
+    elif old != new and repr(old) != repr(new):
+        texts = ["absent" if value is _ABSENT else shown(value) for value in (old, new)]
+        if texts[0] != texts[1] or not isinstance(old, list):
+            yield key, texts[0], texts[1]
+        elif len(old) != len(new):
+            yield key, f"{len(old):,} values", f"{len(new):,}"
+        else:
+            pairs = enumerate(zip(old, new, strict=True))
+            changes = (_compare(f"{key}[{i}]", *pair) for i, pair in pairs)
+            yield from itertools.islice(itertools.chain.from_iterable(changes), 1)
+
+
+def version_changes(
+    here: Mapping[str, str], there: Mapping[str, str]
+) -> list[tuple[str, str, str]]:
+    """Return each package that can change a result and is not the same in both."""
+    changes = []
+    for name, version in here.items():
+        other, parts = there.get(name, "none"), 2 if name == "python" else None
+        if (
+            name not in ("xarray", "zarr")
+            and version.split(".")[:parts] != other.split(".")[:parts]
+        ):
+            changes.append((name, version, other))
+    return changes
+
+
+def function_digest(experiment: Experiment) -> str:
+    """Return a digest of a function model: its code, the data that it reads, and some values."""
+    model = experiment.model
+    values = sample_function(model)
+    start, params = np.array(list(model.initial.values())), np.array(list(model.params.values()))
+    for number, share in enumerate(np.linspace(0.03, 1, 16)):
+        tilt = 1 + 0.5 * np.sin(np.arange(len(start)) + number)
+        with contextlib.suppress(Exception):
+            time = share * experiment.times[-1]
+            values += call_function(model, time, (start + 0.01) * tilt, params + 0.003).tolist()
+    digest = hashlib.sha256(" ".join(f"{value:.9g}" for value in values).encode())
+    for part in _parts(model.function, set()):
+        digest.update(part)
+    return digest.hexdigest()[:32]
+
+
+def _parts(value: Any, seen: set[int], module: str | None = None) -> Iterator[bytes]:
+    """Yield what is fixed in a function, and in those of its own module that it calls."""
+    value = getattr(value, "py_func", value) if callable(value) else value
+    if isinstance(value, types.FunctionType):
+        if id(value) not in seen and module in (None, value.__module__):
+            seen.add(id(value))
+            outer = [value.__globals__.get(name) for name in value.__code__.co_names]
+            outer += [cell.cell_contents for cell in value.__closure__ or ()]
+            inner = (value.__code__, value.__defaults__, *outer)
+            yield from _parts(inner, seen, value.__module__)
+    elif isinstance(value, types.CodeType):
+        yield value.co_code + " ".join(value.co_names).encode()
+        yield from _parts(value.co_consts, seen, module)
+    elif isinstance(value, tuple):
+        for item in value:
+            yield from _parts(item, seen, module)
+    elif isinstance(value, np.ndarray) and value.dtype.kind in "biufc":
+        yield value.tobytes()
+    elif isinstance(value, int | float | complex | np.number):
+        yield repr(value).encode()

@@ -1,0 +1,74 @@
+"""Adaptive collocation at eight Radau IIA nodes, with the history as a sum of exponentials.
+
+Choose it unless a paper's own scheme is wanted. On each step f is a polynomial, whose fractional
+integral is exact (Brunner 2004); the past costs the same however long it is (Jiang, Zhang, Zhang
+and Zhang 2017). It turns to Newton's method where a system is stiff.
+
+The parts: `_radau` (tables), `_history`, `_stages` (one step's equations), `_step_error`,
+`_pulses`, `_course` (step control), `_trouble` (starts, jumps and poles) and
+`_kernel` (the loop).
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import fracx
+from fracx.plugin import Block, Solution, option
+
+from .._outcome import blank_output, to_solutions
+from ._radau import tables
+
+
+@dataclass(frozen=True)
+class Collocation(fracx.Solver):
+    """Adaptive high-order collocation, for stiff systems too."""
+
+    name = "collocation"
+
+    rtol: float = option(1e-9, help="error allowed on a step, relative to each state's size there")
+    atol: float = option(0.0, help="error allowed besides, below which a state is not followed")
+    max_step: float | None = option(None, help="the longest step")
+    max_steps: int | None = option(None, help="steps to try at most, before the status is stalled")
+
+    def __post_init__(self) -> None:
+        if not 1e-15 <= self.rtol <= 0.1:
+            raise fracx.InputError(
+                f"solver.rtol: {self.rtol:g} is outside [1e-15, 0.1]. Give one such as 1e-9."
+            )
+        if self.atol < 0:
+            raise fracx.InputError(f"solver.atol: {self.atol:g} is negative. Give 0 or more.")
+        if self.max_step is not None and not self.max_step > 0:
+            raise fracx.InputError(
+                f"solver.max_step: {self.max_step:g} is not positive. Give a time above 0."
+            )
+        if self.max_steps is not None and self.max_steps < 1:
+            raise fracx.InputError(
+                f"solver.max_steps: {self.max_steps} is too few. Give 1 or more."
+            )
+
+    def solve_block(self, block: Block) -> Sequence[Solution]:
+        from ._kernel import collocate, make_space
+
+        output = blank_output(block)
+        collocate(
+            block.field,
+            block.constants,
+            block.order,
+            block.initial,
+            block.times,
+            float(self.rtol),
+            float(self.atol),
+            float(self.max_step or math.inf),
+            float(self.max_steps or math.inf),
+            *tables(),
+            *output,
+            *make_space(block.field, len(block)),
+            block.cancel,
+        )
+        return to_solutions(output)
+
+
+@fracx.hookimpl
+def fracx_solvers() -> list[type[fracx.Solver]]:
+    return [Collocation]

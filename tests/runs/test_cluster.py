@@ -1,0 +1,186 @@
+"""Runs on Dask, with a real scheduler and worker processes on loopback."""
+
+import contextlib
+import json
+import socket
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+import xarray as xr
+from sweep_plugins import Closed, environment, files, sweep, wait_for
+
+import fracx
+from fracx._run import cluster
+from fracx._run.execute import RunError
+
+distributed = pytest.importorskip("distributed")
+
+LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+
+
+class Machines:
+    """A scheduler and its workers, in a folder of their own."""
+
+    def __init__(self, folder, stack):
+        self.folder, self.stack = folder, stack
+        self.gate = folder / "gate"
+        self.gate.touch()
+        file = folder / "scheduler.json"
+        self.scheduler = self.start("scheduler", "--port", "0", "--scheduler-file", str(file))
+        self.address = json.loads(wait_for(lambda: file.exists() and file.read_text()))["address"]
+        self.client = stack.enter_context(distributed.Client(self.address, set_as_default=False))
+
+    def start(self, *arguments):
+        process = subprocess.Popen(
+            [sys.executable, "-m", "dask", *arguments, *LOOPBACK],
+            cwd=self.folder,
+            env=environment(SWEEP_GATE=str(self.gate), SWEEP_GATE_AT="7"),
+            stderr=subprocess.DEVNULL,
+        )
+        self.stack.enter_context(process)
+        self.stack.callback(process.kill)
+        return process
+
+    def add_workers(self, count):
+        known = len(self.client.nthreads())
+        options = "--nthreads", "1", "--no-nanny", "--local-directory", str(self.folder)
+        started = [self.start("worker", self.address, *options) for _ in range(count)]
+        self.client.wait_for_workers(known + count, timeout=90)
+        return started
+
+    def close_gate(self):
+        for path in self.folder.glob("gate*"):
+            path.unlink()
+
+    def waiting(self, process):
+        return (self.folder / f"gate.{process.pid}.waiting").exists()
+
+
+@pytest.fixture(scope="module")
+def machines(tmp_path_factory):
+    with contextlib.ExitStack() as stack:
+        started = Machines(tmp_path_factory.mktemp("cluster"), stack)
+        started.add_workers(1)
+        yield started
+
+
+def test_a_client_is_used_and_left_open(machines):
+    keys = {"solver": Closed(raises_at=2)}
+    xr.testing.assert_identical(sweep(cluster=machines.client, **keys), sweep(**keys))
+    assert machines.client.status == "running"
+    wait_for(lambda: not any(machines.client.has_what().values()))
+
+
+def test_a_workers_address_is_refused(machines):
+    with pytest.raises(fracx.InputError, match="no Dask scheduler answers"):
+        sweep(cluster=next(iter(machines.client.nthreads())))
+
+
+def test_a_model_file_that_the_workers_cannot_see(machines, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "m.yaml").write_text("equations: {x: r*x*(1-x)}\nparams: {r: 1}\ninitial: {x: 0.1}")
+    keys = {"order": [0.7, 1], "params": {"r": [1, 2, 3]}, "t_end": 5, "report": False}
+    run = fracx.run("m.yaml", **keys, cluster=machines.address, out="there")
+    fracx.run("m.yaml", **keys, out="here")
+    assert (run["solution/status"] == "ok").all()
+    assert files("there") == files("here")
+
+
+@pytest.mark.filterwarnings("ignore:numba cannot compile")
+def test_a_function_defined_on_the_spot(machines):
+    rates = {"x": 2.0}
+    model = fracx.Model.from_function(lambda t, y: -rates["x"] * y, initial={"x": 1})
+    keys = {"t_end": 1, "samples": 2, "analyses": [], "cluster": machines.client}
+    run = fracx.run(model, order=1, initial={"x": [1, 3]}, **keys)
+    assert run["solution/trajectory"].values[:, 1, 0] == pytest.approx(
+        np.exp(-2) * np.array([1, 3])
+    )
+
+
+def test_a_worker_is_killed_in_mid_run(machines, tmp_path):
+    (victim,) = machines.add_workers(1)
+    machines.close_gate()
+    with ThreadPoolExecutor(1) as pool:
+        try:
+            job = pool.submit(sweep, cluster=machines.address, out=tmp_path / "there")
+            wait_for(lambda: machines.waiting(victim))
+            victim.kill()
+        finally:
+            machines.gate.touch()
+        job.result(timeout=90)
+    sweep(out=tmp_path / "here")
+    assert files(tmp_path / "there") == files(tmp_path / "here")
+
+
+def test_a_worker_with_another_version_is_refused(machines, tmp_path):
+    def pretend(version):
+        from fracx._store import schema
+
+        schema.VERSION = version
+        schema.versions_of.cache_clear()
+
+    machines.client.run(pretend, "0.0.1")
+    try:
+        with pytest.raises(fracx.InputError, match=r"the worker tcp.*fracx 0\.0\.1 there"):
+            sweep(cluster=machines.address, out=tmp_path / "run")
+        assert not list(tmp_path.iterdir())
+        with pytest.MonkeyPatch.context() as joined_later:
+            joined_later.setattr(cluster, "_check_versions", lambda client, versions: None)
+            with pytest.raises(RunError, match=r"a worker cannot.*fracx 0\.0\.1 there"):
+                sweep(cluster=machines.address, out=tmp_path / "run")
+    finally:
+        machines.client.run(pretend, fracx.__version__)
+
+
+@pytest.mark.parametrize("listening", [False, True], ids=["closed", "silent"])
+def test_an_unreachable_scheduler_is_refused(tmp_path, monkeypatch, listening):
+    monkeypatch.setattr(cluster, "_PATIENCE", 0.3)
+    with socket.socket() as reserved:
+        reserved.bind(("127.0.0.1", 0))
+        if listening:
+            reserved.listen()
+        address = f"tcp://127.0.0.1:{reserved.getsockname()[1]}"
+        with pytest.raises(fracx.InputError, match=f"no Dask scheduler answers at {address}"):
+            sweep(cluster=address, out=tmp_path / "run")
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("given", ["locl", "tcp://127.0.0.1", "127.0.0.1:99999", 8786, True])
+def test_what_is_no_cluster_is_refused(given):
+    with pytest.raises(fracx.InputError, match=r"cluster: .* will not do"):
+        sweep(cluster=given)
+
+
+def test_a_local_cluster_from_a_script_without_a_main_guard(tmp_path):
+    script = tmp_path / "script.py"
+    script.write_text(
+        "import sweep_plugins\nprint('once')\n"
+        "sweep_plugins.sweep(cluster='local', workers=2, out='there')"
+    )
+    done = subprocess.run(
+        [sys.executable, script], cwd=tmp_path, env=environment(), capture_output=True, text=True
+    )
+    assert (done.returncode, done.stdout, done.stderr) == (0, "once\n", "")
+    sweep(out=tmp_path / "here")
+    assert files(tmp_path / "there") == files(tmp_path / "here")
+
+
+def test_the_loss_of_the_scheduler_stops_a_run_that_can_be_resumed(tmp_path):
+    with contextlib.ExitStack() as stack, ThreadPoolExecutor(1) as pool:
+        own = Machines(tmp_path, stack)
+        (worker,) = own.add_workers(1)
+        own.client.close()
+        own.close_gate()
+        job = pool.submit(sweep, cluster=own.address, out=tmp_path / "there")
+        try:
+            wait_for(lambda: own.waiting(worker))
+        finally:
+            own.scheduler.kill()
+        with pytest.raises(RunError, match=r"scheduler has gone.*computes the rest"):
+            job.result(timeout=90)
+    for name in ("there", "here"):
+        sweep(out=tmp_path / name)
+    assert files(tmp_path / "there") == files(tmp_path / "here")
