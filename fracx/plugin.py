@@ -6,6 +6,7 @@ from fracx._contracts.experiment import Experiment
 from fracx._contracts.fields import option
 from fracx._contracts.findings import Caution, Finding, Plot, Table
 from fracx._contracts.member import Block, Member
+from fracx._contracts.registry import adaptive_solver
 from fracx._contracts.results import Results
 from fracx._contracts.solver import Solution
 from fracx._errors import suggest
@@ -24,6 +25,7 @@ __all__ = [
     "Solution",
     "Table",
     "Variable",
+    "adaptive_solver",
     "option",
     "plain_name",
     "suggest",

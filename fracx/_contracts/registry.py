@@ -163,3 +163,9 @@ def get_analysis(name: str | Analysis, /, **options: Any) -> Analysis:
     """Return an installed analysis with the given options."""
     analysis: Analysis = _configured("analysis", Analysis, name, options)
     return analysis
+
+
+def adaptive_solver(*, rtol: float | None = None, max_step: float | None = None) -> Solver:
+    """Return the solver for an analysis's own solves, whichever solver the run has."""
+    tolerance = {} if rtol is None else {"rtol": rtol}
+    return get_solver(DEFAULT_SOLVER, max_step=max_step, **tolerance)

@@ -1,6 +1,6 @@
 """Estimate a trajectory's global error, by solving again far more tightly.
 
-The second solve is by collocation, whatever the run's solver. A third, a little looser, shows
+The second solve is adaptive, whatever the run's solver. A third, a little looser, shows
 how far the second can be trusted. Where those two part as well, the solution is so sensitive, as
 in chaos, that no solver can follow it.
 """
@@ -97,7 +97,7 @@ def _tighter(member: Member, second: bool = False) -> FloatArray:
     repeats = 3e-15 < getattr(member.solver, "rtol", 1) < 3e-14
     rtol = 1e-14 if second == repeats else 1e-13
     limit = getattr(member.solver, "max_step", None)
-    solver = fracx.get_solver("collocation", rtol=rtol, max_step=limit)
+    solver = adaptive_solver(rtol=rtol, max_step=limit)
     return member.replace(solver=solver).solution.trajectory
 
 

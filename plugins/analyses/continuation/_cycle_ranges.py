@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 import fracx
-from fracx.plugin import FloatArray, Member
+from fracx.plugin import FloatArray, Member, adaptive_solver
 
 from .._panels import Band
 
@@ -46,7 +46,7 @@ def _attractor(member: Member, point: FloatArray, nudge: FloatArray, horizon: fl
     nudge = nudge if nudge.any() else 0.05 * np.abs(member.initial)
     low, high = np.array(list(member.model.domain.values())).T
     start = np.where(point + nudge < high, point + nudge, np.maximum(point - nudge, low))
-    solver = fracx.get_solver("collocation")
+    solver = adaptive_solver()
     for end in (horizon, 8 * horizon):
         started = member.replace(initial=start, times=[end], solver=solver)
         result = started.result(fracx.get_analysis("attractor"))

@@ -7,8 +7,7 @@ growth stops, a cycle attracts there (supercritical); if decay does, one repels 
 
 import numpy as np
 
-import fracx
-from fracx.plugin import Member
+from fracx.plugin import Member, adaptive_solver
 
 from ._curve import Lost, Node
 from ._hopf import Scan
@@ -84,7 +83,7 @@ class _Side:
         if not 1e-100 < frequency < 1e100:
             raise Lost
         # A fixed step would damp the oscillation more than the model does.
-        solver = fracx.get_solver("collocation")
+        solver = adaptive_solver()
         member = scan.curve.at(node.location)
         self.member: Member = member.replace(times=phases / frequency, solver=solver)
         self.point, self.units = node.z[:-1], scan.curve.units(node.z)[:-1]

@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.special import fdtri, stdtrit
 
-import fracx
-from fracx.plugin import FloatArray
+from fracx.plugin import FloatArray, adaptive_solver
 
 from ._problem import Problem, rms
 from ._profile import Profile
@@ -143,7 +142,7 @@ def _aic(rss: float, size: int, unknowns: int) -> float:
 def _solver_error(problem: Problem, values: FloatArray) -> float:
     """Return how far the run's solver is from a precise one, in root mean square residual."""
     max_step = getattr(problem.member.solver, "max_step", None)
-    precise = problem.solved_by(fracx.get_solver("collocation", rtol=1e-12, max_step=max_step))
+    precise = problem.solved_by(adaptive_solver(rtol=1e-12, max_step=max_step))
     return rms(problem.residual(values) - precise.residual(values))
 
 
