@@ -23,6 +23,7 @@ from fracx.plugin import (
     Result,
     Results,
     Variable,
+    adaptive_solver,
 )
 
 VISIBLE = 2e-3
