@@ -13,8 +13,8 @@ from fracx._version import VERSION as __version__
 
 if _TYPE_CHECKING:
     from fracx._api import run, solve
+    from fracx._compare.figures import figures
     from fracx._compare.stack import compare
-    from fracx._figures.figures import figures
     from fracx._store.folder import open_run
 
 __all__ = [
@@ -37,7 +37,7 @@ __all__ = [
 # These need xarray, which takes a second to import.
 _LATE = {
     "compare": "fracx._compare.stack",
-    "figures": "fracx._figures.figures",
+    "figures": "fracx._compare.figures",
     "open_run": "fracx._store.folder",
     "run": "fracx._api",
     "solve": "fracx._api",

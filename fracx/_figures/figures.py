@@ -1,11 +1,9 @@
 """Every figure of a run: the solution's, which are drawn here, and each analysis's own."""
 
-import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
 
 import numpy as np
-import xarray as xr
 from matplotlib.figure import Figure
 
 from fracx import drawing
@@ -15,34 +13,15 @@ from fracx._contracts.results import Results
 from fracx._figures import series
 from fracx._figures.curves import Curve, choose, curves_of, notes
 from fracx._figures.portrait import portrait, share_a_field
-from fracx._figures.style import house_style
-from fracx._store.runs import RunLike, as_run
-from fracx._summary.groups import analysis_of, ask, blame, groups_of
+from fracx._summary.groups import analysis_of, ask, blame
 from fracx._text import file_name
+from fracx.drawing._style import house_style
 
 _ALL_MEMBERS = 9
 _SAMPLE = 6
 _STARTS = 25
 
 Source = Callable[[], Iterable[Plot]]
-
-
-def figures(run: RunLike) -> dict[str, Figure]:
-    """Return the figures of a run by name, as matplotlib figures to adjust, show or save.
-
-    `run` is a run's folder, what `run`, `solve`, `open_run` or `compare` returns, or a selection
-    of members from a run. Nothing is written, and pyplot and its settings are left alone. An
-    analysis whose figures cannot be drawn is named in a warning.
-    """
-    if isinstance(run, xr.DataTree) and "alignment" in run.attrs:
-        from fracx._compare.overlay import sources_of_comparison
-
-        plots, cautions = collect(sources_of_comparison(run))
-    else:
-        plots, cautions = collect(sources(groups_of(as_run(run))))
-    for caution in cautions:
-        warnings.warn(caution.text, stacklevel=2)
-    return {plot.name: plot.figure for plot in plots}
 
 
 def sources(groups: Mapping[str, Results]) -> dict[str, Source]:

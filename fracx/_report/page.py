@@ -16,7 +16,6 @@ from markupsafe import Markup
 
 from fracx._contracts.findings import Caution, Plot, Table
 from fracx._figures.figures import collect, sources
-from fracx._figures.style import house_style, saving
 from fracx._report.mathml import Typesetter
 from fracx._store.report_files import record_report
 from fracx._store.runs import as_run, flat_settings, folder_of
@@ -24,6 +23,7 @@ from fracx._summary.groups import Section, adjusters, blame, groups_of, headline
 from fracx._summary.tables import write_table
 from fracx._text import cell, file_name, listed, numeric_columns, printable, setting
 from fracx._version import VERSION
+from fracx.drawing._style import house_style, saving
 
 _DPI = 300
 _MOST_ROWS = 200

@@ -12,8 +12,8 @@ from fracx import drawing
 from fracx._figures import portrait, series
 from fracx._figures.curves import Curve, curves_of, notes
 from fracx._figures.figures import sources
-from fracx._figures.style import house_style
 from fracx._summary.groups import groups_of
+from fracx.drawing._style import house_style
 
 _WIDTH, _ROW_HEIGHT = 7.0, 2.6
 # Keeps a quick start clear of the vertical axis.
