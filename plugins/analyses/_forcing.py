@@ -9,7 +9,7 @@ import fracx
 from fracx.plugin import Member
 
 if TYPE_CHECKING:
-    from .equilibria._rational import Formulas
+    from ._algebra.system import Formulas
 
 
 def is_forced(member: Member) -> bool:
@@ -35,6 +35,6 @@ def names_used(model: fracx.Model) -> list[str]:
 
 @functools.lru_cache(maxsize=32)
 def _formulas(model: fracx.Model) -> "Formulas":
-    from .equilibria._rational import Formulas
+    from ._algebra.system import Formulas
 
     return Formulas(model)

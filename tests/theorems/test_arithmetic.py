@@ -6,10 +6,10 @@ import pytest
 import sympy
 from theorem_helpers import model_of
 
+from fracx_plugins.analyses._algebra.intervals import Interval
 from fracx_plugins.analyses._proof.calculus import derivative
 from fracx_plugins.analyses._proof.evaluation import Enclosure
 from fracx_plugins.analyses._proof.exact import substitute
-from fracx_plugins.analyses._proof.intervals import Interval
 from fracx_plugins.analyses._proof.regions import NONNEGATIVE, POSITIVE, REAL, Range
 from fracx_plugins.analyses._proof.signs import decide, prove
 

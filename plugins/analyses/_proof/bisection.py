@@ -9,10 +9,10 @@ import sympy
 
 from fracx.plugin import FloatArray
 
-from . import intervals
+from .._algebra import intervals
+from .._algebra.intervals import Interval
 from .calculus import derivative
 from .evaluation import Enclosure
-from .intervals import Interval
 from .regions import Region
 from .symbols import Between, Jump, Step
 

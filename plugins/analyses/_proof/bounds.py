@@ -10,11 +10,11 @@ import sympy
 
 from fracx.plugin import Member, Result
 
+from .._algebra.intervals import Interval
 from . import words
 from .bound_search import Candidate, candidates
 from .evaluation import Enclosure, estimate, sign_of
 from .exact import NoValue, System, decimal, number_of, rounded, substitute, system_of, weights_of
-from .intervals import Interval
 from .orthant import positivity
 from .polynomials import Ring, TooLarge, cancelled
 from .regions import NONNEGATIVE, Region, spread

@@ -10,8 +10,8 @@ import numpy as np
 import sympy
 from flint import arb
 
-from . import intervals
-from .intervals import Interval
+from .._algebra import intervals
+from .._algebra.intervals import Interval
 from .symbols import Constant
 
 

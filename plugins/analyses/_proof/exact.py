@@ -12,7 +12,7 @@ import sympy
 import fracx
 from fracx.plugin import Member
 
-from ..equilibria._constants import as_typed
+from .._algebra.constants import as_typed
 from .evaluation import Enclosure, sign_of
 from .symbols import Constant, variables
 from .verdicts import Undecided

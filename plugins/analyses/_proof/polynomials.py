@@ -7,7 +7,7 @@ from typing import Any
 import sympy
 from flint import arb, fmpq, fmpq_mpoly_ctx
 
-from .intervals import Interval, to_ball
+from .._algebra.intervals import Interval, to_ball
 from .symbols import Constant, rank
 
 Polynomial = Any

@@ -9,9 +9,9 @@ import sympy
 
 from fracx.plugin import FloatArray
 
+from .._algebra.intervals import Interval
 from .evaluation import Enclosure
 from .exact import decimal
-from .intervals import Interval
 
 
 class Range(NamedTuple):

@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 import sympy
 
+from .._algebra.intervals import Interval
 from . import certificates, cones
 from .bisection import affordable, least
 from .calculus import Condition
 from .evaluation import Enclosure, estimate, sign_of
 from .exact import NoValue, decimal, substitute
-from .intervals import Interval
 from .polynomials import Polynomial, Ring, TooLarge, cancelled
 from .regions import Points, Range, Region, enclosure_on, spread
 from .symbols import Between, variables

@@ -10,12 +10,12 @@ import sympy
 
 from fracx.plugin import Member, Result
 
+from .._algebra.intervals import Interval
 from . import words
 from .bisection import affordable, least
 from .calculus import conditions, derivative
 from .evaluation import Enclosure
 from .exact import System, rounded, system_of
-from .intervals import Interval
 from .options import Box
 from .regions import Range, Region, spread
 from .signs import meets

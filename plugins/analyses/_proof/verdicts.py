@@ -9,7 +9,7 @@ import numpy as np
 import fracx
 from fracx.plugin import Caution, Experiment, Finding, Member, Result, Results, Table, Variable
 
-from .._precision import precision
+from .._algebra.precision import precision
 
 VERDICT = {
     "verdict": Variable("verdict", dtype=str),

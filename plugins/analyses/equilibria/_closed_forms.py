@@ -9,11 +9,11 @@ import sympy
 import fracx
 from fracx.plugin import FloatArray, Member, Table
 
-from ._budget import WORK, Beyond, Budget, Poly
-from ._constants import Undefined
-from ._elimination import WHOLE_SPACE, Eliminator, Piece, by_monomial
+from .._algebra.budget import WORK, Beyond, Budget, Poly
+from .._algebra.constants import Undefined
+from .._algebra.elimination import WHOLE_SPACE, Eliminator, Piece, by_monomial
+from .._algebra.system import Formulas, exact
 from ._finder import names_used
-from ._rational import Formulas, exact
 from ._writing import written
 
 _LONGEST = 240

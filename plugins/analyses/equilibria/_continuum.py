@@ -8,9 +8,9 @@ from typing import Any
 
 from flint import fmpq
 
-from ._algebraic import Field, univariate
-from ._budget import Beyond, Poly
-from ._elimination import Eliminator, Piece
+from .._algebra.algebraic import Field, univariate
+from .._algebra.budget import Beyond, Poly
+from .._algebra.elimination import Eliminator, Piece
 from ._writing import written
 
 _SAMPLES = 400

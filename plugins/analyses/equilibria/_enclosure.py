@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from flint import arb, arb_poly
 
-from .._precision import precision
-from ._algebraic import Field
-from ._budget import Beyond, Budget, Poly
-from ._elimination import Piece, linear_parts
-from ._rational import System
+from .._algebra.algebraic import Field
+from .._algebra.budget import Beyond, Budget, Poly
+from .._algebra.elimination import Piece, linear_parts
+from .._algebra.precision import precision
+from .._algebra.system import System
 from ._spectrum import EPSILON, enclosed
 from ._survey import Equilibrium, equilibria_from
 

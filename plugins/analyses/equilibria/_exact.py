@@ -6,13 +6,13 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from flint import fmpq_poly
 
-from ._algebraic import Field, univariate
-from ._budget import WORK, Budget, OverBudget, Poly
+from .._algebra.algebraic import Field, univariate
+from .._algebra.budget import WORK, Budget, OverBudget, Poly
+from .._algebra.elimination import Eliminator, Piece, linear_parts
+from .._algebra.groebner import shape
+from .._algebra.system import System
 from ._continuum import describe, isolated_parts
-from ._elimination import Eliminator, Piece, linear_parts
 from ._enclosure import Conjugates, in_balls
-from ._groebner import shape
-from ._rational import System
 from ._spectrum import EPSILON, ExactSpectrum, enclosed
 from ._survey import Equilibrium, Survey, equilibria_from, in_order
 

@@ -10,14 +10,14 @@ import numpy as np
 
 from fracx.plugin import Block, FloatArray, Member
 
+from .._algebra.budget import Beyond, Budget, OverBudget
 from .._forcing import is_forced, names_used
-from ._budget import Beyond, Budget, OverBudget
 from ._survey import NEAR_THE_EDGE, Survey
 
 if TYPE_CHECKING:
+    from .._algebra.system import Formulas
     from ._family import Family
     from ._heuristic import Search
-    from ._rational import Formulas
 
 TIMED = (
     "The equations depend on t, so equilibria and their stability are not defined. Set the "
@@ -60,7 +60,7 @@ class Finder:
 
     @cached_property
     def _formulas(self) -> "Formulas":
-        from ._rational import Formulas
+        from .._algebra.system import Formulas
 
         with self._lock:
             return Formulas(self.model)
@@ -72,7 +72,7 @@ class Finder:
         return Search(self.model, self.initial)
 
     def _family(self) -> "Family | None":
-        from ._constants import Undefined
+        from .._algebra.constants import Undefined
         from ._family import Family
 
         with self._lock:
@@ -132,7 +132,7 @@ class Finder:
             return self._search.survey(member, str(reason))
 
     def _exact(self, values: Mapping[str, float]) -> Survey:
-        from ._constants import Undefined
+        from .._algebra.constants import Undefined
         from ._exact import survey
 
         try:

@@ -10,9 +10,9 @@ import numpy as np
 import fracx
 from fracx.plugin import Block, Experiment, Member, Result
 
+from .._algebra.budget import OverBudget
 from .._forcing import is_forced, names_used
 from ._atlas import Atlas, sample_axes
-from ._budget import OverBudget
 from ._finder import TIMED, Finder
 from ._survey import Survey, verdict
 

@@ -9,11 +9,11 @@ from numpy.typing import NDArray
 
 from fracx.plugin import FloatArray
 
-from .._precision import precision
+from .._algebra.algebraic import Field, Matrix
+from .._algebra.budget import Budget, OverBudget, Poly
+from .._algebra.precision import precision
+from .._algebra.system import exact
 from .._stability import ComplexArray
-from ._algebraic import Field, Matrix
-from ._budget import Budget, OverBudget, Poly
-from ._rational import exact
 from ._survey import diagonal_blocks
 
 EPSILON = float(np.finfo(float).eps)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from ._budget import Poly
+from .._algebra.budget import Poly
 
 
 def written(quotient: tuple[Poly, Poly], names: Sequence[str], bare: bool = True) -> str:

@@ -10,10 +10,10 @@ from flint import arb_mat
 
 from fracx.plugin import FloatArray, Member
 
+from .._algebra.intervals import Interval, from_ball, to_ball
 from .._proof.calculus import conditions, derivative
 from .._proof.evaluation import Enclosure, estimate
 from .._proof.exact import NoValue, System, simplest, substitute
-from .._proof.intervals import Interval, from_ball, to_ball
 from .._proof.polynomials import Ring, cancelled
 from .._proof.regions import Range
 from .._proof.signs import meets

@@ -9,10 +9,10 @@ import sympy
 from fracx import drawing
 from fracx.plugin import FloatArray, Member, Plot, Results
 
+from .._algebra.intervals import Interval
 from .._proof.calculus import derivative
 from .._proof.evaluation import Enclosure, estimate
 from .._proof.exact import substitute, system_of, values_of
-from .._proof.intervals import Interval
 from .._proof.verdicts import Undecided
 
 _MOST_PANELS = 4

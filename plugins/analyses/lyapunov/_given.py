@@ -4,11 +4,11 @@ import itertools
 
 import sympy
 
+from .._algebra.intervals import to_ball
 from .._proof import words
 from .._proof.calculus import conditions, derivative
 from .._proof.evaluation import Enclosure, sign_of
 from .._proof.exact import NoValue, substitute
-from .._proof.intervals import to_ball
 from .._proof.polynomials import Ring, TooLarge, cancelled, is_definite, to_fmpq
 from .._proof.regions import NONNEGATIVE, POSITIVE, Range, Region
 from .._proof.signs import decide, meets, prove

@@ -14,11 +14,11 @@ import numpy as np
 import sympy
 from flint import arb
 
+from .._algebra.intervals import Interval, from_ball
 from .._proof.bisection import Cells, affordable, least
 from .._proof.calculus import Condition, conditions
 from .._proof.evaluation import Enclosure, estimate
 from .._proof.exact import decimal, rounded, substitute
-from .._proof.intervals import Interval, from_ball
 from .._proof.polynomials import Monomial, Ring, TooLarge, to_rational
 from .._proof.regions import Range, Region
 from .._proof.symbols import Constant

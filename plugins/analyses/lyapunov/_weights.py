@@ -13,10 +13,10 @@ import sympy
 
 from fracx.plugin import FloatArray
 
+from .._algebra.intervals import Interval
 from .._proof.calculus import derivative
 from .._proof.evaluation import Enclosure, estimate, sign_of
 from .._proof.exact import NoValue, decimal, simplest, substitute
-from .._proof.intervals import Interval
 from .._proof.polynomials import cancelled, is_definite, to_fmpq
 from .._proof.regions import Points
 from .._proof.signs import Point

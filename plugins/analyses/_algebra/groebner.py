@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from flint import fmpq, fmpq_mat, fmpq_poly, fmpz_mpoly_ctx, fmpz_mpoly_vec
 
-from ._budget import Beyond, Budget, OverBudget, Poly, words
+from .budget import Beyond, Budget, OverBudget, Poly, words
 
 Powers = tuple[int, ...]
 

@@ -11,8 +11,8 @@ from flint import fmpq, fmpq_mpoly_ctx
 
 import fracx
 
-from ._budget import Beyond, Budget, Poly, words
-from ._constants import Undefined, as_typed, evaluate
+from .budget import Beyond, Budget, Poly, words
+from .constants import Undefined, as_typed, evaluate
 
 Quotient = tuple[Poly, Poly]
 Bounds = tuple[fmpq | None, fmpq | None]

@@ -6,7 +6,7 @@ from fractions import Fraction
 
 import sympy
 
-from ._budget import Beyond
+from .budget import Beyond
 
 _DIGITS = 40
 _MOST_BITS = 20_000

@@ -15,8 +15,8 @@ from typing import NamedTuple
 
 from flint import fmpq
 
-from ._budget import Budget, OverBudget, Poly, words
-from ._rational import Quotient, System, lowest_terms
+from .budget import Budget, OverBudget, Poly, words
+from .system import Quotient, System, lowest_terms
 
 Factors = tuple[Poly, ...]
 

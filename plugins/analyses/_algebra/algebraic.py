@@ -9,8 +9,8 @@ from collections.abc import Mapping, Sequence
 
 from flint import arb, arb_poly, fmpq_poly
 
-from .._precision import precision
-from ._budget import Beyond, Budget, Poly
+from .budget import Beyond, Budget, Poly
+from .precision import precision
 
 
 def univariate(poly: Poly, state: int) -> Poly:
