@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 from llvmlite import ir
 
 DOUBLE = ir.DoubleType()
-MAX_DERIVATIVE_TERMS = 100_000
 
 _INTRINSICS = {"sqrt", "fabs", "floor", "ceil"}
 
@@ -31,6 +30,7 @@ class Arithmetic:
         self.width = width
         self.type = DOUBLE if width == 1 else ir.VectorType(DOUBLE, width)
         self.terms = 0
+        self.most_terms: float = math.inf
 
     def number(self, value: float) -> Any:
         return ir.Constant(self.type, value if self.width == 1 else [value] * self.width)
@@ -72,7 +72,7 @@ class Arithmetic:
         slopes: dict[int, Any] = {}
         for argument, partial in parts:
             self.terms += len(argument.slopes)
-            if self.terms > MAX_DERIVATIVE_TERMS:
+            if self.terms > self.most_terms:
                 raise TooLargeError
             factor = partial() if partial and argument.slopes else None
             for state, slope in argument.slopes.items():
@@ -106,10 +106,16 @@ class Arithmetic:
     def power(self, base: Dual, exponent: Dual) -> Dual:
         build, x, p = self.builder, base.value, exponent.value
         value = self._library("pow", x, p)
+
+        def by_exponent() -> Any:
+            # 0^p is 0 for all p > 0, so its slope is 0 and not 0·log(0).
+            at_zero = build.fcmp_ordered("==", x, self.number(0))
+            return build.fmul(value, self._library("log", build.select(at_zero, self.number(1), x)))
+
         return self._chain(
             value,
             (base, lambda: build.fmul(p, self._library("pow", x, build.fsub(p, self.number(1))))),
-            (exponent, lambda: build.fmul(value, self._library("log", x))),
+            (exponent, by_exponent),
         )
 
     def sign(self, x: Any) -> Any:
@@ -120,11 +126,16 @@ class Arithmetic:
 
     def choose(self, comparison: str, a: Dual, b: Dual) -> Dual:
         """Return the smaller (<) or the larger (>) of the two; NaN if either is."""
-        build, zero = self.builder, self.number(0)
+        build = self.builder
         first = build.or_(
             build.fcmp_ordered(comparison, a.value, b.value),
             build.fcmp_unordered("uno", a.value, a.value),
         )
+        return self.select(first, a, b)
+
+    def select(self, first: Any, a: Dual, b: Dual) -> Dual:
+        """Return `a` where the flag `first` is set, else `b`. The other one may be NaN."""
+        build, zero = self.builder, self.number(0)
         slopes = {
             state: build.select(first, a.slopes.get(state, zero), b.slopes.get(state, zero))
             for state in sorted({*a.slopes, *b.slopes})
@@ -174,6 +185,43 @@ class Arithmetic:
             "atanh": lambda: over(1, build.fsub(one, square(x))),
             "erf": lambda: bell(2 / math.sqrt(math.pi)),
             "erfc": lambda: bell(-2 / math.sqrt(math.pi)),
-            "tgamma": lambda: build.fmul(value, call("fracx_digamma", x)),
+            "tgamma": lambda: build.fmul(value, call("fracx_polygamma0", x)),
+            "fracx_polygamma0": lambda: call("fracx_polygamma1", x),
+            "fracx_polygamma1": lambda: call("fracx_polygamma2", x),
         }
         return rules[name]()
+
+
+class Nested(Arithmetic):
+    """Arithmetic whose values are the duals of another, which gives one derivative more."""
+
+    def __init__(self, inner: Arithmetic) -> None:
+        super().__init__(_DualBuilder(inner), inner.width)
+        self.inner = inner
+
+    def number(self, value: float) -> Dual:
+        return self.inner.constant(value)
+
+    def _library(self, name: str, *args: Dual) -> Dual:
+        return self.inner.power(*args) if name == "pow" else self.inner.apply(name, *args)
+
+
+class _DualBuilder:
+    """The instructions of LLVM's builder that `Arithmetic` uses, on duals."""
+
+    def __init__(self, math: Arithmetic) -> None:
+        self.math = math
+        self.fadd, self.fmul, self.fdiv = math.add, math.multiply, math.divide
+        self.select, self.or_ = math.select, math.builder.or_
+
+    def fneg(self, a: Dual) -> Dual:
+        return self.fmul(self.math.constant(-1), a)
+
+    def fsub(self, a: Dual, b: Dual) -> Dual:
+        return self.fadd(a, self.fneg(b))
+
+    def fcmp_ordered(self, comparison: str, a: Dual, b: Dual) -> Any:
+        return self.math.builder.fcmp_ordered(comparison, a.value, b.value)
+
+    def fcmp_unordered(self, comparison: str, a: Dual, b: Dual) -> Any:
+        return self.math.builder.fcmp_unordered(comparison, a.value, b.value)

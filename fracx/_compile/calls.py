@@ -152,19 +152,32 @@ def _evaluate(
     field: Field, t: float, y: FloatArray, constants: FloatArray, out: FloatArray, slopes: bool
 ) -> None:
     for row in range(len(y)):
-        point, target = pointer(y, row * field.size), pointer(out, row * out.shape[1])
+        point, target = pointer(y, row * y.shape[1]), pointer(out, row * out.shape[1])
         if slopes:
             jacobian(field, t, point, pointer(constants, 0), target)
         else:
             rhs(field, t, point, pointer(constants, 0), target)
 
 
+def as_points(y: Any, size: int, name: str = "y") -> FloatArray:
+    """Return a copy of `y` as doubles, having checked that its last axis is the state."""
+    points = np.array(y, dtype=float, order="C")
+    if points.shape[-1:] != (size,):
+        raise ValueError(f"{name} has shape {points.shape}; its last axis must be {size} long")
+    return points
+
+
+def call_at(
+    field: Field, t: float, points: FloatArray, constants: FloatArray, slopes: bool = False
+) -> FloatArray:
+    """Call the field's `rhs`, or with `slopes` its Jacobian, on each row of the last axis."""
+    flat = np.ascontiguousarray(points.reshape(-1, points.shape[-1]))
+    shape = (field.size, field.size) if slopes else (field.size,)
+    out = np.empty((len(flat), field.size ** len(shape)))
+    _evaluate(field, float(t), flat, constants, out, slopes)
+    return out.reshape(points.shape[:-1] + shape)
+
+
 def evaluate(field: Field, t: float, y: Any, constants: FloatArray, slopes: bool) -> FloatArray:
     """Return f, or with `slopes` its Jacobian, at points whose last axis is the state."""
-    points = np.array(y, dtype=float, order="C")
-    if points.shape[-1:] != (field.size,):
-        raise ValueError(f"y has shape {points.shape}; its last axis must be {field.size} long")
-    flat = points.reshape(-1, field.size)
-    out = np.empty((len(flat), field.size**2 if slopes else field.size))
-    _evaluate(field, float(t), flat, constants, out, slopes)
-    return out.reshape((*points.shape, field.size) if slopes else points.shape)
+    return call_at(field, t, as_points(y, field.size), constants, slopes)

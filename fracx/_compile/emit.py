@@ -9,19 +9,23 @@ Every function is `void f(double *t, double *y, double *constants, double *out)`
 - `rhs_members` does too, and its constants are vectors as well. Only small models have it.
 """
 
+import itertools
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import sympy
 from llvmlite import ir
 
-from fracx._compile.arithmetic import DOUBLE, Arithmetic, Dual, TooLargeError
+from fracx._compile.arithmetic import DOUBLE, Arithmetic, Dual, Nested, TooLargeError
 from fracx._compile.field import LANES
 from fracx._compile.watches import find_watches
 from fracx._model.model import Model
 from fracx._model.symbolic import symbol
 
 _MOST_STATES_BY_MEMBER = 16
+# Each term of the chain rule is an instruction or two to compile. Past this many the Jacobian is
+# left to differences: the value trades the wait for a first solve against exact slopes.
+_MOST_JACOBIAN_TERMS = 100_000
 _C_NAMES = {"Abs": "fabs", "ceiling": "ceil", "gamma": "tgamma", "Heaviside": "heaviside"}
 
 
@@ -31,6 +35,13 @@ def _fold(combine: Callable[[Dual, Dual], Dual], items: Sequence[Dual]) -> Dual:
         return items[0]
     half = len(items) // 2
     return combine(_fold(combine, items[:half]), _fold(combine, items[half:]))
+
+
+def _columns(model: Model) -> dict[sympy.Symbol, int]:
+    """Return where each param and order is in a member's row."""
+    names = [*model.params, *(f"order_{state}" for state in model.states)]
+    columns = {symbol(name): column for column, name in enumerate(names)}
+    return {**columns, symbol("order"): len(model.params)}
 
 
 class _Function:
@@ -127,10 +138,8 @@ class _Setup(_Function):
         self.varying = {symbol(name) for name in ("t", *model.states)}
         self.slots: dict[sympy.Expr, int] = {}
         self.constancy: dict[sympy.Expr, bool] = {}
-        names = [*model.params, *(f"order_{state}" for state in model.states)]
-        for index, name in enumerate(names):
-            self.known[symbol(name)] = Dual(self.load(self.constants, index), {})
-        self.known[symbol("order")] = self.known[symbol(f"order_{model.states[0]}")]
+        for name, column in _columns(model).items():
+            self.known[name] = Dual(self.load(self.constants, column), {})
 
     def is_constant(self, node: sympy.Expr) -> bool:
         if node not in self.constancy:
@@ -144,6 +153,48 @@ class _Setup(_Function):
             self.slots[node] = len(self.slots)
             self.store(self.slots[node], self.emit(node).value)
         return self.slots[node]
+
+
+def emit_derivative(model: Model, moved: Sequence[range | None]) -> tuple[str, dict[str, int]]:
+    """Return the code of one directional derivative of f, as the function `rhs`.
+
+    Each entry of `moved` is a direction: the columns of the member's row that move along it, or
+    None for a vector of states. The function's constants are that row, and its `y` holds the
+    point and then those vectors. What does not move has no slope at all, rather than a slope of
+    0, so ∂/∂p of p·sqrt(x) has a value at x = 0.
+    """
+    module = ir.Module()
+    function = _Function(module, "rhs", 1, None)
+    levels = [function.math]
+    for _ in moved[1:]:
+        levels.append(Nested(levels[-1]))
+    size = len(model.states)
+
+    def seeded(value: Any, slopes: Sequence[Any]) -> Dual:
+        for depth, slope in enumerate(slopes):
+            lifted = slope
+            for _ in range(depth):
+                lifted = Dual(lifted, {})
+            value = Dual(value, {} if slope is None else {0: lifted})
+        return value
+
+    function.known[symbol("t")] = seeded(function.load(function.t, 0), [None] * len(moved))
+    for index, state in enumerate(model.states):
+        places = itertools.count(size + index, size)
+        slopes = [function.load(function.y, next(places)) if m is None else None for m in moved]
+        function.known[symbol(state)] = seeded(function.load(function.y, index), slopes)
+    for name, column in _columns(model).items():
+        slopes = [levels[0].number(1) if column in (m or ()) else None for m in moved]
+        function.known[name] = seeded(function.load(function.constants, column), slopes)
+    function.math = levels[-1]
+    results: list[Any] = [function.emit(expression) for expression in model.expressions]
+    for level in reversed(levels):
+        results = [result.slopes.get(0, level.number(0)) for result in results]
+    function.math = levels[0]
+    for index, result in enumerate(results):
+        function.store(index, result)
+    function.builder.ret_void()
+    return str(module), {}
 
 
 def emit_model(model: Model, with_jacobian: bool = True) -> tuple[str, dict[str, int]]:
@@ -174,6 +225,7 @@ def emit_model(model: Model, with_jacobian: bool = True) -> tuple[str, dict[str,
         function.builder.ret_void()
     if with_jacobian:
         function = start("jacobian", 1, slopes=True)
+        function.math.most_terms = _MOST_JACOBIAN_TERMS
         try:
             for row, expression in enumerate(model.expressions):
                 for column, slope in function.emit(expression).slopes.items():

@@ -4,7 +4,6 @@ import ctypes
 import functools
 import json
 import threading
-from pathlib import Path
 from typing import Any
 
 import llvmlite
@@ -12,28 +11,37 @@ import llvmlite.binding as llvm
 
 from fracx import _cache
 from fracx._compile.field import Compiled, Field
-from fracx._compile.sources import machine, source_stamp
+from fracx._compile.sources import COMPILER_STAMP, machine
 from fracx._model.model import Model
 
+# Characters of LLVM code above which optimising it takes longer than it saves.
 _LARGE_CODE = 1_500_000
-"""Characters of LLVM code above which optimising it takes longer than it saves."""
+# Routines kept in memory. Each holds an LLVM engine, and one that was dropped reloads from disk.
+_MOST_LOADED = 256
 
 _lock = threading.Lock()
 _loaded: dict[str, Compiled] = {}
 
 
-@ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_double)
-def _digamma(x: float) -> float:
-    from scipy.special import digamma
+def _polygamma(n: int, x: float) -> float:
+    from scipy.special import digamma, polygamma
 
-    return float(digamma(x))
+    return float(polygamma(n, x) if n else digamma(x))
+
+
+# The first three derivatives of log Γ, which C's library lacks.
+_POLYGAMMAS = [
+    ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_double)(functools.partial(_polygamma, n))
+    for n in range(3)
+]
 
 
 @functools.cache
 def _start_llvm() -> None:
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
-    llvm.add_symbol("fracx_digamma", ctypes.cast(_digamma, ctypes.c_void_p).value)
+    for n, callback in enumerate(_POLYGAMMAS):
+        llvm.add_symbol(f"fracx_polygamma{n}", ctypes.cast(callback, ctypes.c_void_p).value)
 
 
 def _target(effort: int) -> Any:
@@ -45,10 +53,10 @@ def _target(effort: int) -> Any:
     )
 
 
-def _build(model: Model) -> bytes:
-    from fracx._compile.emit import emit_model
+def _build(model: Model, moved: tuple[range | None, ...]) -> bytes:
+    from fracx._compile.emit import emit_derivative, emit_model
 
-    code, counts = emit_model(model)
+    code, counts = emit_derivative(model, moved) if moved else emit_model(model)
     module = llvm.parse_assembly(code)
     target = _target(2 if len(code) < _LARGE_CODE else 0)
     module.triple, module.data_layout = target.triple, str(target.target_data)
@@ -62,6 +70,8 @@ def _link(entry: bytes, size: int) -> Compiled:
     engine.add_object_file(llvm.ObjectFileRef.from_data(code))
     engine.finalize_object()
     address = engine.get_function_address
+    if not counts:
+        return Compiled(Field(size, 0, 0, address("rhs"), 0, 0, 0, 0), engine)
     field = Field(
         size,
         counts["watches"],
@@ -77,17 +87,24 @@ def _link(entry: bytes, size: int) -> Compiled:
 
 def compile_formulas(model: Model) -> Compiled:
     """Return the model's code. Values are no part of it, so models that differ in them share it."""
-    formulas = repr((*model.equations.items(), "|", *model.define.items(), "|", *model.params))
+    return _compile(model, ())
+
+
+def compile_derivative(model: Model, moved: tuple[range | None, ...]) -> Compiled:
+    """Return a field whose `rhs` is a directional derivative, as `emit_derivative` lays it out."""
+    return _compile(model, moved)
+
+
+def _compile(model: Model, moved: tuple[range | None, ...]) -> Compiled:
+    formulas = repr((*model.equations.items(), "|", *model.define.items(), *model.params, moved))
     with _lock:
         if formulas not in _loaded:
             _start_llvm()
-            package = Path(__file__).parents[1]
-            stamps = [source_stamp(package / folder) for folder in ("_compile", "_model")]
-            key = repr((formulas, stamps, llvmlite.__version__, machine()))
+            key = repr((formulas, COMPILER_STAMP, llvmlite.__version__, machine()))
             if (entry := _cache.load(key)) is None:
-                entry = _build(model)
+                entry = _build(model, moved)
                 _cache.save(key, entry)
-            if len(_loaded) >= 256:
+            if len(_loaded) >= _MOST_LOADED:
                 del _loaded[next(iter(_loaded))]
             _loaded[formulas] = _link(entry, len(model.states))
         return _loaded[formulas]

@@ -5,12 +5,13 @@ import ctypes
 import threading
 import warnings
 import weakref
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from fracx._compile.field import Compiled, Field, Routine
+from fracx._compile.fingerprint import fingerprint
 from fracx._errors import InputError, shown
 from fracx._model.model import Model
 
@@ -58,25 +59,17 @@ def sample_function(model: Model) -> list[float]:
     return np.concatenate(samples).tolist()
 
 
-def _outer_values(function: Callable[..., Any]) -> list[Any]:
-    """Return the data that a function reads from outside, which numba freezes into its code."""
-    names = getattr(getattr(function, "__code__", None), "co_names", ())
-    values = [getattr(function, "__globals__", {}).get(name) for name in names]
-    values += [cell.cell_contents for cell in getattr(function, "__closure__", None) or ()]
-    return [
-        hash(value.tobytes()) if isinstance(value, np.ndarray) else value
-        for value in values
-        if isinstance(value, int | float | str | tuple | np.ndarray | np.number)
-    ]
-
-
 def _with_numba(model: Model, callback: Any) -> Any:
     """Compile the function. Where it raises, `callback` repeats the call to get the exception."""
     import numba
     from numba.np.unsafe.ndarray import to_fixed_tuple
 
+    from fracx._compile.frozen import renew_helpers
+
     size, count = len(model.states), len(model.params)
     function = getattr(model.function, "py_func", model.function)
+    if not renew_helpers(function):
+        raise TypeError("numba holds outdated code for a function that this one calls")
     inner = numba.njit(function, error_model="numpy", boundscheck=True)
 
     def with_params(t: float, y: Any, values: Any) -> Any:
@@ -145,10 +138,13 @@ def passing_on_errors() -> Iterator[None]:
 def compile_function(model: Model) -> Compiled:
     """Return a function model's code, made anew if data that the function reads has changed."""
     assert model.function is not None
-    key = repr((sample_function(model), _outer_values(model.function)))
+    sample_function(model)  # refuses a function that can't be called
     with _lock:
         made_for, compiled = _made.get(model, ("", None))
-        if compiled and (compiled.interpreted or made_for == key):
+        if compiled and compiled.interpreted:
+            return compiled
+        key = fingerprint(model.function)
+        if compiled and made_for == key:
             return compiled
         callback = _as_callback(model)
         try:

@@ -9,28 +9,42 @@ import logging
 import pickle
 import sys
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
+import llvmlite
 import numba
 from numba.core import caching, codegen, compiler, serialize
 
 from fracx import _cache
-from fracx._compile.sources import machine, source_stamp
+from fracx._compile.frozen import compiled_reach, renew_helpers
+from fracx._compile.sources import machine
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 _log = logging.getLogger("fracx.compile")
 
+# numba's settings that change the code that it makes; NUMBA_CPU_NAME sets CPU_NAME, and so on.
+_CODE_SETTINGS = (
+    *("CPU_NAME", "CPU_FEATURES", "ENABLE_AVX", "OPT", "LOOP_VECTORIZE", "SLP_VECTORIZE"),
+    *("BOUNDSCHECK", "DISABLE_INTEL_SVML", "USING_SVML", "DEBUGINFO_DEFAULT", "DEBUG_NRT"),
+    *("EXTEND_VARIABLE_LIFETIMES", "LLVM_REFPRUNE_PASS", "LLVM_REFPRUNE_FLAGS"),
+)
+_KERNEL_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+
 
 class _KernelCache(caching.NullCache):
     def __init__(self, function: Callable[..., Any]) -> None:
+        self.function = function
         self.name = f"{function.__module__}.{function.__qualname__}"
-        self.folder = Path(function.__code__.co_filename).parent
+        self.helpers_are_current = True
 
     def key(self, signature: Any) -> str:
-        stamps = source_stamp(self.folder), source_stamp(Path(__file__).parent)
-        return repr((self.name, str(signature), stamps, numba.__version__, sys.version, machine()))
+        # The decorators' options are part of the code.
+        code = compiled_reach(self.function).digest, compiled_reach(helper).digest, _KERNEL_OPTIONS
+        arguments = compiled_reach(tuple(getattr(signature, "args", signature))).digest
+        settings = [getattr(numba.config, name, None) for name in _CODE_SETTINGS]
+        versions = numba.__version__, llvmlite.__version__, sys.version
+        return repr((self.name, code, arguments, settings, versions, machine()))
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         if (entry := _cache.load(self.key(signature))) is not None:
@@ -38,10 +52,11 @@ class _KernelCache(caching.NullCache):
                 _prepare(context)
                 return compiler.CompileResult._rebuild(context, *pickle.loads(entry))
         _log.info("compiling %s", self.name)
+        self.helpers_are_current = renew_helpers(self.function)
         return None
 
     def save_overload(self, signature: Any, result: Any) -> None:
-        if not result.library.has_dynamic_globals:
+        if self.helpers_are_current and not result.library.has_dynamic_globals:
             _cache.save(self.key(signature), serialize.dumps(result._reduce()))
 
 
@@ -55,12 +70,11 @@ def _prepare(context: Any) -> None:
 def kernel(function: F) -> F:
     """Compile a function that Python calls: it releases the GIL and is cached on disk.
 
-    Arithmetic follows IEEE 754, so 1/0 is inf and raises nothing. The cache is renewed when any
-    Python file in the function's folder changes.
+    Arithmetic follows IEEE 754, so 1/0 is inf and raises nothing. The cache is renewed when the
+    function changes, or any function or value that it reaches.
     """
-    dispatcher = numba.njit(function, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
-    if Path(function.__code__.co_filename).is_file():
-        dispatcher._cache = _KernelCache(function)
+    dispatcher = numba.njit(function, **_KERNEL_OPTIONS)
+    dispatcher._cache = _KernelCache(function)
     return cast(F, dispatcher)
 
 

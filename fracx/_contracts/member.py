@@ -119,6 +119,46 @@ class Member:
         """Return ∂fᵢ/∂yⱼ in the last two axes: exact for formulas, else by differences."""
         return self._evaluate(y, t, slopes=True)
 
+    def derivative(self, y: ArrayLike, *directions: ArrayLike | str, t: float = 0.0) -> Any:
+        """Return the first, second or third derivative of f along as many directions.
+
+        It is exact for formulas, else by differences. A jump has the derivative 0.
+
+        Parameters
+        ----------
+        y : array_like
+            One point or many: the last axis is the state.
+        *directions : array_like or str
+            Each is a real or complex vector of states, which broadcasts against `y`, or the name
+            of a param or an order. `order` moves all states' orders together.
+        t : float
+            The time.
+
+        Returns
+        -------
+        ndarray
+            The last axis is f's component. `derivative(y, "k")` is ∂f/∂k, `derivative(y, u, v)`
+            the bilinear form B(u, v), and `derivative(y, u, "k")` is ∂(Ju)/∂k.
+
+        Examples
+        --------
+        >>> import fracx
+        >>> from fracx.plugin import Experiment
+        >>> model = fracx.Model({"x": "k*x^3"}, {"k": 5}, {"x": 1})
+        >>> member = Experiment(model, order=1).member()
+        >>> member.derivative([2], "k"), member.derivative([2], [1], [1j])
+        (array([8.]), array([0.+60.j]))
+        """
+        from fracx._compile.derivatives import derivative
+
+        if self._setting.cancel[0]:
+            raise KeyboardInterrupt
+        row = np.array(self._row, dtype=float)
+        places = range(len(row))
+        along = [places[columns(self.model, d)] if isinstance(d, str) else d for d in directions]
+        with passing_on_errors():
+            return derivative(self.model, self._setting.compiled, row, t, y, along)
+
     def _evaluate(self, y: ArrayLike, t: float, slopes: bool) -> FloatArray:
         from fracx._compile.calls import evaluate
 
