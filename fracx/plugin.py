@@ -9,6 +9,7 @@ from fracx._contracts.member import Block, Member
 from fracx._contracts.registry import adaptive_solver
 from fracx._contracts.results import Results
 from fracx._contracts.solver import Solution
+from fracx._decoding import decodings
 from fracx._errors import suggest
 from fracx._model.tokens import plain_name
 
@@ -26,6 +27,7 @@ __all__ = [
     "Table",
     "Variable",
     "adaptive_solver",
+    "decodings",
     "option",
     "plain_name",
     "suggest",

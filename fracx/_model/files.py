@@ -4,7 +4,6 @@ Only the YAML parser's events are used. So every scalar is text (`NO` is a name 
 number), no tag builds an object, and nothing is interpolated.
 """
 
-import codecs
 import glob
 import os
 import re
@@ -15,18 +14,14 @@ from typing import Any
 
 import yaml
 
+from fracx._decoding import readings
 from fracx._errors import InputError, nearest, shown
 from fracx._model.model import Model
 
+# Both lie far above what a person writes. They bound the memory and the recursion that a crafted
+# file can ask for.
 MAX_BYTES = 1_000_000
 MAX_NESTING = 8
-
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 
 
 def load_model(path: str | os.PathLike[str]) -> Model:
@@ -70,33 +65,16 @@ def read_text_file(path: str | os.PathLike[str], limit: int) -> str:
         raise InputError(f"{place}: {error.strerror}. Check the file's permissions.") from None
     if len(content) > limit:
         raise InputError(f"{place}: this file may have at most {limit:,} bytes. Shorten it.")
-    return _tidy(_decode(content, place))
-
-
-def _decode(content: bytes, place: str) -> str:
-    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and b"\0" in content[:2]:
-        encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
-    try:
-        return content.decode(encoding)
-    except UnicodeDecodeError as error:
-        line = content.count(b"\n", 0, error.start) + 1
-    problem = f"{place}, line {line}: this is not {encoding.upper()}"
-    try:
-        text = content.decode("cp1252") if encoding == "utf-8" else None
-    except UnicodeDecodeError:
-        text = None
-    if text is None:
-        raise InputError(f"{problem}. Save the file as UTF-8.")
-    warnings.warn(f"{problem}, so it is read as Windows-1252. Save it as UTF-8.", stacklevel=2)
-    return text
-
-
-def _tidy(text: str) -> str:
-    """Undo what editors and pasting do to white space."""
-    text = re.sub("[\ufeff\u200b]", "", text).rstrip("\x1a\0")
-    text = re.sub("[\u00a0\u2000-\u200a\u202f\u3000]", " ", text)
-    return re.sub("\r\n?", "\n", text).expandtabs(4)
+    text, encoding, line = next(readings(content, place))
+    if line:
+        words = "".join(text.split("\n")[line - 1 : line]).strip()
+        warnings.warn(
+            f"{place}, line {line}: this is not UTF-8, so it is read as {encoding}. That is a "
+            f"guess, by which the line says {shown(words)}. Save it as UTF-8.",
+            stacklevel=2,
+        )
+    # Editors and pasting bring tabs and typographic spaces, which YAML takes for no indentation.
+    return re.sub("[\u00a0\u2000-\u200a\u202f\u3000]", " ", text).expandtabs(4)
 
 
 def _parse(text: str, reader: "_Reader") -> Any:

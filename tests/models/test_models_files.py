@@ -1,6 +1,7 @@
 """Model files: as people save them, as they mistype them, and as a stranger may craft them."""
 
 import math
+from pathlib import Path
 
 import pytest
 from cli_support import DECAY, write
@@ -98,6 +99,61 @@ def test_a_legacy_encoding_is_read_with_a_warning(tmp_path):
     (tmp_path / "old.yaml").write_bytes(CLEAN.encode("cp1252"))
     with pytest.warns(UserWarning, match="line 1: this is not UTF-8"):
         assert fracx.get_model("old.yaml").description == "Prédation"
+
+
+LABELS = {
+    "cp1250": ("zając", "ryś"),
+    "cp1251": ("жертва", "хищник"),
+    "cp1252": ("Lièvre", "Lynx in µg/m²"),
+    "cp1253": ("θήραμα", "θηρευτής"),
+    "cp932": ("被食者", "捕食者の表"),
+    "cp949": ("먹이", "포식자"),
+    "cp950": ("獵物", "掠食者"),
+    "gbk": ("猎物", "捕食者"),
+}
+PLAIN = CLEAN.replace("é", "e")
+
+
+def read_with_a_warning(content, words="this is not UTF-8"):
+    Path("old.yaml").write_bytes(content)
+    with pytest.warns(UserWarning, match=words):
+        return fracx.get_model("old.yaml")
+
+
+@pytest.mark.parametrize("page", LABELS)
+def test_labels_survive_a_legacy_code_page(page):
+    u, v = LABELS[page]
+    text = f"{PLAIN}labels:\n  u: {u}\n  v: {v}\n"
+    model = read_with_a_warning(text.encode(page), f"line 10: .* says 'u: {u}'. Save it as UTF-8")
+    assert model.labels == {"u": u, "v": v}
+
+
+@pytest.mark.parametrize("page", ["cp1253", "cp932", "cp949", "cp950", "gbk"])
+def test_greek_names_survive_a_legacy_code_page(page):
+    model = read_with_a_warning(PLAIN.replace("beta", "β").replace("mu", "μ").encode(page))
+    assert model.params == {"beta": 0.05, "mu": -1}
+
+
+def test_cyrillic_names_survive_a_legacy_code_page():
+    text = "equations: {зайцы: -убыль*зайцы}\nparams: {убыль: 2}\ninitial: {зайцы: 1}"
+    model = read_with_a_warning(text.encode("cp1251"))
+    assert (model.params, model.initial) == ({"убыль": 2}, {"зайцы": 1})
+
+
+def test_western_operators_are_not_taken_for_another_script():
+    model = read_with_a_warning(PLAIN.replace("^2", "²").replace("*", "·").encode("cp1252"))
+    assert str(model.expressions[0]) == "-beta*u**2 + mu*v"
+
+
+def test_one_stray_byte_does_not_garble_the_rest_of_a_utf8_file():
+    model = read_with_a_warning(CLEAN.encode("cp1252") + "labels: {u: жертва}".encode())
+    assert (model.description, model.labels) == ("Prédation", {"u": "жертва"})
+
+
+def test_damaged_utf16_is_refused():
+    Path("cut.yaml").write_bytes(CLEAN.encode("utf-16")[:-1])
+    with pytest.raises(fracx.InputError, match="damaged UTF-16"):
+        fracx.get_model("cut.yaml")
 
 
 @pytest.mark.parametrize("case", REFUSED)

@@ -1,7 +1,7 @@
 """Fit params, initial values and orders to data, and say whether a fractional order is needed.
 
-The modules that read the data are `_sheets`, `_table`, `_numbers`, `_times` and `_data`. Those
-that fit it are `_problem`, `_search`, `_uncertainty`, `_profile` and `_estimate`.
+`_data` matches a table, which the package `_tables` reads, to the model. The modules that fit it
+are `_problem`, `_search`, `_uncertainty`, `_profile` and `_estimate`.
 """
 
 import dataclasses

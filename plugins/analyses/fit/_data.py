@@ -9,12 +9,12 @@ import numpy as np
 from fracx import InputError, Model
 from fracx.plugin import FloatArray, suggest
 
-from ._numbers import Column, decimal_marks, is_missing, meanings, read_numbers
-from ._sheets import Row, readings
-from ._table import CALENDAR_NAMES, TIME_NAMES, Table, best_table, stem
-from ._times import elapsed, read_times
+from .._tables.numbers import Column, decimal_marks, is_missing, meanings, read_numbers
+from .._tables.sheets import Row, readings
+from .._tables.table import CALENDAR_NAMES, TIME_NAMES, Table, best_table, stem
+from .._tables.times import elapsed, read_times
 
-_COLUMNS = "analysis.fit.columns"
+_DATA, _COLUMNS = "analysis.fit.data", "analysis.fit.columns"
 
 
 class Observations(NamedTuple):
@@ -44,7 +44,7 @@ def read_data(
     _check_formulas(columns, model)
     by_name = [state for state in model.states if state not in columns]
     named = {key: name for key, name in columns.items() if name is not None}
-    table = best_table(readings(data), [*named.values(), *by_name])
+    table = best_table(readings(data, _DATA), [*named.values(), *by_name])
     places = _match(table, named, by_name)
     rows = table.body()
     empty = [key for key in places if key in by_name and not _used(table, rows, [places[key]])]

@@ -9,7 +9,7 @@ import pandas as pd
 
 from fracx.plugin import FloatArray
 
-from ._numbers import Column, is_missing, meanings, plain_text, read_numbers
+from .numbers import Column, is_missing, meanings, plain_text, read_numbers
 
 Time = float | str
 """A number, or a date in ISO 8601."""
@@ -19,6 +19,9 @@ _WORDED_DATE = re.compile(
     r"\d{4}[-/.]\d.*|(?=.*[A-Za-z]{3})(?=.*\b\d{4}\b).*|\d\d?-[A-Za-z]{3}-\d\d"
 )
 _COMPACT_DATE = re.compile(r"(1[89]|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])")
+# Two-digit years are read into 1969 to 2068. Data that straddle an end of that window then seem to
+# span most of a century, so a span of over half a century is not trusted.
+_WIDEST_SHORT_YEARS = 50
 _ISO = "Write dates as 2024-01-31."
 _REMOVE = "Correct it, or remove the row if it is no observation."
 
@@ -84,7 +87,7 @@ def _read_dates(column: Column) -> list[datetime]:
 def _check_centuries(column: Column, moments: list[datetime]) -> None:
     years = [moment.year for moment in moments]
     for index, (cell, year) in enumerate(zip(column.cells, years, strict=True)):
-        if str(year) not in plain_text(str(cell)) and max(years) - min(years) > 50:
+        if str(year) not in plain_text(str(cell)) and max(years) - min(years) > _WIDEST_SHORT_YEARS:
             raise column.error(index, f"does not say which century it is in. {_ISO}")
 
 

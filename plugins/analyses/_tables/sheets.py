@@ -1,6 +1,5 @@
 """Turn a file, a DataFrame, a Dataset or a mapping into rows of cells, with no meaning yet."""
 
-import codecs
 import csv
 import io
 import os
@@ -16,20 +15,11 @@ import pandas as pd
 import xarray as xr
 
 from fracx import InputError
+from fracx.plugin import decodings
 
-PLACE = "analysis.fit.data"
-
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-_CODE_PAGES = (
-    *("cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257"),
-    *("mac_roman", "cp850", "cp866", "koi8_r", "cp932", "gbk", "big5", "cp949"),
-)
 _SEPARATORS = "\t;,| "
+# The first bytes of a zip archive, which an xlsx file is, and of an OLE compound file.
+_ZIP, _OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
 
 class Row(NamedTuple):
@@ -40,77 +30,55 @@ class Row(NamedTuple):
 
 
 class Sheet(NamedTuple):
-    """One reading of the data. `separator` is "" unless it is a text file."""
+    """One reading of the data. `separator` is "" unless it is a text file.
+
+    Data from Python are `in_memory`: their first row is the header, and the rest are all data.
+    """
 
     place: str
     rows: list[Row]
     separator: str = ""
+    in_memory: bool = False
 
 
-def readings(data: Any) -> Iterator[Sheet]:
+def readings(data: Any, option: str) -> Iterator[Sheet]:
     """Yield the ways to read the data, likeliest first. Only the columns' names can choose.
 
     A text file has one for each encoding and separator, and a workbook one for each sheet.
+    `option` is what errors call the data, unless a file's name will do.
     """
     if not isinstance(data, str | os.PathLike):
-        yield _from_python(data)
+        yield _from_python(data, option)
         return
     place = os.fspath(data)
-    content = _content(place)
-    if content.startswith(b"PK\x03\x04"):
+    content = _content(place, option)
+    if content.startswith(_ZIP):
         yield from _from_workbook(content, place)
         return
-    for text in _decodings(content, place):
+    for text in decodings(content, place):
+        if "\0" in text:
+            raise InputError(f"{place}: this is not a CSV, TSV or xlsx file. Save it as one.")
         for separator in [mark for mark in _SEPARATORS if mark in text] or ",":
             yield Sheet(place, _split(text, separator), separator)
 
 
-def _content(place: str) -> bytes:
+def _content(place: str, option: str) -> bytes:
     file = Path(place).expanduser()
     try:
         if not file.is_file():
-            raise InputError(f"{PLACE}: there is no file '{place}'. Check the path.")
+            raise InputError(f"{option}: there is no file '{place}'. Check the path.")
         content = file.read_bytes()
     except OSError as error:
         raise InputError(f"{place}: {error.strerror}. Check the path and permissions.") from None
-    if content.startswith(b"\xd0\xcf\x11\xe0"):
+    if content.startswith(_OLE):
         raise InputError(
             f"{place}: this is an old (.xls) or encrypted workbook. Save it as plain xlsx or CSV."
         )
     return content
 
 
-def _decodings(content: bytes, place: str) -> Iterator[str]:
-    """Yield the text. Code pages agree on the digits, so a wrong one only garbles names."""
-    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and b"\0" in content[:2]:
-        encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
-    text = _decoded(content, encoding)
-    if text is None and encoding != "utf-8":
-        raise InputError(f"{place}: this is damaged {encoding.upper()}. Save it again as UTF-8.")
-    if "\0" in (text or content.decode("latin-1")).rstrip("\0"):
-        raise InputError(f"{place}: this is not a CSV, TSV or xlsx file. Save it as one.")
-    if text is not None:
-        yield text
-        return
-    yield content.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
-    from charset_normalizer import from_bytes
-
-    detected = [match.encoding for match in from_bytes(content)][:3]
-    for encoding in dict.fromkeys([*detected, *_CODE_PAGES]):
-        if text := _decoded(content, encoding):
-            yield text
-
-
-def _decoded(content: bytes, encoding: str) -> str | None:
-    try:
-        return content.decode(encoding)
-    except UnicodeDecodeError:
-        return None
-
-
 def _split(text: str, separator: str) -> list[Row]:
-    lines = re.split("\r\n|\r|\n", re.sub("[\ufeff\u200b]", "", text).rstrip("\x1a\0"))
+    lines = text.split("\n")
     if separator == " ":
         lines = [re.sub(r"^\s*#\s*", "#", line).replace("\t", " ").strip() for line in lines]
     reader = csv.reader((f"{line}\n" for line in lines), delimiter=separator, skipinitialspace=True)
@@ -154,17 +122,17 @@ def _from_workbook(content: bytes, place: str) -> list[Sheet]:
     ]
 
 
-def _from_python(data: Any) -> Sheet:
+def _from_python(data: Any, option: str) -> Sheet:
     """Return a table whose rows count from 0, as `iloc` does."""
     if isinstance(data, pd.DataFrame | pd.Series):
         frame = pd.DataFrame(data)
     elif isinstance(data, xr.Dataset | xr.DataArray):
-        frame = _from_xarray(data)
+        frame = _from_xarray(data, option)
     elif isinstance(data, Mapping):
-        frame = _from_mapping(data)
+        frame = _from_mapping(data, option)
     else:
         raise InputError(
-            f"{PLACE}: {reprlib.repr(data)} will not do. Give the path of a CSV, TSV or xlsx "
+            f"{option}: {reprlib.repr(data)} will not do. Give the path of a CSV, TSV or xlsx "
             "file, a DataFrame or a Dataset."
         )
     columns = [(str(name), frame.iloc[:, i]) for i, name in enumerate(frame.columns)]
@@ -172,24 +140,25 @@ def _from_python(data: Any) -> Sheet:
         if name is None or name not in frame.columns:
             columns.insert(0, (str(name or ""), frame.index.get_level_values(level)))
     cells = zip(*(map(_tidy, values) for _, values in columns), strict=True)
+    rows = [Row(n, list(row)) for n, row in enumerate(cells)]
     header = Row(-1, [name.strip() for name, _ in columns])
-    return Sheet(PLACE, [header, *(Row(n, list(row)) for n, row in enumerate(cells))])
+    return Sheet(option, [header, *rows], in_memory=True)
 
 
-def _from_mapping(data: Mapping[Any, Any]) -> pd.DataFrame:
+def _from_mapping(data: Mapping[Any, Any], option: str) -> pd.DataFrame:
     for name, values in data.items():
         if isinstance(values, str | Mapping) or not isinstance(values, Iterable):
             raise InputError(
-                f"{PLACE}.{name}: {reprlib.repr(values)} is not a list. Give each column as one."
+                f"{option}.{name}: {reprlib.repr(values)} is not a list. Give each column as one."
             )
     columns = {name: list(values) for name, values in data.items()}
     if len(set(map(len, columns.values()))) > 1:
         lengths = ", ".join(f"{name} has {len(values)}" for name, values in columns.items())
-        raise InputError(f"{PLACE}: the columns differ in length ({lengths}). Fill with None.")
+        raise InputError(f"{option}: the columns differ in length ({lengths}). Fill with None.")
     return pd.DataFrame(columns, dtype=object)
 
 
-def _from_xarray(data: Any) -> pd.DataFrame:
+def _from_xarray(data: Any, option: str) -> pd.DataFrame:
     """Return a row to each point. A dimension `state`, as in a solution, gives the columns."""
     if isinstance(data, xr.Dataset) and "state" in data.dims:
         data = next((v for v in data.data_vars.values() if "state" in v.dims), data)
@@ -198,7 +167,7 @@ def _from_xarray(data: Any) -> pd.DataFrame:
         data = data.to_dataset("state") if by_state else data.to_dataset(name=data.name or "")
     if len(data.dims) != 1:
         raise InputError(
-            f"{PLACE}: it has the dimensions ({', '.join(map(str, data.dims))}), and needs one, "
+            f"{option}: it has the dimensions ({', '.join(map(str, data.dims))}), and needs one, "
             "along the times. Select along the others, or pass replicates as .to_dataframe()."
         )
     frame = data.to_dataframe()

@@ -7,16 +7,19 @@ from typing import Any, NamedTuple
 from fracx import InputError
 from fracx.plugin import plain_name
 
-from ._numbers import Column, is_missing, meanings
-from ._sheets import PLACE, Row, Sheet
-from ._times import is_date
+from .numbers import Column, is_missing, meanings
+from .sheets import Row, Sheet
+from .times import is_date
 
 TIME_NAMES = ("t", "time", "times")
 CALENDAR_NAMES = (
     *("date", "datetime", "timestamp", "year", "years", "month", "months", "week", "weeks"),
     *("day", "days", "hour", "hours", "minute", "minutes", "second", "seconds"),
 )
+# The header is sought in this many rows, and judged by this many from it on. Both leave room for
+# a long preamble or block of comments, and keep the search from growing with the file.
 _DEEPEST_HEADER = 200
+_ROWS_JUDGED = 20
 
 
 def folded(name: str) -> str:
@@ -72,10 +75,11 @@ class Table:
 
     def __init__(self, sheet: Sheet, wanted: Collection[str]) -> None:
         self.place, self.separator = sheet.place, sheet.separator
+        self._in_memory = sheet.in_memory
         rows = [row for row in sheet.rows if any(cell != "" for cell in row.cells)]
         stems = set(map(stem, wanted))
-        depth = min(len(rows), 1 if self.place == PLACE else _DEEPEST_HEADER)
-        merits = [_merit(rows[at : at + 20], stems) for at in range(depth)]
+        depth = min(len(rows), 1 if sheet.in_memory else _DEEPEST_HEADER)
+        merits = [_merit(rows[at : at + _ROWS_JUDGED], stems) for at in range(depth)]
         self.merit = max(merits, default=Merit())
         at = merits.index(self.merit) if rows else 0
         self.names = _names(rows[at]) if rows else []
@@ -104,7 +108,7 @@ class Table:
                 )
         rows = [row for row in self._below if not _is_comment(row)]
         rows = [row for row in rows if not all(map(is_missing, row.cells))]
-        if rows and _is_units(rows[0]) and self.place != PLACE:
+        if rows and _is_units(rows[0]) and not self._in_memory:
             del rows[0]
         while rows and _is_note(rows[-1]):
             del rows[-1]
