@@ -1,6 +1,7 @@
 """What the command line says beside its results: notices, warnings and errors, on stderr."""
 
 import contextlib
+import functools
 import logging
 import os
 import sys
@@ -9,19 +10,18 @@ import warnings
 from collections.abc import Iterator
 from typing import Any
 
+from fracx import _text
 from fracx._errors import InputError
 
 DONE, FAILED, BAD_INPUT = 0, 1, 2
+
+# A message may have several lines.
+printable = functools.partial(_text.printable, lines=True)
 
 
 def say(text: str) -> None:
     with contextlib.suppress(OSError):
         print(printable(text), file=sys.stderr, flush=True)
-
-
-def printable(text: str) -> str:
-    """Return text without the control characters by which a file could steer the terminal."""
-    return "".join(c if c.isprintable() or c == "\n" else " " for c in text)
 
 
 def explain(error: BaseException) -> tuple[int, str]:

@@ -90,6 +90,8 @@ def _parse(text: str, reader: "_Reader") -> Any:
         mark = error.problem_mark
         assert mark is not None
         line = "".join(text.split("\n")[mark.line : mark.line + 1])[:100]
+        # One blank for each unprintable character keeps the caret under its column.
+        line = "".join(c if c.isprintable() else " " for c in line)
         raise InputError(
             f"{place}, line {mark.line + 1}: this is not YAML ({error.problem}). Check the "
             "indentation, put a space after each colon, and quote text that holds ': ' or "
