@@ -7,7 +7,7 @@ import pytest
 from equilibria_helpers import assert_points, equilibria, model_of
 
 import fracx
-from fracx_plugins.analyses._stability import unstable_zeros
+from fracx_plugins.analyses._stability import CharacteristicMatrix
 
 
 def planted(seed):
@@ -122,4 +122,5 @@ def test_the_zero_count_matches_a_chain_of_equal_orders():
         chain[ends - 1] = 0
         chain[np.ix_(ends - 1, ends - tenths)] = jacobian
         expected = (np.abs(np.angle(np.linalg.eigvals(chain))) < np.pi / 20).sum()
-        assert unstable_zeros(jacobian * units[:, None] / units, tenths / 10) == expected
+        matrix = CharacteristicMatrix(jacobian * units[:, None] / units, tenths / 10)
+        assert matrix.unstable_roots() == expected

@@ -6,7 +6,7 @@ A logistic curve looks unbounded until it bends, so the equations must agree far
 import numpy as np
 from numpy.typing import NDArray
 
-from .._stability import stability
+from .._stability import characteristic_matrix
 from ._record import Record, Verdict
 
 _AHEAD = 10.0 ** np.arange(-0.5, 30, 0.5)
@@ -35,11 +35,11 @@ def _is_linear_and_unstable(record: Record) -> bool:
     jacobian = member.jacobian(record.values[-1])
     if not np.allclose(member.jacobian(points), jacobian, rtol=1e-8, atol=0):
         return False
-    jacobian = jacobian[np.ix_(moved, moved)]
-    if stability(jacobian, member.order[moved]) == "unstable":
+    matrix = characteristic_matrix(member, record.values[-1], jacobian).restricted(moved)
+    if matrix.verdict() == "unstable":
         return True
     # With no equilibrium at all, a linear system drifts for ever.
-    rate = member.rhs(member.initial)[moved]
+    jacobian, rate = matrix.jacobian, member.rhs(member.initial)[moved]
     rows = np.abs(jacobian).max(axis=1) + np.abs(rate) + 1e-300
     both = np.column_stack([jacobian, rate]) / rows[:, None]
     return bool(np.linalg.matrix_rank(both) > np.linalg.matrix_rank(both[:, :-1]))

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from fracx.plugin import FloatArray
 
-from .._stability import stability
+from .._stability import CharacteristicMatrix, characteristic_matrix
 from ._record import Record, Verdict
 
 _NEAR = 0.1
@@ -33,14 +33,13 @@ def rest(record: Record, forced: bool) -> Verdict | None:
     point, simple = _equilibrium_near(record, moved)
     if point is None:
         return None
-    jacobian = record.member.jacobian(point)[np.ix_(moved, moved)]
-    kind = stability(jacobian, record.member.order[moved])
-    kind = "undefined" if _has_no_value(record, point) else kind
+    matrix = characteristic_matrix(record.member, point).restricted(moved)
+    kind = "undefined" if _has_no_value(record, point) else matrix.verdict()
     ahead = np.abs(record.whole - point[:, None])
     ahead = (ahead / (ahead.max(axis=1) + 1e4 * record.blur)[:, None]).max(axis=0)
     before, left = ahead[-len(record.times) :].max(), ahead[-record.late.shape[1] :].max()
     power = np.log(before / left) / np.log(1.5)
-    if kind == "unstable" and (simple or _is_clearly_unstable(record, jacobian)):
+    if kind == "unstable" and (simple or _is_clearly_unstable(record, matrix)):
         lingers = left < 0.01 or is_still(record)
         return (
             Verdict("undecided", "it lingers by an unstable equilibrium", longer=4)
@@ -51,10 +50,9 @@ def rest(record: Record, forced: bool) -> Verdict | None:
         return _SETTLED
     if kind != "stable" or not simple:
         return _ARRIVING if left < _NEAR and _converges(record) else None
-    order = record.member.order[moved].min()
-    if left < _NEAR and power > 0.6 * order and _is_linear(record, point, moved):
+    if left < _NEAR and power > 0.6 * matrix.approach_power and _is_linear(record, point, moved):
         return _ARRIVING
-    return _on_its_way(record, point, left, power, order) if power > 0.01 else None
+    return _on_its_way(record, point, left, power, matrix) if power > 0.01 else None
 
 
 def _stays(record: Record) -> bool:
@@ -94,12 +92,10 @@ def _has_no_value(record: Record, point: FloatArray) -> bool:
     return not np.isfinite(record.member.jacobian(exact)).all()
 
 
-def _is_clearly_unstable(record: Record, jacobian: FloatArray) -> bool:
+def _is_clearly_unstable(record: Record, matrix: CharacteristicMatrix) -> bool:
     """Say whether a degenerate equilibrium has a growing mode besides those that are about zero."""
-    values = np.linalg.eigvals(jacobian)
-    least = max(1e-6 * np.abs(values).max(), 1e-6 / record.times[-1])
-    growing = np.abs(np.angle(values)) < record.member.order.max() * np.pi / 2
-    return bool((growing & (np.abs(values) > least)).any())
+    scale = max(np.abs(matrix.eigenvalues).max(), 1 / record.times[-1])
+    return matrix.may_grow_beyond(1e-6 * scale)
 
 
 def _is_linear(record: Record, point: FloatArray, moved: NDArray[np.bool_]) -> bool:
@@ -124,13 +120,14 @@ def _converges(record: Record) -> bool:
 
 
 def _on_its_way(
-    record: Record, point: FloatArray, left: float, power: float, order: float
+    record: Record, point: FloatArray, left: float, power: float, matrix: CharacteristicMatrix
 ) -> Verdict:
-    """Estimate when the solution will have arrived: as t^(−order), or at its present rate."""
+    """Estimate when the solution will have arrived: by a power law, or at its present rate."""
     needed = max(np.log(2 * left / _NEAR), 0)
     exponential = 1 + needed / (3 * power * np.log(1.5))
     turns = np.diff(record.values > point, axis=0).sum(axis=0).max()
     if turns >= 4:
         return Verdict("undecided", "its oscillation is still shrinking", longer=exponential)
-    longer = exponential if order == 1 else np.exp(needed / max(power, order / 2))
+    algebraic = np.exp(needed / max(power, matrix.approach_power / 2))
+    longer = exponential if matrix.is_ordinary else algebraic
     return Verdict("undecided", "it is still on its way to a stable equilibrium", longer=longer)

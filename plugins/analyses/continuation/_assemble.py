@@ -8,7 +8,7 @@ import numpy as np
 
 from fracx.plugin import FloatArray, Member, Result
 
-from .._stability import stability
+from .._stability import characteristic_matrix
 from ._branches import Diagram, Seed
 from ._coefficient import Expansion
 from ._curve import Curve, Lost, Node
@@ -66,7 +66,7 @@ def _at_own_orders(member: Member, param: str, seed: Seed) -> Seed:
     if seed.stability == "undefined":
         return seed
     member = member.replace({param: seed.z[-1]})
-    verdict = stability(member.jacobian(seed.z[:-1]), member.order)
+    verdict = characteristic_matrix(member, seed.z[:-1]).verdict()
     return Seed(seed.z, "marginal" if verdict == "stable" else verdict)
 
 
@@ -133,7 +133,7 @@ def _edge(curve: Curve, a: Node, b: Node) -> list[tuple[Node, FloatArray]]:
 def _hopf(scan: Scan, node: Node) -> dict[str, Any]:
     """Return a Hopf point's frequency and type."""
     frequency = scan.spectrum(node).frequency
-    if scan.curve.at(node.location).order.min() < 1 - 1e-10:
+    if not scan.curve.characteristic(node).is_ordinary:
         found = {"criticality": observe(scan, node), "criticality_basis": "observed"}
         return {"frequency": frequency, **found}
     expansion = Expansion(scan.curve, node, frequency)

@@ -15,6 +15,8 @@ from numpy.typing import NDArray
 
 from fracx.plugin import FloatArray, Member
 
+from .._stability import CharacteristicMatrix, characteristic_matrix
+
 CORNER = 1e-7
 """A step this short is not shortened further: what does not smooth out by then is a corner."""
 
@@ -56,6 +58,9 @@ class Curve:
 
     def at(self, location: float) -> Member:
         return self.member.replace({self.param: location})
+
+    def characteristic(self, node: Node) -> CharacteristicMatrix:
+        return characteristic_matrix(self.at(node.location), node.z[:-1], node.jacobian)
 
     @cached_property
     def bounds(self) -> FloatArray:

@@ -1,16 +1,16 @@
-"""Hopf points: where a complex pair of zeros crosses the imaginary axis.
+"""Hopf points: where a complex pair of roots crosses the imaginary axis.
 
-With one order q that is where a pair of eigenvalues crosses |arg λ| = qπ/2. They are found from
-changes in the number of unstable zeros, so a neutral saddle is never taken for one.
+They are found from changes in the number of unstable roots of the characteristic matrix, so a
+neutral saddle is never taken for one.
 """
 
 from itertools import pairwise
 
 import numpy as np
 
+from .._stability import Spectrum
 from ._curve import Curve, Lost, Node
 from ._singular import Event, most_singular
-from ._spectrum import Spectrum, spectrum
 
 _CENTRE_NOISE = 1e-6
 
@@ -26,28 +26,27 @@ class Scan:
     def spectrum(self, node: Node) -> Spectrum:
         key = node.z.tobytes()
         if key not in self._known:
-            orders = self.curve.at(node.location).order
-            self._known[key] = spectrum(node.jacobian, orders, self.noise)
+            self._known[key] = self.curve.characteristic(node).spectrum(self.noise)
         return self._known[key]
 
     def allow_for_centres(self, stretches: list[list[Node]]) -> None:
-        """Along a branch of centres `lead` is rounding alone, which grows as the pair nears 0."""
+        """Along a branch of centres `growth` is rounding alone, which grows as the pair nears 0."""
         for stretch in stretches:
-            leads = np.abs([self.lead(node) for node in stretch])
-            if len(leads) > 3 and np.median(leads) <= self.noise < _CENTRE_NOISE:
+            growths = np.abs([self.growth(node) for node in stretch])
+            if len(growths) > 3 and np.median(growths) <= self.noise < _CENTRE_NOISE:
                 self.noise, self._known = _CENTRE_NOISE, {}
 
-    def lead(self, node: Node) -> float:
-        return self.spectrum(node).lead
+    def growth(self, node: Node) -> float:
+        return self.spectrum(node).growth
 
-    def _parity_lead(self, node: Node) -> float:
-        """Return |lead|, with a sign that changes at Hopf points and nowhere else."""
-        _, count, lead, _ = self.spectrum(node)
-        return 0.0 if count is None else abs(lead) * (-1) ** (count // 2)
+    def _parity_growth(self, node: Node) -> float:
+        """Return |growth|, with a sign that changes at Hopf points and nowhere else."""
+        _, count, growth, _ = self.spectrum(node)
+        return 0.0 if count is None else abs(growth) * (-1) ** (count // 2)
 
     def with_events(self, stretch: list[Node]) -> list[Node | Event]:
         """Return a stretch that has no fold or branch point, with its Hopf points put in."""
-        nodes = self.curve.with_dips(self._off_axis(stretch), self._parity_lead)
+        nodes = self.curve.with_dips(self._off_axis(stretch), self._parity_growth)
         path: list[Node | Event] = list(nodes[:1])
         for a, b in pairwise(nodes):
             try:
@@ -58,7 +57,7 @@ class Scan:
         return path
 
     def _off_axis(self, nodes: list[Node]) -> list[Node]:
-        """Drop short runs of nodes with a zero on the axis: their neighbours find the event."""
+        """Drop short runs of nodes with a root on the axis: their neighbours find the event."""
         decided = [i for i, node in enumerate(nodes) if self.spectrum(node).unstable is not None]
         dropped: set[int] = set()
         for i, j in pairwise(decided):
@@ -74,9 +73,9 @@ class Scan:
         """Return a fold or branch point, with the Hopf point that coincides with it, if any."""
         before, after = self.spectrum(a), self.spectrum(b)
         same_pair = abs(before.frequency - after.frequency) < 0.01 * before.frequency
-        if not (same_pair and -0.01 < before.lead * after.lead < -(self.noise**2)):
+        if not (same_pair and -0.01 < before.growth * after.growth < -(self.noise**2)):
             return [joint]
-        part = before.lead / (before.lead - after.lead)
+        part = before.growth / (before.growth - after.growth)
         z = a.z + part * (b.z - a.z)
         hopf = Event("hopf", Node(z, joint.node.tangent, self.curve.linearise(z)[1]))
         first = self.curve.distance(a.z, z) < self.curve.distance(a.z, joint.node.z)
@@ -88,9 +87,11 @@ class Scan:
         if before.unstable is None or after.unstable is None or before.unstable == after.unstable:
             return []
         narrow = depth >= 30
-        if before.lead * after.lead < 0 and (abs(before.unstable - after.unstable) == 2 or narrow):
-            node = self.curve.zero(a, b, self.lead)
-            if abs(self.lead(node)) < 1e-7 and self._oscillates(node):
+        if before.growth * after.growth < 0 and (
+            abs(before.unstable - after.unstable) == 2 or narrow
+        ):
+            node = self.curve.zero(a, b, self.growth)
+            if abs(self.growth(node)) < 1e-7 and self._oscillates(node):
                 return [Event("hopf", node)]
         if narrow:
             return self._degenerate(a)
@@ -98,7 +99,7 @@ class Scan:
         if self.spectrum(middle).unstable is None:
             middle = self.curve.between(a, b, 0.75)
         if self.spectrum(middle).unstable is None:
-            crosses = abs(self.lead(middle)) <= self.noise and self._oscillates(middle)
+            crosses = abs(self.growth(middle)) <= self.noise and self._oscillates(middle)
             return [Event("hopf", middle)] if crosses else self._degenerate(middle)
         found = self._search(a, middle, depth + 1), self._search(middle, b, depth + 1)
         return [*found[0], *([middle] if all(found) else []), *found[1]]
@@ -110,7 +111,7 @@ class Scan:
         except Lost:
             return False
         ratio = self.spectrum(node).frequency / (beside.frequency or np.inf)
-        return 0.5 < ratio < 2 and abs(beside.lead) < 0.01
+        return 0.5 < ratio < 2 and abs(beside.growth) < 0.01
 
     def _degenerate(self, node: Node) -> list[Node | Event]:
         """Explain a change of stability that is no Hopf point.

@@ -48,9 +48,10 @@ def _lasting_effect(short: list["_Side"], long: list["_Side"], amplitude: float)
     What opposite starts leave of that memory fades as t^(−q). It must not be what decides.
     """
     first, later = (
-        sum(side.growth(amplitude) - side.lead for side in sides) for sides in (short, long)
+        sum(side.growth(amplitude) - side.linear_growth for side in sides)
+        for sides in (short, long)
     )
-    fading = _LONGER ** -float(short[0].member.order.min())
+    fading = _LONGER ** -short[0].matrix.approach_power
     lasting = (later - fading * first) / (1 - fading)
     return lasting if lasting / first > 0.1 else 0.0
 
@@ -58,13 +59,13 @@ def _lasting_effect(short: list["_Side"], long: list["_Side"], amplitude: float)
 def _sides(scan: Scan, node: Node) -> list[Node]:
     """Return a node on each side of a Hopf point, the damped one first."""
     curve = scan.curve
-    slope = abs(scan.lead(curve.advance(node, 1e-6)) - scan.lead(node)) / 1e-6
+    slope = abs(scan.growth(curve.advance(node, 1e-6)) - scan.growth(node)) / 1e-6
     step = _LEAD / max(slope, _LEAD / 0.01)
     for _ in range(8):
-        sides = sorted((curve.advance(node, step), curve.advance(node, -step)), key=scan.lead)
+        sides = sorted((curve.advance(node, step), curve.advance(node, -step)), key=scan.growth)
         solvable = all(curve.at(side.location).order.max() <= 1 for side in sides)
         damped, growing = map(scan.spectrum, sides)
-        if solvable and damped.lead < 0 < growing.lead < 2 * _LEAD:
+        if solvable and damped.growth < 0 < growing.growth < 2 * _LEAD:
             if damped.stability != "stable":
                 break  # Another mode grows, and would drown this one.
             return sides
@@ -74,7 +75,7 @@ def _sides(scan: Scan, node: Node) -> list[Node]:
 
 class _Side:
     def __init__(self, scan: Scan, node: Node, stretch: int) -> None:
-        _, _, self.lead, frequency = scan.spectrum(node)
+        _, _, self.linear_growth, frequency = scan.spectrum(node)
         count = stretch * _SAMPLES
         phases = 2 * np.pi * np.arange(_SETTLE * count, _PERIODS * count + 1) / _SAMPLES
         self.radians = 2 * np.pi * stretch * (_PERIODS - _SETTLE - _WINDOW)
@@ -87,13 +88,14 @@ class _Side:
         member = scan.curve.at(node.location)
         self.member: Member = member.replace(times=phases / frequency, solver=solver)
         self.point, self.units = node.z[:-1], scan.curve.units(node.z)[:-1]
-        matrix = np.diag((1j * frequency) ** member.order) - node.jacobian
+        self.matrix = scan.curve.characteristic(node)
+        matrix = self.matrix(1j * frequency)
         mode = np.linalg.svd(matrix * self.units / self.units[:, None])[2][-1].conj()
         self.state = int(np.abs(mode).argmax())
         self.shift = (mode / mode[self.state]).real * self.units
 
     def growth(self, amplitude: float) -> float:
-        """Return the growth of an oscillation to a radian, which is `lead` if it is small.
+        """Return the growth of an oscillation to a radian, `linear_growth` if it is small.
 
         The memory of the start acts like a slowly fading change of the params. Opposite starts
         have opposite such effects, so their mean is free of it.

@@ -13,13 +13,27 @@ from .._algebra.algebraic import Field, Matrix
 from .._algebra.budget import Budget, OverBudget, Poly
 from .._algebra.precision import precision
 from .._algebra.system import exact
-from .._stability import ComplexArray
-from ._survey import diagonal_blocks
+from .._stability import ComplexArray, diagonal_blocks, exact_side
 
 EPSILON = float(np.finfo(float).eps)
 
+# The relative error to which eigenvalues in doubles must be certified. It keeps a critical order's
+# error below `NEAR_THE_EDGE`; a tighter one would send more members to the exact path.
 _ACCURACY = 5e-9
-_EDGE_BITS = 256
+# Balancing only tightens the bounds, and by powers of two, so a few sweeps are enough.
+_BALANCING_SWEEPS = 4
+# Eigenvectors of length 1 with a smaller determinant are dependent: inverting them may overflow.
+_LEAST_DETERMINANT = 1e-200
+# With W the computed inverse of V and ‖W·V − I‖ below this, the Neumann series bounds V⁻¹ by W
+# with the factor 1/(1 − ‖W·V − I‖) < 2.
+_LARGEST_DEFECT = 0.5
+# Exact eigenvalues are enclosed to this many bits, plus twice the length of the matrix's numbers up
+# to a cap that bounds the time. One whose ball still meets the edge is reported as marginal.
+_EDGE_BITS, _MOST_EXTRA_BITS = 256, 4096
+# Angles are computed with so many bits more, so that their rounding does not widen the balls.
+_GUARD_BITS = 64
+# An empirical rate of exchange: so many bits in a product's factors cost one unit of the budget.
+_BITS_PER_UNIT = 2000
 
 
 def enclosed(jacobians: FloatArray, errors: FloatArray) -> tuple[ComplexArray, NDArray[np.bool_]]:
@@ -44,7 +58,7 @@ def _balance(matrices: FloatArray) -> FloatArray:
     size = matrices.shape[-1]
     weights, scale = np.abs(matrices) * (1 - np.eye(size)), np.ones(matrices.shape[:2])
     with np.errstate(all="ignore"):
-        for i in list(range(size)) * 4:
+        for i in list(range(size)) * _BALANCING_SWEEPS:
             row, column = (weights[:, i] * scale).sum(-1), (weights[:, :, i] / scale).sum(-1)
             scale[:, i] = np.ldexp(1.0, np.frexp(row / column)[1] // 2)
         return scale[:, None, :] / scale[:, :, None]
@@ -59,8 +73,9 @@ def _gerschgorin(
     matrices = np.where(finite[:, None, None], matrices, 0.0)
     values, vectors = (part.astype(complex) for part in np.linalg.eig(matrices))
     with np.errstate(all="ignore"):
-        regular = np.abs(np.linalg.det(vectors)) > 1e-200
+        regular = np.abs(np.linalg.det(vectors)) > _LEAST_DETERMINANT
         inverse = np.linalg.inv(np.where(regular[:, None, None], vectors, np.eye(size)))
+        # The rounding of a complex inner product of this length, relative to its terms' moduli.
         rounding, moduli = 2 * (size + 2) * EPSILON, np.abs(vectors)
         images = vectors * values[:, None, :]
         residual = np.abs(matrices @ vectors - images) + rounding * np.abs(images)
@@ -72,7 +87,7 @@ def _gerschgorin(
         gaps = np.abs(values[:, None] - values[..., None])
         touching = (gaps <= radii[:, None] + radii[..., None]).sum(axis=-1) > 1
         radii = np.where(touching, 2 * (radii * touching).sum(axis=-1, keepdims=True), radii)
-        small = (radii < _ACCURACY * np.abs(values)) & (defect < 0.5)
+        small = (radii < _ACCURACY * np.abs(values)) & (defect < _LARGEST_DEFECT)
     return values, finite & regular & small.all(axis=-1)
 
 
@@ -88,26 +103,20 @@ class ExactSpectrum:
         return [complex(*pair) for pair in parts]
 
     def side(self, order: float) -> int:
-        """Return the sign of min |arg λ| − order·π/2, over the eigenvalues that are not zero."""
+        """Return the sign of the critical order less `order`, or 0 if it can't be told."""
         try:
             balls = self._balls
         except OverBudget:
             return 0
-        with precision(self._bits + 64):
-            edge = arb.pi() * arb(exact(order)) / 2
-            gaps = [
-                arb.atan2(abs(z.imag.mid()), z.real.mid()) - edge + arb(0, 4 * z.rad() / abs(z))
-                for z in balls
-                if not z.is_zero()
-            ]
-            return min((1 if gap > 0 else -1 if gap < 0 else 0 for gap in gaps), default=1)
+        with precision(self._bits + _GUARD_BITS):
+            return exact_side(balls, arb(exact(order)))
 
     @functools.cached_property
     def _bits(self) -> int:
         """Longer numbers can come closer to the edge without lying on it."""
         numbers = (self.field.modulus, *self.matrix.values())
         height = max(max(x.numer().height_bits(), x.denom().bit_length()) for x in numbers)
-        return _EDGE_BITS + min(2 * height, 4096)
+        return _EDGE_BITS + min(2 * height, _MOST_EXTRA_BITS)
 
     @functools.cached_property
     def _balls(self) -> list[acb]:
@@ -147,7 +156,9 @@ class ExactSpectrum:
         return poly[::-1]
 
     def _cost(self, *numbers: Poly) -> float:
-        return 2 + self.field.degree * max(x.numer().height_bits() for x in numbers) / 2000
+        return (
+            2 + self.field.degree * max(x.numer().height_bits() for x in numbers) / _BITS_PER_UNIT
+        )
 
     def _divide(self, a: list[Poly], b: list[Poly], budget: Budget) -> tuple[list, list]:
         budget.spend(len(b) * (len(a) - len(b) + 1) * self._cost(*a, *b))
@@ -166,6 +177,7 @@ class ExactSpectrum:
         return [fmpq_poly([1])] if b else a
 
     def _roots(self, squarefree: Sequence[Poly]) -> list[acb]:
+        # Roots in a cluster lose digits, so a second attempt has four times the precision.
         for bits in (2 * self._bits, 8 * self._bits):
             with precision(bits):
                 poly = acb_poly([self.field.ball(c, self.root, bits) for c in squarefree])

@@ -1,17 +1,13 @@
 """What a search finds at one set of params, and the stability that follows at given orders."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
-
-import numpy as np
-from numpy.typing import NDArray
+from typing import NamedTuple
 
 from fracx.plugin import FloatArray
 
-from .._stability import ComplexArray, stability
-
-NEAR_THE_EDGE = 1e-8
-"""A critical order in doubles decides only if it is further than this from the order."""
+from .._stability import NEAR_THE_EDGE as NEAR_THE_EDGE
+from .._stability import CharacteristicMatrix, ComplexArray, ranked
+from .._stability import diagonal_blocks as diagonal_blocks
 
 
 class Equilibrium(NamedTuple):
@@ -38,17 +34,14 @@ def equilibria_from(
     points: FloatArray, jacobians: FloatArray, eigenvalues: ComplexArray
 ) -> list[Equilibrium]:
     """Return an equilibrium to each row, with the eigenvalues nearest to instability first."""
-    eigenvalues = eigenvalues + 0.0
-    zero = eigenvalues == 0
-    angles = 2 / np.pi * np.abs(np.angle(eigenvalues))
-    ranks = np.lexsort((-eigenvalues.imag, -eigenvalues.real, angles))
+    eigenvalues, critical_orders = ranked(eigenvalues)
     columns = (
         points + 0.0,
         map(tuple, (points != 0).tolist()),
         jacobians,
-        np.take_along_axis(eigenvalues, ranks, -1),
-        np.where(zero, 2.0, angles).min(axis=-1).tolist(),
-        zero.any(axis=-1).tolist(),
+        eigenvalues,
+        critical_orders.tolist(),
+        (eigenvalues == 0).any(axis=-1).tolist(),
     )
     return [Equilibrium(*row) for row in zip(*columns, strict=True)]
 
@@ -62,33 +55,5 @@ def in_order(equilibria: Sequence[Equilibrium]) -> list[Equilibrium]:
 
 def verdict(equilibrium: Equilibrium, orders: Sequence[float]) -> str:
     """Return stable, unstable, marginal or undefined."""
-    if equilibrium.edge != equilibrium.edge:
-        return "undefined"
-    if min(orders) == max(orders):
-        side = equilibrium.edge - orders[0]
-        if abs(side) < NEAR_THE_EDGE:
-            side = equilibrium.side(orders[0]) if equilibrium.side else 0
-    else:
-        side = _side_for_unequal(equilibrium, np.array(orders))
-    return "unstable" if side < 0 else "stable" if side and not equilibrium.singular else "marginal"
-
-
-def _side_for_unequal(equilibrium: Equilibrium, orders: FloatArray) -> int:
-    """The characteristic function is the product of those of the Jacobian's diagonal blocks."""
-    jacobian, singular = equilibrium.jacobian, None if equilibrium.singular else False
-    verdicts = {
-        stability(jacobian[np.ix_(block, block)], orders[block], singular)
-        for block in diagonal_blocks(jacobian != 0)
-    }
-    return -1 if "unstable" in verdicts else int(verdicts == {"stable"})
-
-
-def diagonal_blocks(pattern: NDArray[Any]) -> list[list[int]]:
-    """Return the groups of states that all act on each other. They make a matrix triangular."""
-    reach = pattern | np.eye(len(pattern), dtype=bool)
-    for _ in range((len(pattern) - 1).bit_length()):
-        reach = reach @ reach
-    groups: dict[int, list[int]] = {}
-    for state, first in enumerate((reach & reach.T).argmax(axis=1).tolist()):
-        groups.setdefault(first, []).append(state)
-    return list(groups.values())
+    matrix = CharacteristicMatrix(equilibrium.jacobian, orders)
+    return matrix.certified_verdict(equilibrium.edge, equilibrium.singular, equilibrium.side)
