@@ -12,6 +12,13 @@ from flint import arb, arb_poly, fmpq_poly
 from .budget import Beyond, Budget, Poly
 from .precision import precision
 
+# The first precision tried. Two machine words cost little more than one, and mostly suffice.
+_FIRST_BITS = 128
+# A double has 53 bits. With this many, the ball's middle all but always rounds to the nearest one.
+_DOUBLE_BITS = 80
+# A ball with any relative accuracy excludes zero. A few bits are a margin.
+_SIGN_BITS = 8
+
 
 def univariate(poly: Poly, state: int) -> Poly:
     coefficients = {int(powers[state]): c for powers, c in poly.terms()}
@@ -27,6 +34,7 @@ class Field:
         self._roots: dict[int, list[arb]] = {}
 
     def inverse(self, number: Poly, budget: Budget) -> Poly:
+        """Return 1/number, by the extended Euclidean algorithm."""
         if number.is_constant():
             return 1 / number
         bits = number.numer().height_bits() + self.modulus.numer().height_bits()
@@ -49,7 +57,7 @@ class Field:
             total += term
         return total
 
-    def real_roots(self, bits: int = 128) -> list[arb]:
+    def real_roots(self, bits: int = _FIRST_BITS) -> list[arb]:
         """Return the real roots of m, increasing, in balls that hold one each."""
         if bits not in self._roots:
             with precision(bits):
@@ -59,7 +67,7 @@ class Field:
 
     def ball(self, number: Poly, root: int, accuracy: int = 64) -> arb:
         """Return a number, with t at one real root, to a relative accuracy in bits."""
-        bits = 128
+        bits = _FIRST_BITS
         while True:
             if bits > accuracy:
                 with precision(bits):
@@ -72,13 +80,13 @@ class Field:
     def double(self, number: Poly, root: int) -> float:
         if number.is_zero():
             return 0.0
-        value = float(self.ball(number, root, 80))
+        value = float(self.ball(number, root, _DOUBLE_BITS))
         if not sys.float_info.min < abs(value) < sys.float_info.max:
             raise Beyond("an equilibrium or its Jacobian is beyond the range of doubles")
         return value
 
     def sign(self, number: Poly, root: int) -> int:
-        return 0 if number.is_zero() else 1 if self.ball(number, root, 8) > 0 else -1
+        return 0 if number.is_zero() else 1 if self.ball(number, root, _SIGN_BITS) > 0 else -1
 
 
 Matrix = Mapping[tuple[int, int], Poly]

@@ -1,12 +1,20 @@
-"""The limit on exact algebra. It counts work, so a result is the same on every machine."""
+"""The limit on exact algebra. It counts work, so a result is the same on every machine.
+
+FLINT cannot be interrupted, so each step pays before it runs, by an estimate from the sizes of its
+operands. Such an estimate has the step's complexity, with empirical coefficients: a fixed part for
+the Python around the call, and a part for each term. They need be right only to a factor of a few.
+"""
 
 from typing import Any
 
 Poly = Any
 """A FLINT polynomial. The library has no types that a checker can use."""
 
+# The default budget. A unit is about one operation on one short term, or a microsecond. More would
+# solve larger systems exactly, and keep the user waiting longer for those that are out of reach.
 WORK = 4_000_000
-"""The default budget. A unit is roughly one operation on one short term."""
+# Up to about this many bits, arithmetic on a coefficient costs less than the handling of its term.
+_SHORT_BITS = 256
 
 
 class Beyond(Exception):
@@ -19,17 +27,27 @@ class OverBudget(Beyond):
 
 
 class Budget:
-    """What is left to spend. Each step pays before it runs, as FLINT cannot be interrupted."""
+    """What is left to spend. One that is a part of a `whole` spends from that too."""
 
-    def __init__(self, work: float = WORK) -> None:
-        self.left = work
+    def __init__(self, work: float = WORK, whole: "Budget | None" = None) -> None:
+        self.left, self._whole = work, whole
 
     def spend(self, work: float) -> None:
+        """Pay for a step that is about to run, or raise `OverBudget`."""
+        if self._whole is not None:
+            # A step that this part cannot pay for does not run, so the whole loses only the part.
+            self._whole.spend(min(work, max(self.left, 0)))
         self.left -= work
         if self.left < 0:
             raise OverBudget
 
 
 def words(poly: Poly) -> int:
-    """Return the length of a polynomial's longest coefficient, in units of 256 bits."""
-    return 1 + max((c.height_bits() for c in poly.coeffs()), default=0) // 256
+    """Return the length of a polynomial's longest coefficient, in multiples of a short one."""
+    return 1 + max((c.height_bits() for c in poly.coeffs()), default=0) // _SHORT_BITS
+
+
+def factoring_cost(poly: Poly) -> int:
+    """Return the work of a factorisation: a pass over the terms for each degree that is lifted."""
+    degree = max(int(poly.total_degree()), 0)
+    return (len(poly) * (3 + degree) + degree**2) * words(poly)

@@ -15,13 +15,17 @@ from typing import NamedTuple
 
 from flint import fmpq
 
-from .budget import Budget, OverBudget, Poly, words
-from .system import Quotient, System, lowest_terms
+from .budget import Budget, OverBudget, Poly, factoring_cost, words
+from .quotients import Quotient, lowest_terms
+from .system import System
 
 Factors = tuple[Poly, ...]
 
+# Cases are taken depth first, so each one that waits may double the pieces. With more than this
+# many waiting, and enough pieces found to show that cases do not just die, thousands are to come.
+# Giving up then spares the user the wait for the budget to run out.
 _DEEPEST = 12
-"""With more cases open than this, and many pieces found, there are thousands to come."""
+_MANY_PIECES = 48
 
 
 class Piece(NamedTuple):
@@ -110,7 +114,7 @@ class Eliminator:
         cases = [_Case(piece.solved, [*((p,) for p in piece.equations), *factored], known)]
         pieces: list[Piece] = []
         while cases:
-            if len(cases) > _DEEPEST and len(pieces) > 4 * _DEEPEST:
+            if len(cases) > _DEEPEST and len(pieces) > _MANY_PIECES:
                 raise OverBudget
             if (case := self._tidy(cases.pop())) is None:
                 continue
@@ -132,6 +136,7 @@ class Eliminator:
         for solved, pivot in piece.solved:
             excess = max(top.degrees()[solved], 0) - bottom.degrees()[solved]
             top, bottom = (self._substitute(part, solved, pivot) for part in (top, bottom))
+            self.budget.spend(len(top) + len(bottom))
             scale = pivot.derivative(solved) ** abs(excess)
             top, bottom = (top, bottom * scale) if excess > 0 else (top * scale, bottom)
             top, bottom = lowest_terms(top, bottom)
@@ -141,8 +146,7 @@ class Eliminator:
         """Return the distinct irreducible factors that hold a state. The others become guards."""
         degree = int(poly.total_degree())
         if degree > 1:
-            work = (len(poly) * (3 + degree) + degree**2) * words(poly)
-            self.budget.spend(60 + 5 * self.size + work)
+            self.budget.spend(60 + 5 * self.size + factoring_cost(poly))
         found = [factor for factor, _ in poly.factor()[1]] if degree > 1 else [poly] * degree
         found = [factor / factor.leading_coefficient() for factor in found]
         if self.system.symbols:

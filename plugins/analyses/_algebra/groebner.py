@@ -15,7 +15,11 @@ from .budget import Beyond, Budget, OverBudget, Poly, words
 
 Powers = tuple[int, ...]
 
+# The most complex zeros: those of seven dense quadratics (2⁷), and a little more. The matrices have
+# a row to each, and their characteristic polynomial costs the cube of that.
 _MOST_ZEROS = 130
+# The first weight of the separating form. With 1 or 2, symmetric zeros often get the same value.
+_FIRST_WEIGHT = 3
 
 
 class Shape(NamedTuple):
@@ -50,7 +54,7 @@ def shape(
     if not monomials:
         return Shape(fmpq_poly([1]), [], fmpq_poly([1]))
     matrices = _multiplication(basis, monomials, size, budget)
-    if found := _separated(matrices, 3, budget):
+    if found := _separated(matrices, _FIRST_WEIGHT, budget):
         return found
     # Seidenberg's lemma: with each state's squarefree polynomial added, no zero is multiple.
     for i, matrix in enumerate(matrices):
@@ -59,7 +63,7 @@ def shape(
         basis.append(sum(c * ring.gen(i) ** k for k, c in enumerate(coefficients)))
     basis = _buchberger(basis, budget)
     matrices = _multiplication(basis, _standard_monomials(basis, size) or [], size, budget)
-    weight = 3
+    weight = _FIRST_WEIGHT
     while not (found := _separated(matrices, weight, budget)):
         weight += 1
     return found
@@ -178,6 +182,7 @@ def _separated(matrices: Sequence[fmpq_mat], weight: int, budget: Budget) -> Sha
     poly = form.charpoly()
     one = fmpq_mat(count, 1, [1] + [0] * (count - 1))
     columns = fmpq_mat([(m * one).entries() for m in matrices] + [one.entries()]).transpose()
+    # Any linear form will do that has no cₖ = 0, which the last line checks. This one is arbitrary.
     row, moments = fmpq_mat([[(k * k * weight) % 101 + 1 for k in range(count)]]), []
     for _ in range(count):
         moments.append((row * columns).entries())

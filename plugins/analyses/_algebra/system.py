@@ -7,22 +7,16 @@ from fractions import Fraction
 from functools import cached_property
 
 import sympy
-from flint import fmpq, fmpq_mpoly_ctx
+from flint import fmpq
 
 import fracx
 
-from .budget import Beyond, Budget, Poly, words
+from .budget import Beyond, Budget, Poly
+from .cache import cached
 from .constants import Undefined, as_typed, evaluate
+from .quotients import Converter, NotRational, Quotient, context
 
-Quotient = tuple[Poly, Poly]
 Bounds = tuple[fmpq | None, fmpq | None]
-
-_HIGHEST_POWER = 100
-
-
-class NotRational(Beyond):
-    def __init__(self) -> None:
-        super().__init__("the equations are not rational in the states")
 
 
 def exact(value: Fraction | float) -> fmpq:
@@ -80,6 +74,7 @@ class Formulas:
         seen: set[sympy.Expr] = set()
         for expression in self.expressions:
             self._collect(expression, seen)
+        self._state_symbols = [s for s in self.names if s.is_Symbol and s.name in self.states]
 
     def _name(self, term: sympy.Expr) -> frozenset[str]:
         if term not in self.names:
@@ -133,11 +128,12 @@ class Formulas:
             if varied is not None and not (is_exact and self.names[term].isdisjoint(varied))
         ]
         size = len(self.states)
-        ring = fmpq_mpoly_ctx.get(("x", size + len(symbols)), "lex")
+        ring = context(size + len(symbols))
         leaves = {term: ring.constant(exact(value)) for term, (value, _) in known.items()}
         leaves.update({term: ring.gen(size + k) for k, term in enumerate(symbols)})
+        leaves.update({s: ring.gen(self.states[s.name]) for s in self._state_symbols})
         reader = _Reader(self, ring, leaves, values, varied or (), budget)
-        numerators, denominators = zip(*map(reader.read, self.expressions), strict=True)
+        numerators, denominators = zip(*map(reader.quotient, self.expressions), strict=True)
         witness = {size + k: exact(known[term][0]) for k, term in enumerate(symbols)}
         rounded = varied is None and not all(is_exact for _, is_exact in known.values())
         return System(
@@ -145,12 +141,17 @@ class Formulas:
         )
 
 
+@cached()
+def formulas_of(model: fracx.Model) -> Formulas:
+    return Formulas(model)
+
+
 def _bound(value: float) -> fmpq | None:
     return exact(value) if math.isfinite(value) else None
 
 
-class _Reader:
-    """Turns expressions into quotients in lowest terms, and notes all that they divide by."""
+class _Reader(Converter):
+    """Also reads what is rational only at these `values`: x^n at n = 2, or k·exp(x) at k = 0."""
 
     def __init__(
         self,
@@ -161,80 +162,23 @@ class _Reader:
         varied: Collection[str],
         budget: Budget,
     ) -> None:
-        self.formulas, self.ring, self.values = formulas, ring, values
-        self.varied, self.budget = varied, budget
-        self.one = ring.constant(1)
-        self.known = {term: (value, self.one) for term, value in leaves.items()}
-        self.poles: list[Poly] = []
-
-    def read(self, term: sympy.Expr) -> Quotient:
-        if term not in self.known:
-            self.known[term] = self._read(term)
-        return self.known[term]
-
-    def _read(self, term: sympy.Expr) -> Quotient:
-        if term.is_Rational:
-            return self.ring.constant(fmpq(int(term.p), int(term.q))), self.one
-        if term.is_Symbol and term.name in self.formulas.states:
-            return self.ring.gen(self.formulas.states[term.name]), self.one
-        if term.is_Add:
-            return self._sum(term.args)
-        if term.is_Mul:
-            return self._product(term.args)
-        if term.is_Pow and self._is_fixed(term.exp):
-            exponent, is_exact = evaluate(term.exp, self.values)
-            if is_exact and exponent.denominator == 1:
-                return self._power(self.read(term.base), int(exponent))
-        raise NotRational
+        super().__init__(ring, leaves, budget)
+        self.formulas, self.values, self.varied = formulas, values, varied
 
     def _is_fixed(self, term: sympy.Expr) -> bool:
         return self.formulas.is_constant(term) and self.formulas.names[term].isdisjoint(self.varied)
 
-    def _times(self, a: Poly, b: Poly) -> Poly:
-        self.budget.spend(2 + len(a) * len(b))
-        return a * b
+    def _other(self, e: sympy.Expr) -> Quotient:
+        if e.is_Pow and self._is_fixed(e.exp):
+            exponent, is_exact = evaluate(e.exp, self.values)
+            if is_exact and exponent.denominator == 1:
+                return self._power(e.base, int(exponent))
+        raise NotRational
 
-    def _sum(self, terms: Sequence[sympy.Expr]) -> Quotient:
-        top, bottom = self.read(terms[0])
-        for above, below in map(self.read, terms[1:]):
-            if below == bottom:
-                top = top + above
-            else:
-                common = bottom.gcd(below)
-                below = below / common
-                top = self._times(top, below) + self._times(above, bottom / common)
-                bottom = self._times(bottom, below)
-        return lowest_terms(top, bottom)
-
-    def _product(self, terms: Sequence[sympy.Expr]) -> Quotient:
+    def _product(self, factors: Sequence[sympy.Expr]) -> Quotient:
         try:
-            factors = [self.read(term) for term in terms]
+            return super()._product(factors)
         except NotRational:
-            if any(self._is_fixed(f) and self.formulas.is_zero(f, self.values) for f in terms):
-                return self.ring.constant(0), self.one
+            if any(self._is_fixed(f) and self.formulas.is_zero(f, self.values) for f in factors):
+                return self.context.constant(0), self.one
             raise
-        top, bottom = factors[0]
-        for above, below in factors[1:]:
-            top, bottom = self._times(top, above), self._times(bottom, below)
-        return lowest_terms(top, bottom)
-
-    def _power(self, base: Quotient, exponent: int) -> Quotient:
-        top, bottom = base
-        if exponent < 0:
-            if top.is_zero():
-                raise Undefined
-            if not top.is_constant() and top not in self.poles:
-                self.poles.append(top)
-            top, bottom, exponent = bottom, top, -exponent
-        if exponent * max(top.total_degree(), bottom.total_degree(), 1) > _HIGHEST_POWER:
-            raise Beyond(f"the equations have a power above {_HIGHEST_POWER}")
-        self.budget.spend((exponent * max(words(top), words(bottom))) ** 2)
-        above = below = self.one
-        for _ in range(exponent):
-            above, below = self._times(above, top), self._times(below, bottom)
-        return above, below
-
-
-def lowest_terms(top: Poly, bottom: Poly) -> Quotient:
-    common = bottom if bottom.is_constant() else top.gcd(bottom)
-    return top / common, bottom / common

@@ -12,13 +12,22 @@ from fracx.plugin import FloatArray, Member, Table
 from .._algebra.budget import WORK, Beyond, Budget, Poly
 from .._algebra.constants import Undefined
 from .._algebra.elimination import WHOLE_SPACE, Eliminator, Piece, by_monomial
-from .._algebra.system import Formulas, exact
-from ._finder import names_used
+from .._algebra.system import exact, formulas_of
+from .._forcing import names_used
 from ._writing import written
 
+# What a reader can still take in: a formula of three lines, and tables of about a screen.
 _LONGEST = 240
 _MOST_STATES = 10
 _MOST_FORMS = 8
+# A term takes four characters or more, so more terms than this would not fit, unless they factor.
+_MOST_TERMS = _LONGEST // 4
+# Equations with more operations are not differentiated: sympy is slow, and the result too long.
+_MOST_OPERATIONS = 600
+# A form that is short enough to show is found quickly, and the summary should not keep one waiting.
+_WORK = WORK / 40
+# A formula belongs to a point if it meets it to this. The points are good to 1e-10 or better.
+_MATCH = 1e-9
 
 
 def jacobian_formulas(model: fracx.Model) -> Iterator[Table | str]:
@@ -26,7 +35,7 @@ def jacobian_formulas(model: fracx.Model) -> Iterator[Table | str]:
     if len(model.states) > _MOST_STATES:
         return
     rows = []
-    if sum(map(sympy.count_ops, model.expressions)) <= 600:
+    if sum(map(sympy.count_ops, model.expressions)) <= _MOST_OPERATIONS:
         symbols = [model.parse(state) for state in model.states]
         rows = [
             [f"∂f_{state}/∂{symbol.name}", _text(slope)]
@@ -56,7 +65,7 @@ def closed_forms(member: Member, points: Mapping[int, FloatArray]) -> Iterator[T
     indices: dict[str, list[str]] = {}
     if len(model.states) > _MOST_STATES or len(points) > _MOST_FORMS:
         return
-    formulas, budget = Formulas(model), Budget(WORK / 40)
+    formulas, budget = formulas_of(model), Budget(_WORK)
     values = {name: member.value(name) for name in names_used(model)}
     powers = (term for term in formulas.names if term.is_Pow and not formulas.is_constant(term))
     exponents = {name for term in powers for name in formulas.names[term.exp]}
@@ -91,9 +100,10 @@ def _form(algebra: Eliminator, piece: Piece, point: FloatArray, names: Sequence[
     place = [*map(exact, point.tolist()), *algebra.system.witness.values()]
     quotients = {state: algebra.coordinate(piece, state) for state, _ in piece.solved}
     for state, (top, bottom) in quotients.items():
-        if not (below := bottom(*place)) or not math.isclose(top(*place) / below, point[state]):
+        below = bottom(*place)
+        if not below or not math.isclose(top(*place) / below, point[state], rel_tol=_MATCH):
             return ""
-    if any(len(top) + len(bottom) > 60 for top, bottom in quotients.values()):
+    if any(len(top) + len(bottom) > _MOST_TERMS for top, bottom in quotients.values()):
         return ""
     texts = [f"{names[i]} = {written(quotients[i], names)}" for i in sorted(quotients)]
     if not free:
@@ -101,7 +111,7 @@ def _form(algebra: Eliminator, piece: Piece, point: FloatArray, names: Sequence[
     groups = by_monomial(piece.equations[0], algebra.size)
     coefficients = {sum(powers): coefficient for powers, coefficient in groups.items()}
     terms = [float(c(*place)) * point[free[0]] ** k for k, c in coefficients.items()]
-    if not abs(sum(terms)) <= 1e-9 * np.abs(terms).sum() or len(piece.equations[0]) > 60:
+    if not abs(sum(terms)) <= _MATCH * np.abs(terms).sum() or len(piece.equations[0]) > _MOST_TERMS:
         return ""
     return ", ".join([_root(coefficients, free[0], place, names), *texts])
 

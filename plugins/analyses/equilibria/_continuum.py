@@ -13,11 +13,15 @@ from .._algebra.budget import Beyond, Poly
 from .._algebra.elimination import Eliminator, Piece
 from ._writing import written
 
-_SAMPLES = 400
+# Points at which a surface of zeros is tested for being in the domain. If none is, the search falls
+# back on Newton's method. Their range doubles after every few, and so ends at 2^±40, or 1e±12.
+_SAMPLES, _SAMPLES_PER_DOUBLING = 400, 10
+# What a remark has room for: so many sets, each in so many characters.
+_MOST_SETS, _LONGEST = 4, 300
 
 
 def isolated_parts(algebra: Eliminator, piece: Piece, continua: list[Piece]) -> Iterator[Piece]:
-    """Yield the parts of a piece that are not known to be endless. Add those that are to a list."""
+    """Yield the parts of a piece that are not known to be continua. Add those that are to a list."""
     free = piece.free(algebra.size)
     if piece.equations or not free:
         yield piece
@@ -75,8 +79,9 @@ def _scattered(algebra: Eliminator, free: Sequence[int]) -> Iterator[list[fmpq]]
     """Yield values of the free states, inside their bounds and over ever more decades."""
     draw = random.Random(0)
     for count in range(_SAMPLES):
-        reach, sample = count // 10, []
+        reach, sample = count // _SAMPLES_PER_DOUBLING, []
         for low, high in (algebra.system.bounds[state] for state in free):
+            # A prime denominator keeps the samples off the round numbers at which margins vanish.
             size = fmpq(draw.randrange(1000, 2000), 1499) * fmpq(2) ** draw.randint(-reach, reach)
             if low is None:
                 sample.append(size * draw.choice((-1, 1)) if high is None else high - size)
@@ -92,7 +97,7 @@ def _is_interior(
     sample: Sequence[fmpq],
     margins: Sequence[tuple[Poly, Poly]],
 ) -> bool:
-    """All margins positive at one point are so nearby, where the piece has endless points."""
+    """All margins positive at one point are so nearby, where the piece has infinitely many points."""
     algebra.budget.spend(sum(20 + len(top) + len(bottom) for top, bottom in margins))
     values = dict(zip(free, sample, strict=True))
     point = [values.get(state, fmpq(0)) for state in range(algebra.size)]
@@ -110,8 +115,8 @@ def describe(algebra: Eliminator, continua: Sequence[Piece], states: Sequence[st
         )
         if not any(inside):
             kept.append(piece)
-    sets = [_in_words(algebra, piece, states) for piece in kept[:4]]
-    more = f"; and {len(kept) - 4} more such sets" if len(kept) > 4 else ""
+    sets = [_in_words(algebra, piece, states) for piece in kept[:_MOST_SETS]]
+    more = f"; and {len(kept) - _MOST_SETS} more such sets" if len(kept) > _MOST_SETS else ""
     return f"There is a continuum of equilibria: {'; and '.join(sets)}{more}."
 
 
@@ -121,6 +126,6 @@ def _in_words(algebra: Eliminator, piece: Piece, states: Sequence[str]) -> str:
     text = ", ".join(
         f"{states[i]} = {written(algebra.coordinate(piece, i), states)}" for i in solved
     )
-    if len(text) > 300:
+    if len(text) > _LONGEST:
         return f"a set along which {free} can vary"
     return f"{text}, with {free} free" if text else "every point of the domain"

@@ -16,7 +16,11 @@ from .._algebra.system import System
 from ._spectrum import EPSILON, enclosed
 from ._survey import Equilibrium, equilibria_from
 
+# The states are polynomials in the root whose long coefficients cancel. This leaves room for some
+# 290 digits to do so. If that is too little, exact arithmetic takes over.
 _BITS = 1024
+# A state needs a few more accurate bits than the 53 of the double that it is rounded to.
+_ACCURATE_BITS = 64
 
 Exactly = Callable[[Budget], tuple[Any, list[Equilibrium]]]
 
@@ -45,7 +49,7 @@ def in_balls(
             ]
             if any(margin < 0 for margin in margins):
                 continue
-            sharp = all(x.is_zero() or x.rel_accuracy_bits() > 64 for x in point)
+            sharp = all(x.is_zero() or x.rel_accuracy_bits() > _ACCURATE_BITS for x in point)
             clear = all(_value(poly, point, budget) != 0 for poly in zeros.piece.nonzero)
             if not (sharp and clear and all(margin >= 0 for margin in margins)):
                 return None

@@ -1,4 +1,8 @@
-"""Every equilibrium of one rational system, by exact algebra."""
+"""Every equilibrium of one rational system, by exact algebra.
+
+Elimination splits the zeros into pieces. Those of a finite piece are the roots of one polynomial,
+with each state a function of the root, so all signs can be decided in a field of algebraic numbers.
+"""
 
 import functools
 from collections.abc import Iterator, Sequence
@@ -17,8 +21,11 @@ from ._spectrum import EPSILON, ExactSpectrum, enclosed
 from ._survey import Equilibrium, Survey, equilibria_from, in_order
 
 _T = fmpq_poly([0, 1])
+# Above this degree of the field, exact numbers grow so long that balls are tried first. Empirical.
 _SMALL_DEGREE = 5
-"""Above this, exact numbers grow so long that balls are tried first."""
+# Dividing by polynomials can raise the degrees past the budget where a Gröbner basis of the
+# original equations is cheap. So a second attempt, with this budget, divides by numbers only.
+_SECOND_ATTEMPT = WORK / 2
 
 
 def survey(system: System, states: Sequence[str]) -> Survey:
@@ -29,7 +36,7 @@ def survey(system: System, states: Sequence[str]) -> Survey:
     except OverBudget:
         if not algebra.divided:
             raise
-    return _survey(Eliminator(system, Budget(WORK / 2), cautious=True), states)
+    return _survey(Eliminator(system, Budget(_SECOND_ATTEMPT), cautious=True), states)
 
 
 def _survey(algebra: Eliminator, states: Sequence[str]) -> Survey:

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from fracx.plugin import FloatArray
 
 from .._algebra.budget import WORK, Beyond, Budget, Poly
+from .._algebra.cache import cached
 from .._algebra.constants import Undefined, evaluate
 from .._algebra.elimination import Eliminator, Piece, by_monomial, linear_parts
 from .._algebra.system import Formulas
@@ -27,12 +28,18 @@ Monomials = tuple[tuple[float, tuple[tuple[int, int], ...]], ...]
 Form = list[tuple[Monomials, tuple[Monomials, ...]]]
 """A sum of terms, each a monomial in the states and the factors of its coefficient."""
 
+# The relative error that a state may have. It lets six digits cancel, and is well below the
+# accuracy that is asked of the eigenvalues. A member with more is solved exactly, on its own.
 _ACCURACY = 1e-10
+# If this elimination fails, each member is still to be solved, so it gets only part of a budget.
+_WORK = WORK / 2
+# A coefficient beyond 2^±900 leaves too little of the range of doubles, 2^±1022, for products.
+_WIDEST_EXPONENT = 900
 _ZERO = Ball(np.float64(0), np.float64(0))
 
 
-class _Recipe(NamedTuple):
-    """How to compute the points of one piece."""
+class _TriangularSet(NamedTuple):
+    """One piece, solved: the roots of a polynomial, and then back-substitution."""
 
     state: int | None
     """The state that is a root of `polynomial`, if any."""
@@ -50,17 +57,21 @@ class Family:
     """Raises `Beyond` unless each piece of the equilibria hangs on one polynomial in one state."""
 
     def __init__(self, formulas: Formulas, witness: Mapping[str, float], varied: Collection[str]):
-        self._budget = Budget(WORK / 2)
+        self._budget = Budget(_WORK)
         self._system = system = formulas.system(witness, self._budget, varied)
         self._names = [sorted(formulas.names[term]) for term in system.symbols]
-        self._constant = functools.lru_cache(4096)(self._evaluate)
+        self._constant = cached()(self._evaluate)
         algebra = Eliminator(system, self._budget)
-        self._recipes = [self._recipe(algebra, piece, True) for piece in algebra.regular_zeros()]
-        self._recipes += [self._recipe(algebra, piece, False) for piece in algebra.singular_zeros()]
+        self._sets = [
+            self._triangular_set(algebra, piece, True) for piece in algebra.regular_zeros()
+        ]
+        self._sets += [
+            self._triangular_set(algebra, piece, False) for piece in algebra.singular_zeros()
+        ]
         distinct = {(str(poly), sign): (poly, sign) for poly, sign in algebra.guards}
         self._guards = [(self._form(poly), sign) for poly, sign in distinct.values()]
 
-    def _recipe(self, algebra: Eliminator, piece: Piece, regular: bool) -> _Recipe:
+    def _triangular_set(self, algebra: Eliminator, piece: Piece, regular: bool) -> _TriangularSet:
         system = self._system
         free = piece.free(system.size)
         if len(free) > 1 or len(free) != len(piece.equations):
@@ -80,7 +91,7 @@ class Family:
         ranks = {sum(monomial): coefficient for monomial, coefficient in powers.items()}
         polynomial = [form(ranks[k]) if k in ranks else [] for k in range(max(ranks or [-1]) + 1)]
         parts = ((i, linear_parts(i, p)) for i, p in reversed(piece.solved) if i not in pinned)
-        return _Recipe(
+        return _TriangularSet(
             free[0] if free else None,
             polynomial,
             [(state, form(top), form(slope)) for state, (top, slope) in parts],
@@ -130,36 +141,36 @@ class Family:
             for form, sign in self._guards:
                 actual = evaluator.value(form, {}).sign()
                 certain &= actual == sign if sign else actual != 0
-            for recipe in self._recipes:
-                for member, equilibrium in self._follow(recipe, evaluator, certain):
+            for chain in self._sets:
+                for member, equilibrium in self._solve(chain, evaluator, certain):
                     found[member].append(equilibrium)
         return [
             Survey("exhaustive", in_order(equilibria)) if sure else None
             for equilibria, sure in zip(found, certain.tolist(), strict=True)
         ]
 
-    def _follow(
-        self, recipe: _Recipe, evaluator: "_Evaluator", certain: NDArray[np.bool_]
+    def _solve(
+        self, chain: _TriangularSet, evaluator: "_Evaluator", certain: NDArray[np.bool_]
     ) -> list[tuple[int, Equilibrium]]:
         """Return a piece's equilibria, each after its member. Clear `certain` where in doubt."""
-        point = {state: Ball.around(np.float64(value)) for state, value in recipe.pinned.items()}
+        point = {state: Ball.around(np.float64(value)) for state, value in chain.pinned.items()}
         live = np.ones((1, len(certain)), bool)
-        if recipe.state is not None:
-            coefficients = [evaluator.value(form, {}) for form in recipe.polynomial]
+        if chain.state is not None:
+            coefficients = [evaluator.value(form, {}) for form in chain.polynomial]
             zeros, isolated = roots(coefficients, len(certain))
             certain &= isolated
             live = zeros.middle.imag == 0
-            point[recipe.state] = Ball(zeros.middle.real, zeros.radius)
-        for state, top, slope in recipe.steps:
+            point[chain.state] = Ball(zeros.middle.real, zeros.radius)
+        for state, top, slope in chain.steps:
             point[state] = evaluator.value(top, point).over(evaluator.value(slope, point))
         clear = np.ones_like(live)
         for state, ball in point.items():
             for bound, inward in zip(self._system.bounds[state], (1, -1), strict=True):
-                if bound is not None and float(bound) != recipe.pinned.get(state):
+                if bound is not None and float(bound) != chain.pinned.get(state):
                     side = ball.plus(Ball.around(-float(bound))).sign() * inward
                     live, clear = live & (side >= 0), clear & (side > 0)
             clear &= ball.radius <= _ACCURACY * abs(ball.middle)
-        for form in recipe.nonzero:
+        for form in chain.nonzero:
             clear &= evaluator.value(form, point).sign() != 0
         certain &= (clear | ~live).all(axis=0)
         live = live & certain
@@ -172,12 +183,12 @@ class Family:
         size, members = len(point), np.nonzero(live)[1]
         points = np.stack([picked(point[state].middle) for state in range(size)], axis=-1)
         jacobians, errors = np.zeros((2, len(points), size, size))
-        if recipe.jacobian is None:
+        if chain.jacobian is None:
             jacobians += np.nan
             eigenvalues = np.full(points.shape, complex(np.nan, np.nan), complex)
         else:
-            denominators = [evaluator.value(form, point) for form in recipe.denominators]
-            for (i, j), form in recipe.jacobian.items():
+            denominators = [evaluator.value(form, point) for form in chain.denominators]
+            for (i, j), form in chain.jacobian.items():
                 if form:
                     entry = evaluator.value(form, point).over(denominators[i])
                     jacobians[:, i, j], errors[:, i, j] = map(picked, entry)
@@ -224,6 +235,6 @@ def _powers(monomial: Sequence[int]) -> tuple[tuple[int, int], ...]:
 
 
 def _double(number: Poly) -> float:
-    if abs(number.p.bit_length() - number.q.bit_length()) > 900:
+    if abs(number.p.bit_length() - number.q.bit_length()) > _WIDEST_EXPONENT:
         raise Beyond("a coefficient is beyond the range of doubles")
     return int(number.p) / int(number.q)

@@ -20,10 +20,19 @@ if TYPE_CHECKING:
 
 _MARKERS = "osD^vP<"
 _EVENTS = "s^vPX"
-_MOST_BRANCHES = 7
+# As many branches as there are markers to tell them apart, and as many panels as fit a page.
+_MOST_BRANCHES = len(_MARKERS)
 _MOST_PANELS = 6
+# More members along a diagram, or across a map, than these would not show at a figure's size.
 _MOST_ALONG = 4000
 _MOST_ACROSS = 500
+# A sweep whose end is this many times its median was spaced geometrically, and gets a log axis.
+_GEOMETRIC = 5
+# For 1/x on an even grid, the step across the pole is over twice as long as either beside it.
+_POLE_STEP = 1.9
+# An axis is cut if it is this many times as long as the range of the middle 80% of the values,
+# provided that there are enough members for those percentiles to mean something.
+_OUTLYING, _FEWEST_MEMBERS = 5, 20
 
 
 def plots(results: Results) -> Iterator[Plot]:
@@ -127,7 +136,7 @@ def _diagram(results: Results, dim: str, fixed: Mapping[str, int]) -> Plot | Non
             _branch(axes, x, points[:, branch, k], verdicts[:, branch], colour)
         _events(axes, x, points[..., k], verdicts, colours, drawing.symbol(results.swept[dim]))
         _leave_out_poles(axes, points[..., k], None if tails is None else tails[..., k])
-        if len(x) > 2 and x[0] > 0 and 5 * np.median(x) < x[-1]:
+        if len(x) > 2 and x[0] > 0 and _GEOMETRIC * np.median(x) < x[-1]:
             axes.set_xscale("log")
     keys = [
         Line2D([], [], color=colour, label=f"{b}: {_support(points[:, b], results.states)}")
@@ -190,7 +199,7 @@ def _branch(axes: "Axes", x: FloatArray, y: FloatArray, verdicts: NDArray, colou
     steps = np.abs(np.diff(y))
     beside = np.fmax(np.append(steps[1:], np.nan), np.append(np.nan, steps[:-1]))
     # Through a pole the branch changes its sign in a step that is longer than those beside it.
-    pole = (y[1:] * y[:-1] < 0) & (steps > 1.9 * beside)
+    pole = (y[1:] * y[:-1] < 0) & (steps > _POLE_STEP * beside)
     fine_x, fine_y = np.empty((2, 2 * len(x) - 1))
     fine_x[::2], fine_x[1::2] = x, (x[1:] + x[:-1]) / 2
     fine_y[::2], fine_y[1::2] = y, np.where(pole, np.nan, (y[1:] + y[:-1]) / 2)
@@ -215,7 +224,7 @@ def _leave_out_poles(axes: "Axes", values: FloatArray, tails: FloatArray | None)
     finite = [column[np.isfinite(column)] for column in columns if np.isfinite(column).any()]
     bulk = np.array([np.percentile(column, [10, 90]) for column in finite])
     low, high, (bottom, top) = bulk.min(), bulk.max(), axes.get_ylim()
-    if 0 < 5 * (reach := high - low) < top - bottom and len(values) > 20:
+    if 0 < _OUTLYING * (reach := high - low) < top - bottom and len(values) > _FEWEST_MEMBERS:
         least, most = min(map(np.min, finite)), max(map(np.max, finite))
         axes.set_ylim(max(least - reach / 10, low - reach), min(most + reach / 10, high + reach))
 

@@ -1,16 +1,16 @@
-"""Choose the method for each member: a family's recipes, exact algebra, or a heuristic search."""
+"""Choose the method for each member: a family's formulas, exact algebra, or a heuristic search."""
 
 import itertools
 import threading
 from collections.abc import Mapping, Sequence
-from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from fracx.plugin import Block, FloatArray, Member
 
 from .._algebra.budget import Beyond, Budget, OverBudget
+from .._algebra.cache import Cache
 from .._forcing import is_forced, names_used
 from ._survey import NEAR_THE_EDGE, Survey
 
@@ -28,7 +28,11 @@ _ROUNDED = (
     "Exact algebra ran on constants that are irrational and were rounded to 17 digits. "
     "Equilibria or eigenvalues that meet at the true values may have come apart."
 )
-_REMEMBERED = 512
+# A relative change of ε in a constant splits a double zero by about √ε = 1.5e-8. This has a margin.
+_SPLIT = 1e-7
+# A state below this share of the largest is zero but for rounding, so no relative test applies.
+_ROUND_OFF = 1e-15
+_ELIMINATING = threading.Lock()
 
 
 class Finder:
@@ -42,50 +46,40 @@ class Finder:
         self.names = names_used(self.model)
         self.witness = {name: typical.value(name) for name in self.names}
         self.initial = typical.initial.tolist()
-        self.hopeless = False
+        self.out_of_reach = False
         """Whether exact algebra is so far out of reach that members do not try it."""
-        self._start()
+        self._surveys = Cache()
+        self._tools = Cache()
 
-    def _start(self) -> None:
-        self._known: dict[tuple[float, ...], Survey] = {}
-        self._lock = threading.RLock()
-        self._families: dict[bool, Family | None] = {}
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if not name.startswith("_")}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
-        self._start()
-
-    @cached_property
+    @property
     def _formulas(self) -> "Formulas":
-        from .._algebra.system import Formulas
+        from .._algebra.system import formulas_of
 
-        with self._lock:
-            return Formulas(self.model)
+        return formulas_of(self.model)
 
-    @cached_property
+    @property
     def _search(self) -> "Search":
         from ._heuristic import Search
 
-        return Search(self.model, self.initial)
+        return self._tools.get("search", lambda: Search(self.model, self.initial))
 
     def _family(self) -> "Family | None":
         from .._algebra.constants import Undefined
         from ._family import Family
 
-        with self._lock:
-            if not self._families:
-                try:
-                    self._families[True] = Family(self._formulas, self.witness, self.varied)
-                except (Beyond, Undefined):
-                    self._families[True] = None
-            return self._families[True]
+        def eliminate() -> Family | None:
+            try:
+                return Family(self._formulas, self.witness, self.varied)
+            except (Beyond, Undefined):
+                return None
+
+        # The first blocks all start at once, and should wait for one elimination.
+        with _ELIMINATING:
+            return self._tools.get("family", eliminate)
 
     def surveys(self, block: Block) -> list[Survey]:
         surveys: Sequence[Survey | None] = [None] * len(block)
-        if self.varied and not (self.model.function or self.hopeless):
+        if self.varied and not (self.model.function or self.out_of_reach):
             surveys = self._from_family(block)
         return [survey or self.survey(m) for survey, m in zip(surveys, block, strict=True)]
 
@@ -97,27 +91,22 @@ class Finder:
         for state, orders in zip(self.model.states, block.order.T, strict=True):
             columns[f"order_{state}"] = orders
         columns["order"] = block.order[:, 0]
-        akin = np.ones(len(block), bool)
+        in_family = np.ones(len(block), bool)
         for name in set(self.names) - set(self.varied):
-            akin &= columns[name] == self.witness[name]
+            in_family &= columns[name] == self.witness[name]
         surveys = family.surveys(columns, len(block))
         return [
             survey
             if fits and survey and all(_is_clear(e.edge, order) for e in survey.equilibria)
             else None
-            for survey, fits, order in zip(surveys, akin, columns["order"].tolist(), strict=True)
+            for survey, fits, order in zip(
+                surveys, in_family, columns["order"].tolist(), strict=True
+            )
         ]
 
     def survey(self, member: Member) -> Survey:
         values = {name: member.value(name) for name in self.names}
-        key = tuple(values.values())
-        if (survey := self._known.get(key)) is None:
-            survey = self._compute(member, values)
-            with self._lock:
-                if len(self._known) >= _REMEMBERED:
-                    del self._known[next(iter(self._known))]
-                self._known[key] = survey
-        return survey
+        return self._surveys.get(tuple(values.values()), lambda: self._compute(member, values))
 
     def _compute(self, member: Member, values: Mapping[str, float]) -> Survey:
         if is_forced(member):
@@ -125,7 +114,7 @@ class Finder:
         if self.model.function:
             return self._search.survey(member, "the model is a Python function")
         try:
-            if self.hopeless:
+            if self.out_of_reach:
                 raise OverBudget
             return self._exact(values)
         except Beyond as reason:
@@ -145,12 +134,12 @@ class Finder:
         if found.search == "continuum":
             return found._replace(remark=f"{found.remark} {_ROUNDED}")
         # Rounding would put an eigenvalue that is on the edge of stability to one side of it.
-        blunt = [equilibrium._replace(side=None) for equilibrium in found.equilibria]
+        inexact = [equilibrium._replace(side=None) for equilibrium in found.equilibria]
         if certified := self._certified(values):
             return certified
-        if _has_twins(np.array([equilibrium.point for equilibrium in blunt])):
+        if _has_close_pair(np.array([equilibrium.point for equilibrium in inexact])):
             raise Beyond("rounding the irrational constants may have split an equilibrium in two")
-        return Survey("heuristic", blunt, _ROUNDED)
+        return Survey("heuristic", inexact, _ROUNDED)
 
     def _certified(self, values: Mapping[str, float]) -> Survey | None:
         """Return the survey with the irrational constants as balls, if that leaves no doubt."""
@@ -163,10 +152,10 @@ class Finder:
         return family.surveys({name: np.array([value]) for name, value in values.items()}, 1)[0]
 
 
-def _has_twins(points: FloatArray) -> bool:
+def _has_close_pair(points: FloatArray) -> bool:
     """Say whether two points are as close as rounding puts the halves of a double zero."""
-    floor = 1e-15 * np.abs(points).max(initial=0)
-    return any(np.allclose(a, b, 1e-7, floor) for a, b in itertools.combinations(points, 2))
+    floor = _ROUND_OFF * np.abs(points).max(initial=0)
+    return any(np.allclose(a, b, _SPLIT, floor) for a, b in itertools.combinations(points, 2))
 
 
 def _is_clear(edge: float, order: float) -> bool:

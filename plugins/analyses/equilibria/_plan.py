@@ -12,23 +12,29 @@ from fracx.plugin import Block, Experiment, Member, Result
 
 from .._algebra.budget import OverBudget
 from .._forcing import is_forced, names_used
-from ._atlas import Atlas, sample_axes
+from ._branches import BranchTable, sample_axes
 from ._finder import TIMED, Finder
 from ._survey import Survey, verdict
 
+# So few sets of params are solved sooner one by one than by an elimination with the params open.
 _FEW = 12
-"""So few sets of params are solved sooner one by one than as a family."""
+# Where along each sweep the typical member lies. The golden section avoids the ends and the middle,
+# where special values such as 0 tend to be.
+_TYPICAL = 0.618
+# The nodes at which branches are traced, for models of up to so many states. They are solved before
+# the first block starts, and a node costs more the more states it has. More nodes would follow
+# close branches better.
+_NODES = {4: 256, 12: 64, math.inf: 9}
 
 
 @dataclass(frozen=True)
 class Plan:
     finder: Finder
-    atlas: Atlas | None = None
+    branches: BranchTable | None = None
 
     @classmethod
     def of(cls, experiment: Experiment) -> "Plan":
-        # The golden section avoids the ends and the middle, where special values tend to be.
-        typical = experiment.member([int(0.618 * length) for length in experiment.shape])
+        typical = experiment.member([int(_TYPICAL * length) for length in experiment.shape])
         used, size = names_used(experiment.model), len(experiment.model.states)
         orders = [name for name in used if name not in experiment.model.params]
         swept = {
@@ -44,25 +50,25 @@ class Plan:
             raise fracx.InputError(f"analysis.equilibria: {TIMED}")
         if not swept:
             return cls(finder)
-        finder.hopeless = many and str(OverBudget()) in _surveyed(finder, [typical])[0].remark
-        axes = sample_axes(swept, 256 if size <= 4 else 64 if size <= 12 else 9)
+        finder.out_of_reach = many and str(OverBudget()) in _surveyed(finder, [typical])[0].remark
+        axes = sample_axes(swept, next(n for states, n in _NODES.items() if size <= states))
         names, grid = list(swept), itertools.product(*(axis.values for axis in axes))
         nodes = [typical.replace(dict(zip(names, values, strict=True))) for values in grid]
-        return cls(finder, Atlas(axes, _surveyed(finder, nodes), size))
+        return cls(finder, BranchTable(axes, _surveyed(finder, nodes), size))
 
     def results(self, block: Block) -> list[Result]:
         surveys = self.finder.surveys(block)
         indices: list[Sequence[int]] = [range(len(survey.equilibria)) for survey in surveys]
-        if self.atlas:
-            values = np.array([[m.value(axis.name) for axis in self.atlas.axes] for m in block])
-            along = self.atlas.indices(values, surveys)
+        if self.branches:
+            values = np.array([[m.value(a.name) for a in self.branches.axes] for m in block])
+            along = self.branches.indices(values, surveys)
             indices = [a if m.index else i for m, a, i in zip(block, along, indices, strict=True)]
         rows = zip(surveys, indices, block.order.tolist(), strict=True)
         return [_result(*row, block.model.states) for row in rows]
 
 
 def _surveyed(finder: Finder, members: Sequence[Member]) -> list[Survey]:
-    """A member that raises is left out of the atlas. It will fail in its own block."""
+    """A member that raises is left out of the table. It will fail in its own block."""
     try:
         return finder.surveys(Block(members))
     except Exception:

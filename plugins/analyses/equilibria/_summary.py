@@ -15,8 +15,19 @@ if TYPE_CHECKING:
 
 VERDICTS = ("stable", "unstable", "marginal", "undefined")
 
+# What fits a terminal: the states of a table, and the lines on changes of stability.
 _MOST_COLUMNS = 10
 _MOST_CHANGES = 6
+# The solution's distance from an equilibrium is relative to each state's largest size, and is taken
+# over the last quarter of the time. Below this it has arrived, to the six digits that are shown.
+_ARRIVED = 1e-6
+# A fractional solution nears its limit only as a power of t. So it "seems to go" there if it is
+# this near, and its distance has fallen to this share of that in the second quarter of the time.
+_NEAR, _FALLEN = 0.05, 0.9
+# With fewer times, a quarter of them is too few to compare.
+_FEWEST_TIMES = 8
+# Remarks that begin alike for this many characters are of one kind.
+_KIND_LENGTH = 15
 _MEANINGS = {
     "marginal": "marginal: the linearisation is on the edge of stability and does not decide.",
     "undefined": "undefined: the equations have no Jacobian there, as at 0/0 or a kink.",
@@ -100,22 +111,22 @@ def _destination(results: Results, data: "xr.Dataset", rows: Sequence[int]) -> I
     if "solution" not in results.run.children or "trajectory" not in results.run["solution"]:
         return
     solution = results.run["solution"].to_dataset().isel(dict.fromkeys(results.swept, 0))
-    if solution["status"].item() != "ok" or solution.sizes["time"] < 8:
+    if solution["status"].item() != "ok" or solution.sizes["time"] < _FEWEST_TIMES:
         return
     path, times = solution["trajectory"].values, solution["time"].values
     points = data["point"].values[rows]
-    scales = np.maximum(np.abs(points), np.abs(path).max(axis=0)) + 1e-300
+    scales = np.maximum(np.abs(points), np.abs(path).max(axis=0)) + np.finfo(float).tiny
     nearest = int((np.abs(points - path[-1]) / scales).max(axis=1).argmin())
     gaps = (np.abs(path - points[nearest]) / scales[nearest]).max(axis=1)
     late, early = gaps[times >= 0.75 * times[-1]], gaps[times >= 0.25 * times[-1]]
     early = early[: max(1, len(early) // 3)]
     row, end = rows[nearest], f"t = {times[-1]:g}"
     which, verdict = f"equilibrium {row}, {_place(points[nearest])}", data["stability"].values[row]
-    if not (late.max() < 1e-6 or late.max() < min(0.05, 0.9 * early.max())):
+    if not (late.max() < _ARRIVED or late.max() < min(_NEAR, _FALLEN * early.max())):
         yield f"By {end} the solution has not settled at an equilibrium of this list."
     elif verdict == "unstable":
         yield f"At {end} the solution is next to {which}, which is unstable: it may yet leave."
-    elif late.max() < 1e-6:
+    elif late.max() < _ARRIVED:
         yield f"The solution goes to {which}."
     else:
         yield f"The solution seems to go to {which}; at {end} it is at {_place(path[-1])}."
@@ -197,7 +208,7 @@ def _remarks(results: Results) -> Iterator[Caution]:
     """Give the commonest remark of each kind; those of one kind differ in their numbers."""
     kinds: dict[str, Counter[str]] = {}
     for remark, count in results.counts("remark").items():
-        kinds.setdefault(remark[:15], Counter())[remark] = count
+        kinds.setdefault(remark[:_KIND_LENGTH], Counter())[remark] = count
     for remarks in kinds.values():
         count, example = remarks.total(), remarks.most_common(1)[0][0]
         who = "all members" if count == results.size else f"{count:,} of {results.size:,} members"

@@ -4,6 +4,9 @@ from collections.abc import Sequence
 
 from .._algebra.budget import Poly
 
+# A fraction with more bits, so more than three digits above or below, reads better as a decimal.
+_SHORT_FRACTION = 10
+
 
 def written(quotient: tuple[Poly, Poly], names: Sequence[str], bare: bool = True) -> str:
     """Return a quotient in factored form, with `names` for the generators.
@@ -20,7 +23,7 @@ def written(quotient: tuple[Poly, Poly], names: Sequence[str], bare: bool = True
                 scale, factors[k] = -scale, (-factor, power)
     tops, bottoms = _texts(upper, names), _texts(lower, names)
     sign, scale = "-" if scale < 0 else "", abs(scale)
-    if scale.height_bits() > 10:
+    if scale.height_bits() > _SHORT_FRACTION:
         tops = [f"{float(scale):.10g}", *tops]
     else:
         tops = [str(scale.p), *tops] if scale.p != 1 or not tops else tops

@@ -1,7 +1,11 @@
 """Give each branch of equilibria one index along a sweep.
 
 The branches are traced once, through a coarse sample of the grid. A member then compares its
-equilibria with that atlas alone, so its indices do not depend on its block or on the workers.
+equilibria with that table alone, so its indices do not depend on its block or on the workers.
+
+Points are matched as in tracking: a secant predicts where each goes, and the assignment with the
+least total distance pairs the predictions with the points that were found. The weights below are
+empirical. They decide only which index an equilibrium gets, never its values.
 """
 
 import itertools
@@ -15,18 +19,23 @@ from fracx.plugin import FloatArray
 from ._survey import Equilibrium, Survey
 
 Node = tuple[int, ...]
-Sighting = tuple[Node, int]
+Entry = tuple[Node, int]
 """A node of the sample, and the rank of one of its equilibria."""
 Chain = dict[Node, int]
 
+# Each state adds less than 1 to the squared relative distance of two points. This is added if it is
+# zero in just one of them: as much as a large move, since a branch on a face stays there.
 _OTHER_SUPPORT = 0.5
-"""What it adds to the distance between two points if a state is zero in just one."""
+# This is added if their determinants differ in sign, as the two halves of a fold do. Branches that
+# cross exchange their signs, so on one that has both it counts only where equilibria came or went.
 _OTHER_SIGN = 0.4
-"""What it adds if their determinants differ in sign, as the two halves of a fold do.
-
-Branches that cross exchange their signs. So on a branch that has both, it counts only where
-equilibria have come or gone.
-"""
+# Below this share of a state's median size, its differences count as absolute and not as relative.
+_FLOOR = 0.25
+# The longest predicted move, relative to the state. Secants overshoot next to a fold or a pole.
+_LONGEST_MOVE = 0.9
+# This is added for each node between a member and the nearest that a branch reaches. It only breaks
+# ties, so it stops growing after a few nodes, well below the weights above.
+_PER_NODE_AWAY, _MOST_NODES_AWAY = 0.01, 10
 
 
 class Axis(NamedTuple):
@@ -55,7 +64,7 @@ def _features(equilibria: Sequence[Equilibrium], size: int) -> tuple[FloatArray,
     return points, np.linalg.slogdet(np.where(inside, jacobians, -np.eye(size)))[0]
 
 
-class Atlas:
+class BranchTable:
     """Where each branch is at each node, or else at the nearest node that it reaches."""
 
     def __init__(self, axes: Sequence[Axis], surveys: Sequence[Survey], size: int) -> None:
@@ -66,7 +75,7 @@ class Atlas:
         for node, survey in zip(np.ndindex(self.shape), surveys, strict=True):
             points[node], signs[node] = _features(survey.equilibria, size)
         sizes = np.abs(np.concatenate(list(points.values())))
-        self.floor = np.array([np.median(s[s > 0]) if s.any() else 1.0 for s in sizes.T]) / 4
+        self.floor = _FLOOR * np.array([np.median(s[s > 0]) if s.any() else 1.0 for s in sizes.T])
         chains = _branches(points, self._links(points, signs))
         self.branches = len(chains)
         self.points = np.full((*self.shape, len(chains), size), np.nan)
@@ -86,13 +95,13 @@ class Atlas:
         return (relative**2 + _OTHER_SUPPORT * ((points == 0) != (others == 0))).sum(axis=-1)
 
     def _predicted(self, points: FloatArray, moves: FloatArray | float) -> FloatArray:
-        """Moves are limited, as they overshoot next to a fold or a pole. A zero stays zero."""
-        reach = np.where(points == 0, 0, np.abs(points) + self.floor) * 0.9
+        """Return the points after moves of limited length. A zero stays zero."""
+        reach = np.where(points == 0, 0, np.abs(points) + self.floor) * _LONGEST_MOVE
         return points + np.clip(moves, -reach, reach)
 
     def _links(
         self, points: Mapping[Node, FloatArray], signs: Mapping[Node, FloatArray]
-    ) -> list[tuple[Sighting, Sighting]]:
+    ) -> list[tuple[Entry, Entry]]:
         """Pair the equilibria of adjacent nodes, each moved on as it last moved; closest first."""
         links = []
         for axis, (_, values) in enumerate(self.axes):
@@ -130,7 +139,8 @@ class Atlas:
             everywhere, nearest = (*nodes.T, branch), (*reached[steps.argmin(axis=1)].T, branch)
             self.points[everywhere] = self.points[nearest]
             self.signs[everywhere] = self.signs[nearest]
-            self.remoteness[everywhere] = 0.01 * np.minimum(steps.min(axis=1), 10)
+            away = np.minimum(steps.min(axis=1), _MOST_NODES_AWAY)
+            self.remoteness[everywhere] = _PER_NODE_AWAY * away
 
     def indices(self, values: FloatArray, surveys: Sequence[Survey]) -> list[list[int]]:
         """Return an index for each equilibrium of each member. `values` has a column to an axis."""
@@ -160,7 +170,7 @@ class Atlas:
 
 
 def _branches(
-    points: Mapping[Node, FloatArray], links: Sequence[tuple[Sighting, Sighting]]
+    points: Mapping[Node, FloatArray], links: Sequence[tuple[Entry, Entry]]
 ) -> list[Chain]:
     """Join the links in turn, unless a branch would then pass a node twice (Kruskal 1956)."""
     zeros = {
