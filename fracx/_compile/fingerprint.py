@@ -70,10 +70,10 @@ class Reach:
                 self._note((number, names), [attributes[name] for name in names])
 
     def _visit(self, value: Any) -> None:
-        if isinstance(value, _PLAIN):
-            self._note(value)
-        elif isinstance(value, tuple):
+        if isinstance(value, tuple):
             self._note(getattr(value, "_fields", "tuple"), value)
+        elif isinstance(value, _PLAIN):
+            self._hash.update(f"{value!r};".encode())
         elif isinstance(value, set | frozenset):
             self._note("set", sorted(value, key=repr))
         elif id(value) in self._seen:
@@ -143,8 +143,8 @@ class Reach:
             self.wrappers.append(value)
             self._packages.add(_package(inner))
             self._note("wrapper", (kind, inner, *map(attributes.get, _JIT_OPTIONS)))
-        elif kind.__module__.startswith("numba.core.types"):
-            # A named tuple's type prints without its fields, whose order is compiled in.
+        elif kind.__module__.startswith(("numba.core.types", "llvmlite.ir")):
+            # These print as what they are, but a named tuple's type leaves out its fields.
             self._note(str(value), (getattr(value, key, None) for key in ("fields", "types")))
         elif callable(value) and self._is_foreign(kind):
             # Such as an interpolant: the code that reads its data is not walked.
@@ -185,6 +185,7 @@ def _package(value: Any) -> str:
     return str(getattr(value, "__module__", None)).partition(".")[0]
 
 
+@functools.cache
 def _is_installed(package: str) -> bool:
     file = getattr(sys.modules.get(package), "__file__", None)
     if file is None:

@@ -16,6 +16,7 @@ import numba
 from numba.core import caching, codegen, compiler, serialize
 
 from fracx import _cache
+from fracx._compile.fingerprint import fingerprint
 from fracx._compile.frozen import compiled_reach, renew_helpers
 from fracx._compile.sources import machine
 
@@ -36,28 +37,30 @@ class _KernelCache(caching.NullCache):
     def __init__(self, function: Callable[..., Any]) -> None:
         self.function = function
         self.name = f"{function.__module__}.{function.__qualname__}"
-        self.helpers_are_current = True
+        self.key_to_save: str | None = None
 
     def key(self, signature: Any) -> str:
         # The decorators' options are part of the code.
-        code = compiled_reach(self.function).digest, compiled_reach(helper).digest, _KERNEL_OPTIONS
-        arguments = compiled_reach(tuple(getattr(signature, "args", signature))).digest
+        code = compiled_reach(self.function).digest, fingerprint(helper), _KERNEL_OPTIONS
+        arguments = fingerprint(tuple(getattr(signature, "args", signature)))
         settings = [getattr(numba.config, name, None) for name in _CODE_SETTINGS]
         versions = numba.__version__, llvmlite.__version__, sys.version
         return repr((self.name, code, arguments, settings, versions, machine()))
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        if (entry := _cache.load(self.key(signature))) is not None:
+        key = self.key(signature)
+        if (entry := _cache.load(key)) is not None:
             with contextlib.suppress(Exception):
                 _prepare(context)
                 return compiler.CompileResult._rebuild(context, *pickle.loads(entry))
         _log.info("compiling %s", self.name)
-        self.helpers_are_current = renew_helpers(self.function)
+        # Compiling may touch what the kernel reaches, so the key is the one taken before it.
+        self.key_to_save = key if renew_helpers(self.function) else None
         return None
 
     def save_overload(self, signature: Any, result: Any) -> None:
-        if self.helpers_are_current and not result.library.has_dynamic_globals:
-            _cache.save(self.key(signature), serialize.dumps(result._reduce()))
+        if self.key_to_save and not result.library.has_dynamic_globals:
+            _cache.save(self.key_to_save, serialize.dumps(result._reduce()))
 
 
 def _prepare(context: Any) -> None:

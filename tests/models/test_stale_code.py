@@ -72,6 +72,22 @@ def test_the_fingerprint_sees_each_change():
         assert fingerprint(partial) != before
 
 
+def test_a_kernel_keeps_its_fingerprint_when_it_has_run():
+    script = """\
+import fracx
+from fracx._compile.kernel import _KernelCache
+
+def key(self, signature, key=_KernelCache.key):
+    calls.append((lambda: key(self, signature), key(self, signature)))
+    return calls[-1][1]
+
+calls, _KernelCache.key = [], key
+fracx.solve(fracx.Model({"x": "-x"}, initial={"x": 1}), order=0.5, t_end=1)
+print({again() == first for again, first in calls})
+"""
+    assert python("-c", script).out == "{True}\n"
+
+
 KERNELS = """\
 import logging, pathlib, sys
 sys.dont_write_bytecode = True
