@@ -47,9 +47,47 @@ def solve(
 ) -> xr.Dataset:
     """Solve D^order y = f(t, y), and return `trajectory(time, state)`, `t_stop` and `status`.
 
-    `order` is needed: a number in (0, 1], or a mapping from state to number. A list in place of
-    an order, a param or an initial value is a dimension of the result. A solve that fails raises
-    nothing: its `status` is not `ok`, and its trajectory is NaN after `t_stop`.
+    A list in place of an order, a param or an initial value is a dimension of the result.
+
+    Parameters
+    ----------
+    model : Model, str or path
+        A model, the name of an installed one, or a model file.
+    order : float, list or mapping
+        Needed: one order for all states, or a mapping from state to order.
+    t_end : float
+        The last time. Every solve starts at t = 0.
+    samples : int
+        The number of evenly spaced output times, from 0 to `t_end`.
+    t_eval : array, optional
+        The output times, in place of `t_end` and `samples`.
+    params, initial : mapping, optional
+        Values that differ from the model's.
+    solver : Solver or str
+        A name, or `fracx.get_solver(name, **options)`.
+    workers : int, optional
+        The threads to use; by default, one to a core.
+    progress : bool
+        Whether to show how far a long sweep has got.
+
+    Returns
+    -------
+    xarray.Dataset
+        A solve that fails raises nothing: its `status` is not `ok`, and its trajectory is NaN
+        after `t_stop`.
+
+    Raises
+    ------
+    InputError
+        If an argument is wrong, or the solver cannot take the problem.
+
+    Examples
+    --------
+    >>> import fracx
+    >>> decay = fracx.Model({"y": "-k*y"}, params={"k": 1}, initial={"y": 1})
+    >>> solution = fracx.solve(decay, order=[0.5, 1], t_end=1)
+    >>> solution.trajectory.sel(time=1, state="y").values.round(6)
+    array([0.427584, 0.367879])
     """
     _refuse(unknown, solve, model)
     if solver in (None, "none"):
@@ -94,9 +132,43 @@ def run(
 ) -> xr.DataTree:
     """Solve and analyse every member of a grid, and return a group for each step.
 
-    The arguments are those of `solve` and the keys of `fracx run`. With `out`, the run is written
-    to that folder as it goes, the same call finishes it after an interruption, and the result is
-    read lazily. `cluster` is a Dask `Client`, a scheduler's address, or "local".
+    Parameters
+    ----------
+    model, order, t_end, samples, t_eval, params, initial, workers, progress
+        As for `solve`.
+    solver : Solver, str or None
+        As for `solve`, or None for analyses alone.
+    analyses : Analysis, str or list of them
+        Names, or `fracx.get_analysis(name, **options)`.
+    out : path, optional
+        A folder to which the run is written as it goes. The same call finishes it after an
+        interruption.
+    keep_solution : bool
+        Whether to keep the trajectories, or only how far each solve got.
+    report : bool
+        Whether to write `report.html`, with its figures and tables, in `out`.
+    overwrite : bool
+        Whether to replace another run that is in `out`.
+    cluster : optional
+        A Dask `Client`, a scheduler's address, or "local".
+
+    Returns
+    -------
+    xarray.DataTree
+        The group `solution`, and one to each analysis. With `out` it is read lazily.
+
+    Raises
+    ------
+    InputError
+        If an argument is wrong, or the solver or an analysis cannot take the problem.
+
+    Examples
+    --------
+    >>> import fracx
+    >>> logistic = fracx.Model({"x": "x*(1 - x)"}, initial={"x": 0.1})
+    >>> run = fracx.run(logistic, order=0.9, t_end=10)
+    >>> run["equilibria"].stability.values.tolist()
+    ['unstable', 'stable']
     """
     _refuse(unknown, run, model)
     experiment = Experiment(

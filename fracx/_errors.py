@@ -7,7 +7,15 @@ from collections.abc import Iterable
 
 
 class InputError(ValueError):
-    """Bad input. The message names the place, the value and the mend."""
+    """Bad input. The message names the place, the value and the mend.
+
+    Examples
+    --------
+    >>> import fracx
+    >>> fracx.solve("sir", order=0)
+    Traceback (most recent call last):
+    fracx.InputError: order: 0 is outside ...
+    """
 
     __module__ = "fracx"
 
@@ -26,7 +34,24 @@ def nearest(name: object, known: Iterable[str]) -> str | None:
 
 
 def suggest(name: object, known: Iterable[str]) -> str:
-    """Return a sentence that offers the nearest known name, or else lists the known ones."""
+    """Return a sentence that offers the nearest known name, or else lists the known ones.
+
+    Parameters
+    ----------
+    name : str
+        What the user gave.
+    known : iterable of str
+        What they could have given.
+
+    Returns
+    -------
+    str
+
+    Examples
+    --------
+    >>> suggest("detla", ["delta", "eta"])
+    "Did you mean 'delta'?"
+    """
     names = list(known)
     if close := nearest(name, names):
         return f"Did you mean '{close}'?"

@@ -3,6 +3,7 @@
 from fracx._arrays import FloatArray
 from fracx._contracts.analysis import Result, Variable
 from fracx._contracts.experiment import Experiment
+from fracx._contracts.features import handles
 from fracx._contracts.fields import option
 from fracx._contracts.findings import Caution, Finding, Plot, Table
 from fracx._contracts.member import Block, Member
@@ -28,6 +29,7 @@ __all__ = [
     "Variable",
     "adaptive_solver",
     "decodings",
+    "handles",
     "option",
     "plain_name",
     "suggest",

@@ -19,6 +19,18 @@ __all__ = ["SolverConformance"]
 
 _PREDATION = {"x": "x*(1 - x/4) - a*x*y/(1 + x)", "y": "y*(x/(1 + x) - 1/2)"}
 
+# The fixed step of most tests: small enough for a rate to show, and quick even in plain Python.
+_STEP = 2**-8
+# A scheme's error may be this many times step^rate. The problems have unit size and length.
+_ERROR_CONSTANT = 3
+# The error allowed to a solver that adapts its step, at its default options.
+_ADAPTIVE_ERROR = 1e-6
+# By how much a rate seen between two steps may differ from its limit.
+_RATE_TOLERANCE = 0.25
+# Round-off over a thousand steps, for a state that should not move and for a sum that should not.
+_EQUILIBRIUM_DRIFT = 1e-12
+_INVARIANT_DRIFT = 1e-11
+
 
 def _expect(holds: Any, failure: str) -> None:
     """Fail a test, also under `python -O`."""
@@ -32,7 +44,16 @@ def _mittag_leffler(order: float, z: FloatArray) -> FloatArray:
 
 
 class SolverConformance:
-    """Subclass this, and set `solver` to a solver or its name."""
+    """Subclass this, and set `solver` to a solver or its name.
+
+    Examples
+    --------
+    Pytest calls each of its tests like this:
+
+    >>> class TestPece(SolverConformance):
+    ...     solver = "pece"
+    >>> TestPece().test_relaxation_is_mittag_leffler()
+    """
 
     solver: fracx.Solver | str
     orders: tuple[float, ...] = (0.3, 0.6, 0.9, 1)
@@ -41,7 +62,7 @@ class SolverConformance:
     def _orders(self) -> tuple[float, ...]:
         return self.orders if fracx.get_solver(self.solver).fractional else (1,)
 
-    def _solve(self, model: fracx.Model, step: float = 2**-8, **settings: Any) -> FloatArray:
+    def _solve(self, model: fracx.Model, step: float = _STEP, **settings: Any) -> FloatArray:
         solver = fracx.get_solver(self.solver)
         if "step" in option_fields(solver):
             solver = fracx.get_solver(solver, step=step)
@@ -51,10 +72,12 @@ class SolverConformance:
         return solution["trajectory"].values
 
     def _expect_close(self, found: FloatArray, exact: FloatArray, order: float) -> None:
-        """Allow what the declared rate leaves at the step 2⁻⁸; 1e-6 to a solver that adapts."""
+        """Allow the error that the declared rate leaves."""
         rate = fracx.get_solver(self.solver).convergence_rate(order)
         # Where the solution goes as t^order, no scheme on an even grid beats the rate 1 + order.
-        allowed = 1e-6 if rate is None else 3 * 2 ** (-8 * min(rate, 1 + order))
+        allowed = (
+            _ADAPTIVE_ERROR if rate is None else _ERROR_CONSTANT * _STEP ** min(rate, 1 + order)
+        )
         error = np.abs(found - exact).max()
         _expect(error <= allowed, f"at order {order} the error is {error:.2g}, over {allowed:.2g}")
 
@@ -89,13 +112,15 @@ class SolverConformance:
             if rate is None:
                 self._expect_close(self._solve(model, order=order)[-1], np.array(end), order)
                 continue
+            # The step at which the error is about 1e-6, well above round-off.
             step = 2.0 ** -min(10, round(20 / rate))
             errors = [
                 abs(self._solve(model, h, order=order)[-1, 0] - end) for h in (step, step / 2)
             ]
             seen = math.log2(errors[0] / errors[1])
             _expect(
-                abs(seen - rate) <= 0.25, f"at order {order} the rate is {seen:.2f}, not {rate}"
+                abs(seen - rate) <= _RATE_TOLERANCE,
+                f"at order {order} the rate is {seen:.2f}, not {rate}",
             )
 
     def test_an_equilibrium_stays_put(self) -> None:
@@ -106,7 +131,9 @@ class SolverConformance:
         model = fracx.Model(_PREDATION, {"a": 1}, {"x": 1, "y": 1.5})
         for order in self._orders():
             drift = np.abs(self._solve(model, order=order, t_end=4) - [1, 1.5]).max()
-            _expect(drift <= 1e-12, f"at order {order} an equilibrium moved by {drift:.2g}")
+            _expect(
+                drift <= _EQUILIBRIUM_DRIFT, f"at order {order} an equilibrium moved by {drift:.2g}"
+            )
 
     def test_a_linear_invariant_is_kept(self) -> None:
         """The invariant is 0, so that this holds too for a solver that moves equilibria."""
@@ -114,7 +141,9 @@ class SolverConformance:
         model = fracx.Model(equations, initial={"s": 0.75, "i": 0.25, "r": -1})
         for order in self._orders():
             drift = np.abs(self._solve(model, order=order, t_end=4).sum(axis=1)).max()
-            _expect(drift <= 1e-11, f"at order {order} a conserved sum moved by {drift:.2g}")
+            _expect(
+                drift <= _INVARIANT_DRIFT, f"at order {order} a conserved sum moved by {drift:.2g}"
+            )
 
     def test_a_member_does_not_depend_on_its_block(self) -> None:
         model = fracx.Model(_PREDATION, {"a": 1}, {"x": 2, "y": 1})

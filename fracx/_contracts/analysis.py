@@ -13,10 +13,22 @@ Result = Mapping[str, Any]
 
 
 class Variable(NamedTuple):
-    """A stored variable, as one member has it: the sweep's dimensions go before `dims`.
+    """A stored variable, as one member has it.
 
-    `dtype` is float, complex, int, bool or str. Counts and flags read back as floats, since they
-    are NaN where there is none.
+    Attributes
+    ----------
+    long_name : str
+        What it is, in a few words.
+    dims : tuple of str
+        Its own dimensions. The sweep's go before them.
+    dtype : type
+        float, complex, int, bool or str. Counts and flags read back as floats, since they are NaN
+        where there is none.
+
+    Examples
+    --------
+    >>> Variable("largest value", ("state",)).dtype
+    <class 'float'>
     """
 
     long_name: str
@@ -41,6 +53,20 @@ class Analysis:
     5. Get another analysis's result from `member.result(name)`, and an extra solve from
        `member.replace(...).solution`.
     6. Say what was found in `summary`, and draw it in `figures`.
+    7. List the features that it handles with `@fracx.plugin.handles`. With none, it only ever gets
+       Caputo's derivative, orders in (0, 1] and no delay.
+
+    Examples
+    --------
+    >>> import fracx.plugin
+    >>> class Least(fracx.Analysis):
+    ...     name, needs_solution = "least", True
+    ...     variables = {"value": fracx.plugin.Variable("smallest value", ("state",))}
+    ...     def analyse(self, member):
+    ...         return {"value": member.solution.trajectory.min(axis=0)}
+    >>> decay = fracx.Model({"y": "-y"}, initial={"y": 1})
+    >>> fracx.run(decay, order=1, t_end=1, analyses=Least())["least"].value.values.round(4)
+    array([0.3679])
     """
 
     __module__ = "fracx"

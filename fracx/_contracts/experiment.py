@@ -11,13 +11,14 @@ from numpy.typing import NDArray
 from fracx._arrays import FloatArray
 from fracx._compile.field import Compiled
 from fracx._compile.function import compile_function, passing_on_errors
-from fracx._contracts import registry
+from fracx._contracts import gate, registry
 from fracx._contracts.analysis import Analysis
+from fracx._contracts.features import Problem
 from fracx._contracts.fields import options_of
 from fracx._contracts.member import Block, Member, Setting
 from fracx._contracts.options import coerce, plain
 from fracx._contracts.solution import Outcome, Trajectory
-from fracx._contracts.solver import Solver, refuse_fractional
+from fracx._contracts.solver import Solver
 from fracx._errors import InputError
 from fracx._grid.grid import Grid, columns, first_value, write_values
 from fracx._grid.times import DEFAULT_SAMPLES, DEFAULT_T_END, Times
@@ -27,11 +28,34 @@ _ALWAYS_TAKEN = (
     *("solution", "trajectory", "t_stop", "status", "message", "time", "state", "run"),
     *("indexers", "method", "tolerance", "drop", "self"),
 )
+# The members that `_check_start` tries at most, which takes a fraction of a second.
+_STARTS_TRIED = 4096
 _prepare_lock = threading.RLock()
 
 
 class Experiment:
-    """What a run computes. A plugin reads it to check its options; it never builds one."""
+    """What a run computes. A plugin reads it to check its options; it never builds one.
+
+    Attributes
+    ----------
+    model : Model
+    solver : Solver or None
+        None under `solver=none`.
+    analyses : tuple of Analysis
+
+    Examples
+    --------
+    >>> import fracx
+    >>> class Nosy(fracx.Analysis):
+    ...     name = "nosy"
+    ...     def prepare(self, experiment):
+    ...         print(experiment.swept, experiment.values("order"))
+    ...         return self
+    ...     def analyse(self, member):
+    ...         return {}
+    >>> run = fracx.run("sir", order=[0.8, 0.9], solver=None, analyses=Nosy())
+    {'order': 'order'} [0.8 0.9]
+    """
 
     model: Model
     solver: Solver | None
@@ -58,6 +82,12 @@ class Experiment:
         self._times = Times(t_end, samples, t_eval)
         self._grid = Grid(self.model, order, params, initial, _taken_names(self.analyses))
         self._unlisted: dict[str, Analysis] = {}
+        ends = self._grid.order_ends()
+        for place, pair in ends.items():
+            for end in pair:
+                gate.check_order(end, place)
+        lowest, highest = zip(*ends.values(), strict=True)
+        self._problem = Problem(self.model, min(lowest), max(highest))
 
     @property
     def times(self) -> FloatArray:
@@ -120,7 +150,9 @@ class Experiment:
                 return analysis
         with _prepare_lock:
             if name not in self._unlisted:
-                self._unlisted[name] = registry.get_analysis(name).prepare(self)
+                analysis = registry.get_analysis(name)
+                gate.admit(analysis, self._problem)
+                self._unlisted[name] = analysis.prepare(self)
             return self._unlisted[name]
 
     @property
@@ -138,6 +170,7 @@ class Experiment:
         if not self._groups:
             raise InputError("solver=none with analysis=[] computes nothing. Choose one of them.")
         for analysis in self.analyses:
+            gate.admit(analysis, self._problem)
             if analysis.needs_solution and not self.solver:
                 raise InputError(
                     f"analysis.{analysis.name}: it needs a solution, and solver is none. "
@@ -149,15 +182,13 @@ class Experiment:
         self.analyses = tuple(analysis.prepare(self) for analysis in self.analyses)
 
     def _check_solver(self, solver: Solver) -> None:
-        if not solver.fractional:
-            refuse_fractional(solver, self.values("order").min())
+        gate.admit(solver, self._problem)
         solver.check(self)
 
     def _check_start(self) -> None:
         """Refuse a run none of whose members, as far as a sample shows, has a rate at t = 0."""
         size = self._grid.size
-        flat = range(size) if size <= 4096 else np.linspace(0, size - 1, 4096).astype(int)
-        for number in flat:
+        for number in np.linspace(0, size - 1, min(size, _STARTS_TRIED)).round().astype(int):
             block = Block([self.member([int(i) for i in np.unravel_index(number, self.shape)])])
             with passing_on_errors():
                 rate = self._compiled.start_rate(block.initial[0], block.constants[0])

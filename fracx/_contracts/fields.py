@@ -17,16 +17,46 @@ Fields = dict[str, dataclasses.Field[Any]]
 
 _ABSENT: Any = dataclasses.MISSING
 
+# The names that are no option, even where a subclass gives them a type. These lists never grow: a
+# name that a base class gains may already be an option of somebody's plugin, and must stay one.
+_NO_OPTIONS = {
+    Solver: (
+        *("name", "fractional", "keeps_equilibria", "convergence_rate"),
+        *("check", "solve", "solve_block"),
+    ),
+    Analysis: (
+        *("name", "variables", "typical_sizes", "needs_solution", "before_solver"),
+        *("prepare", "coords", "analyse", "analyse_block", "adjust", "summary", "figures"),
+    ),
+}
+
 
 def option(default: Any = _ABSENT, *, help: str = "") -> Any:
-    """Declare an option, with the line that `fracx list` shows for it."""
+    """Declare an option of a plugin, as `dataclasses.field` declares a field.
+
+    Parameters
+    ----------
+    default : optional
+        Its value when none is given. With no default, the option is required.
+    help : str
+        The line that `fracx list` shows for it.
+
+    Examples
+    --------
+    >>> import fracx
+    >>> class Mine(fracx.Solver):
+    ...     name = "mine"
+    ...     step: float = option(0.1, help="the longest step")
+    >>> fracx.get_solver(Mine, step="1/4").step
+    0.25
+    """
     return dataclasses.field(default=default, metadata={"help": help})
 
 
 def option_fields(plugin: Any) -> Fields:
     """Return the options of a plugin or its class, each with its type resolved."""
     kind: Any = plugin if isinstance(plugin, type) else type(plugin)
-    is_plugin = issubclass(kind, Solver | Analysis)
+    is_plugin = issubclass(kind, tuple(_NO_OPTIONS))
     return _fields(kind) if is_plugin else {}
 
 
@@ -96,7 +126,7 @@ def _fields(kind: type) -> Fields:
         for name in (found.keys() & vars(owner).keys()) - declared.keys():
             found[name] = _field(name, vars(owner)[name], found[name].type, owner)
         found.update(declared)
-    contract = dir(Solver if issubclass(kind, Solver) else Analysis)
+    contract = next(names for base, names in _NO_OPTIONS.items() if issubclass(kind, base))
     return {n: f for n, f in found.items() if f.init and n not in contract and n[0] != "_"}
 
 

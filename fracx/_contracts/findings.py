@@ -8,7 +8,23 @@ if TYPE_CHECKING:
 
 
 class Table(NamedTuple):
-    """Rows of numbers and text. `name` is the file name, without a suffix, in `tables/`."""
+    """Rows of numbers and text.
+
+    Attributes
+    ----------
+    name : str
+        The file name, without a suffix, in `tables/`.
+    title : str
+    columns : sequence of str
+        The headings.
+    rows : sequence of sequences
+        A value to each column.
+
+    Examples
+    --------
+    >>> Table("peaks", "Largest values", ["state", "height"], [["x", 2.5]]).rows
+    [['x', 2.5]]
+    """
 
     name: str
     title: str
@@ -17,13 +33,38 @@ class Table(NamedTuple):
 
 
 class Caution(NamedTuple):
-    """Something that the user must know before relying on the results."""
+    """Something that the user must know before relying on the results.
+
+    Attributes
+    ----------
+    text : str
+
+    Examples
+    --------
+    >>> Caution("The peak is at the last time.").text
+    'The peak is at the last time.'
+    """
 
     text: str
 
 
 class Plot(NamedTuple):
-    """A figure. `name` is the file name, without a suffix, in `figures/`."""
+    """A figure.
+
+    Attributes
+    ----------
+    name : str
+        The file name, without a suffix, in `figures/`.
+    caption : str
+    figure : matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> from fracx import drawing
+    >>> figure, axes = drawing.figure()
+    >>> Plot("peaks", "Each state's largest value.", figure).name
+    'peaks'
+    """
 
     name: str
     caption: str

@@ -13,9 +13,10 @@ from numpy.typing import ArrayLike, NDArray
 from fracx._arrays import FloatArray
 from fracx._compile.field import Compiled, Field
 from fracx._compile.function import passing_on_errors
-from fracx._contracts import registry
+from fracx._contracts import gate, registry
 from fracx._contracts.analysis import Analysis, Result
-from fracx._contracts.solver import STATUSES, Solution, Solver, refuse_fractional
+from fracx._contracts.features import Problem
+from fracx._contracts.solver import Solution, Solver, settled
 from fracx._grid.grid import columns
 from fracx._model.model import Model
 
@@ -37,6 +38,16 @@ class Member:
     """One point of a grid: a model with a value for every param, order and initial state.
 
     Arrays follow `model.states`. Treat them as read-only.
+
+    Examples
+    --------
+    >>> import fracx
+    >>> decay = fracx.Model({"y": "-k*y"}, {"k": 2}, {"y": 1})
+    >>> member = Results(fracx.run(decay, order=1, t_end=1), "solution").member()
+    >>> member.rhs([3]), member.jacobian([3])
+    (array([-6.]), array([[-2.]]))
+    >>> member.replace({"k": 1}).solution.trajectory[-1].round(4)
+    array([0.3679])
     """
 
     index: tuple[int, ...] | None
@@ -111,6 +122,15 @@ class Member:
             setting = dataclasses.replace(setting, solver=solver)
         return Member(setting, row, None)
 
+    def check(self, place: str) -> None:
+        """Raise an `InputError` that starts with `place` if an order is out of range.
+
+        `replace` takes any value, since a search may step a little outside. Check the values that
+        a user gives as options, as in `member.replace({name: value}).check(option)`.
+        """
+        for order in (self.order.min(), self.order.max()):
+            gate.check_order(order, place)
+
     def rhs(self, y: ArrayLike, t: float = 0.0) -> FloatArray:
         """Return f(t, y), at one point or at many: the last axis of `y` is the state."""
         return self._evaluate(y, t, slopes=False)
@@ -180,14 +200,28 @@ class Member:
         A name means that analysis with the run's options, or else with its defaults.
         """
         if not isinstance(analysis, str):
-            return analysis.analyse_block(Block([self]))[0]
+            return Block([self])._analysed_by(analysis)[0]
         if analysis not in self._results:
             self._results[analysis] = self.result(self._setting.analysis(analysis))
         return self._results[analysis]
 
 
 class Block(Sequence[Member]):
-    """Members that share a model, output times and a solver. Each array has a row to a member."""
+    """Members that share a model, output times and a solver. Each array has a row to a member.
+
+    Parameters
+    ----------
+    members : sequence of Member
+
+    Examples
+    --------
+    >>> import fracx
+    >>> decay = fracx.Model({"y": "-k*y"}, {"k": 2}, {"y": 1})
+    >>> member = Results(fracx.run(decay, order=1, t_end=1), "solution").member()
+    >>> block = Block([member.replace({"k": k}) for k in (0, 1)])
+    >>> [solution.trajectory[-1].round(4) for solution in block.solutions]
+    [array([1.]), array([0.3679])]
+    """
 
     model: Model
     times: FloatArray
@@ -246,16 +280,21 @@ class Block(Sequence[Member]):
         """Every member's solution. Those not yet known are computed together."""
         if unsolved := [member for member in self if member._solution is None]:
             block = self if len(unsolved) == len(self) else Block(unsolved)
-            least = block.order.min()
-            if not (least > 0 and block.order.max() <= 1):
-                raise ValueError("only orders in (0, 1] can be solved")
             solver = self[0].solver
-            refuse_fractional(solver, least)
+            gate.admit(solver, block._problem)
             with passing_on_errors():
                 solved = solver.solve_block(block)
             for member, solution in zip(unsolved, solved, strict=True):
-                member._solution = _settled(solution, self.times, len(self.model.states))
+                member._solution = settled(solution, self.times, len(self.model.states))
         return [member._solution for member in self if member._solution]
+
+    def _analysed_by(self, analysis: Analysis) -> Sequence[Result]:
+        gate.admit(analysis, self._problem)
+        return analysis.analyse_block(self)
+
+    @property
+    def _problem(self) -> Problem:
+        return Problem(self.model, float(self.order.min()), float(self.order.max()))
 
 
 def adjusted(analysis: Analysis | type[Analysis], member: Member, result: Result) -> Member:
@@ -266,31 +305,3 @@ def adjusted(analysis: Analysis | type[Analysis], member: Member, result: Result
     changed.index = member.index
     changed._results[analysis.name] = result
     return changed
-
-
-def _settled(solution: Solution, times: FloatArray, size: int) -> Solution:
-    """Return a solution whose status, `t_stop` and NaNs agree."""
-    if not isinstance(solution, tuple):
-        raise TypeError(
-            f"the solver returned {type(solution).__name__}; it must return "
-            "fracx.plugin.Solution(trajectory)"
-        )
-    trajectory, status, t_stop = solution
-    trajectory = np.asarray(trajectory, dtype=float)
-    if trajectory.shape != (len(times), size) or status not in STATUSES:
-        raise ValueError(
-            f"the solver returned shape {trajectory.shape} and status {status!r}; it must return "
-            f"shape {(len(times), size)} and one of {', '.join(STATUSES)}"
-        )
-    t_stop = float(times[-1] if t_stop is None else t_stop)
-    if status == "ok" and np.isfinite(trajectory).all():
-        return Solution(trajectory, status, float(times[-1]))
-    broken = np.flatnonzero(~np.isfinite(trajectory).all(axis=1) & (times <= t_stop))
-    valid = times <= t_stop
-    if len(broken):
-        first = broken[0]
-        valid[first:], t_stop = False, float(times[first - 1]) if first else 0.0
-        large = (np.abs(trajectory[: first + 1]) > 1e100).any()
-        status = status if status != "ok" else "diverged" if large else "undefined"
-    status = "undefined" if status == "ok" else status
-    return Solution(np.where(valid[:, None], trajectory, np.nan), status, t_stop)

@@ -22,6 +22,7 @@ DEFAULT_ANALYSIS = "equilibria"
 
 _HOOKS = {"model": "fracx_models", "solver": "fracx_solvers", "analysis": "fracx_analyses"}
 _TAKEN = ("none", "solution")
+_OURS = "fracx-dynamics"
 
 
 class Entry(NamedTuple):
@@ -86,9 +87,9 @@ def _check_class(kind: str, plugin: Any) -> None:
 
 
 @functools.cache
-def installed(kind: str) -> dict[str, Entry]:
-    """Return the plugins of one kind (model, solver or analysis) by name."""
-    found: dict[str, Entry] = {}
+def _offered(kind: str) -> list[Entry]:
+    """Return every sound plugin of one kind, those that share a name too."""
+    entries = []
     for hook in getattr(_manager().hook, _HOOKS[kind]).get_hookimpls():
         try:
             plugins = list(hook.function())
@@ -97,15 +98,39 @@ def installed(kind: str) -> dict[str, Entry]:
         except (Exception, SystemExit) as error:
             _skip(hook.plugin_name, error)
             continue
-        package = hook.plugin_name.rpartition(" of ")[2]
-        for plugin in plugins:
-            if other := found.get(plugin.name):
-                raise InputError(
-                    f"{kind} '{plugin.name}': both {other.package} and {package} provide it. "
-                    "Uninstall one package, or rename its plugin."
-                )
-            found[plugin.name] = Entry(plugin, package)
+        entries += [Entry(plugin, hook.plugin_name.rpartition(" of ")[2]) for plugin in plugins]
+    return entries
+
+
+@functools.cache
+def installed(kind: str) -> dict[str, Entry]:
+    """Return the plugins of one kind by name.
+
+    Another package's plugin wins over a built-in of its name, so that a new built-in never breaks
+    a program that worked.
+    """
+    found: dict[str, Entry] = {}
+    for entry in sorted(_offered(kind), key=lambda entry: entry.package != _OURS):
+        name = entry.plugin.name
+        if name in found and (found[name].package != _OURS or entry.package == _OURS):
+            raise InputError(
+                f"{kind} '{name}': both {found[name].package} and {entry.package} provide it. "
+                "Uninstall one package, or rename its plugin."
+            )
+        if name in found:
+            warnings.warn(
+                f"The {kind} '{name}' of {entry.package} is used in place of the built-in one. "
+                "To have both, rename it.",
+                stacklevel=2,
+            )
+        found[name] = entry
     return dict(sorted(found.items()))
+
+
+def built_in(kind: str, name: str) -> Any:
+    """Return fracx's own plugin of that name, even if another package has replaced it."""
+    ours = (e.plugin for e in _offered(kind) if e.package == _OURS and e.plugin.name == name)
+    return next(ours, None) or find(kind, name)
 
 
 def find(kind: str, name: object) -> Any:
@@ -116,7 +141,22 @@ def find(kind: str, name: object) -> Any:
 
 
 def get_model(name: str | os.PathLike[str] | Model) -> Model:
-    """Return an installed model by its name, or read a model file."""
+    """Return an installed model by its name, or read a model file.
+
+    Parameters
+    ----------
+    name : str, path or Model
+        A name that `fracx list models` shows, or the path of a model file.
+
+    Returns
+    -------
+    Model
+
+    Examples
+    --------
+    >>> get_model("lorenz").states
+    ('x', 'y', 'z')
+    """
     if isinstance(name, Model):
         return name
     if not isinstance(name, str | os.PathLike):
@@ -154,18 +194,72 @@ def _configured(kind: str, base: type, given: Any, options: dict[str, Any]) -> A
 
 
 def get_solver(name: str | Solver, /, **options: Any) -> Solver:
-    """Return an installed solver with the given options."""
+    """Return a solver with the given options.
+
+    Parameters
+    ----------
+    name : str or Solver
+        A name that `fracx list solvers` shows, or a solver whose options are to be changed.
+    **options
+        Its options. A number may be text such as "1/64".
+
+    Returns
+    -------
+    Solver
+
+    Examples
+    --------
+    >>> get_solver("pece", step="1/64").step
+    0.015625
+    """
     solver: Solver = _configured("solver", Solver, name, options)
     return solver
 
 
 def get_analysis(name: str | Analysis, /, **options: Any) -> Analysis:
-    """Return an installed analysis with the given options."""
+    """Return an analysis with the given options.
+
+    Parameters
+    ----------
+    name : str or Analysis
+        A name that `fracx list analyses` shows, or an analysis whose options are to be changed.
+    **options
+        Its options.
+
+    Returns
+    -------
+    Analysis
+
+    Examples
+    --------
+    >>> get_analysis("continuation", param="order", span=[0.5, 1]).span
+    (0.5, 1.0)
+    """
     analysis: Analysis = _configured("analysis", Analysis, name, options)
     return analysis
 
 
 def adaptive_solver(*, rtol: float | None = None, max_step: float | None = None) -> Solver:
-    """Return the solver for an analysis's own solves, whichever solver the run has."""
+    """Return the solver for an analysis's own solves, whichever solver the run has.
+
+    It controls its error, and handles every feature.
+
+    Parameters
+    ----------
+    rtol : float, optional
+        The relative error allowed on a step; by default, that of a run's default solver.
+    max_step : float, optional
+        The longest step.
+
+    Returns
+    -------
+    Solver
+        To give to `Member.replace`.
+
+    Examples
+    --------
+    >>> adaptive_solver(rtol=1e-12).rtol
+    1e-12
+    """
     tolerance = {} if rtol is None else {"rtol": rtol}
-    return get_solver(DEFAULT_SOLVER, max_step=max_step, **tolerance)
+    return get_solver(built_in("solver", DEFAULT_SOLVER), max_step=max_step, **tolerance)

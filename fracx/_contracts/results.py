@@ -20,12 +20,29 @@ from fracx._model.model import Model
 if TYPE_CHECKING:
     import xarray as xr
 
+# Members loaded at once: a few megabytes to a variable, and few enough reads to be quick.
 _SLAB_MEMBERS = 100_000
+# Their roots are independent over the rationals, so each shuffles an axis in its own way.
 _SQUARE_FREE = (1, 2, 3, 5, 6, 7, 10, 11)
 
 
 class Results:
-    """One group of a run. A stored run is read lazily: select before loading a large variable."""
+    """One group of a run. A stored run is read lazily: select before loading a large variable.
+
+    Parameters
+    ----------
+    run : xarray.DataTree
+        A run, as `fracx.run` or `fracx.open_run` returns it.
+    group : str
+        `solution`, or the name of one of its analyses.
+
+    Examples
+    --------
+    >>> import fracx
+    >>> results = Results(fracx.run("sir", order=[0.8, 0.9], analyses=[]), "solution")
+    >>> [results.describe(index) for index in results.sample(5)]
+    ['order = 0.8', 'order = 0.9']
+    """
 
     data: xr.Dataset
     """The group's variables, with the sweep dimensions first."""

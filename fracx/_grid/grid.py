@@ -19,7 +19,10 @@ from fracx._model.numbers import to_fraction, to_number
 
 Region = tuple[slice, ...]
 
+# A config lists a range's values up to this many, and beyond that keeps it as it was typed.
 _LONGEST_LISTED_RANGE = 1000
+# An order this little above 1 is meant as 1: np.arange(0.7, 1.01, 0.05) ends at 1 + 2e-16.
+_ORDER_ROUND_OFF = 1e-13
 
 
 def columns(model: Model, name: str) -> slice:
@@ -164,6 +167,11 @@ class Grid:
         self.shape = tuple(axis.size for axis in self.axes.values())
         self.size = math.prod(self.shape)
 
+    def order_ends(self) -> dict[str, tuple[float, float]]:
+        """Return the lowest and highest value under each key that gives an order."""
+        names = ["order"] if "order" in self.given else [f"order_{s}" for s in self.model.states]
+        return {name.replace("_", ".", 1): _ends(self.given[name]) for name in names}
+
     def _has_axis(self, dim: str) -> bool:
         return dim.casefold() in map(str.casefold, self.axes)
 
@@ -206,8 +214,8 @@ def _read_order(model: Model, given: Any) -> dict[str, Any]:
     if given is None:
         raise InputError("order: it is needed. Give a number in (0, 1], such as order=0.9.")
     if not isinstance(given, Mapping):
-        return {"order": _check_order(read_values(given, "order"), "order")}
-    orders = section(given, "order", lambda value, name: read_values(value, f"order.{name}"))
+        return {"order": _read_orders(given, "order")}
+    orders = section(given, "order", lambda value, name: _read_orders(value, f"order.{name}"))
     check_known(orders, model.states, "order", "state")
     if missing := [state for state in model.states if state not in orders]:
         raise InputError(
@@ -221,22 +229,12 @@ def _read_order(model: Model, given: Any) -> dict[str, Any]:
             "order: the formulas use 'order', which has no meaning when the states' orders "
             f"differ. Write order_{model.states[0]} and its like in them, or give one order."
         )
-    return {f"order_{s}": _check_order(orders[s], f"order.{s}") for s in model.states}
+    return {f"order_{s}": orders[s] for s in model.states}
 
 
-def _check_order(values: Any, place: str) -> Any:
+def _read_orders(given: Any, place: str) -> Any:
+    values = read_values(given, place)
     if not isinstance(values, Range) and _ends(values)[1] > 1:
-        # np.arange(0.7, 1.01, 0.05) ends at 1.0000000000000002.
-        values = np.where((values > 1) & (values < 1 + 1e-13), 1.0, values)
+        values = np.where((values > 1) & (values < 1 + _ORDER_ROUND_OFF), 1.0, values)
         values = read_values(values.tolist(), place)
-    for end in _ends(values):
-        if end <= 0:
-            raise InputError(f"{place}: {end:g} is outside (0, 1]. Give an order such as 0.9.")
-        if end > 1:
-            rest = end - 1 if end <= 2 else 0.5
-            raise InputError(
-                f"{place}: {end:.15g} is outside (0, 1]. Rewrite a higher derivative as a system: "
-                f"D^{1 + rest:.15g} x = f becomes the equations {{x: v, v: f}}, with "
-                f"order={{x:1,v:{rest:g}}} and the initial slope of x as the initial v."
-            )
     return values

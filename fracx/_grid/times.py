@@ -12,6 +12,8 @@ from fracx._model.numbers import to_integer, to_positive
 
 DEFAULT_T_END = 500
 DEFAULT_SAMPLES = 2001
+# Solvers take steps far shorter than a time, and powers of them, which must all fit in a double.
+_SHORTEST, _LONGEST = 1e-100, 1e100
 
 
 class Times:
@@ -53,5 +55,7 @@ class Times:
 
 
 def _check_scale(time: float, place: str) -> None:
-    if not 1e-100 <= time <= 1e100:
-        raise InputError(f"{place}: {time:g} is outside [1e-100, 1e100]. Rescale the time.")
+    if not _SHORTEST <= time <= _LONGEST:
+        raise InputError(
+            f"{place}: {time:g} is outside [{_SHORTEST:g}, {_LONGEST:g}]. Rescale the time."
+        )

@@ -17,6 +17,9 @@ from fracx._store.schema import Arrays, Group, batch_size
 
 Done = tuple[Region, dict[str, Arrays]]
 
+# Every member of a failed sweep stores the message, so it is cut to about a screenful.
+_LONGEST_MESSAGE = 2000
+
 
 def compute_block(
     experiment: Experiment,
@@ -63,7 +66,7 @@ def _detached(group: Group, results: list[Result]) -> list[Result]:
 
 
 def failure(error: BaseException) -> Result:
-    message = f"{type(error).__name__}: {error}"[:2000]
+    message = f"{type(error).__name__}: {error}"[:_LONGEST_MESSAGE]
     return {"status": "failed", "message": message.encode(errors="backslashreplace").decode()}
 
 
@@ -72,7 +75,9 @@ def _guarded(analysis: Analysis, group: Group, members: list[Member]) -> list[Re
     name = analysis.name
     try:
         if waiting := [member for member in members if name not in member._results]:
-            results = analysis.analyse_block(Block(waiting))
+            # The group `solution` is no plugin. Its solver is what passes the gate.
+            block, ours = Block(waiting), isinstance(analysis, Outcome)
+            results = analysis.analyse_block(block) if ours else block._analysed_by(analysis)
             for member, result in zip(waiting, results, strict=True):
                 member._results[name] = result
         results = [member._results[name] for member in members]

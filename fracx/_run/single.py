@@ -14,6 +14,7 @@ from fracx._run.blocks import failure
 from fracx._store import schema
 from fracx._store.memory import assemble
 
+# Beyond this many values the solve takes so long that the saving is lost in it.
 _MOST_VALUES = 200_000
 _VARIABLES = {**Trajectory.variables, **schema.EVERY_GROUP}
 

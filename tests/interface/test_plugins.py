@@ -87,10 +87,28 @@ def test_a_plugin_with_no_docstring_is_listed_by_its_package():
 
 
 def test_two_plugins_with_one_name():
-    install("rival", SOLVER.format("pece"))
-    done = process("run solver=pece", PYTHONPATH="site")
+    install("one", SOLVER.format("twin"))
+    install("other", SOLVER.format("twin"))
+    done = process("run solver=twin", PYTHONPATH="site")
     assert done.status == 2
-    assert all(word in done.err for word in ("'pece'", "rival", "fracx-dynamics"))
+    assert all(word in done.err for word in ("'twin'", "one", "other"))
+
+
+def test_an_installed_plugin_wins_over_a_built_in_but_not_inside_analyses():
+    constant = """\
+    def solve(self, member):
+        return fracx.plugin.Solution([member.initial for _ in member.times])
+
+"""
+    source = SOLVER.format("collocation").replace("@fracx", constant + "@fracx")
+    install("rival", "import fracx.plugin\n" + source)
+    write("decay.yaml", DECAY)
+    arguments = "model=decay.yaml order=1 t_end=1 analysis=accuracy out=run report=false"
+    done = process(f"run {arguments}", PYTHONPATH="site")
+    assert done.status == 0, done.err
+    assert "The solver 'collocation' of rival is used in place of the built-in" in done.err
+    assert (stored("run", "solution")["trajectory"] == 1).all()
+    np.testing.assert_allclose(stored("run", "accuracy")["error"], 1 - np.exp(-1))
 
 
 class Side(enum.Enum):
