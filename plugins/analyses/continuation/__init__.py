@@ -23,6 +23,10 @@ from .._forcing import is_forced
 from ._memo import Memo
 
 _EVENT, _NODE = ("event",), ("branch", "node")
+# A span narrower than this part of its ends holds only some thousands of doubles.
+_NARROWEST_SPAN = 1e-12
+# The golden section of a span avoids its ends and its middle, where a forcing may happen to vanish.
+_GENERIC_PART = 0.618
 
 
 @dataclass(frozen=True)
@@ -54,7 +58,7 @@ class Continuation(fracx.Analysis):
         param = _read_param(self.param, experiment.model)
         low, high = sorted(self.span)
         place, given = "analysis.continuation.span", f"[{self.span[0]:g}, {self.span[1]:g}]"
-        if not 1e-12 * max(abs(low), abs(high)) < high - low < np.inf:
+        if not _NARROWEST_SPAN * max(abs(low), abs(high)) < high - low < np.inf:
             raise fracx.InputError(
                 f"{place}: {given} is no range. Give two different finite values, as [low, high]."
             )
@@ -70,7 +74,7 @@ class Continuation(fracx.Analysis):
     def _check_unforced(self, member: Member) -> None:
         """The continued param may be the forcing's amplitude, so it is tried inside the span."""
         low, high = self.span
-        if is_forced(member.replace({self.param: low + 0.618 * (high - low)})):
+        if is_forced(member.replace({self.param: low + _GENERIC_PART * (high - low)})):
             raise fracx.InputError(
                 f"analysis.continuation: the equations of {member.model.name} depend on t, so "
                 "there are no equilibria to follow. Set the forcing to zero, or sweep the param "

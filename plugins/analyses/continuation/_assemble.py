@@ -8,13 +8,12 @@ import numpy as np
 
 from fracx.plugin import FloatArray, Member, Result
 
+from .._arclength import ON_BOUND, Branch, Curve, Event, Lost, Node
 from .._stability import characteristic_matrix
 from ._branches import Diagram, Seed
 from ._coefficient import Expansion
-from ._curve import Curve, Lost, Node
 from ._hopf import Scan
 from ._observed import observe
-from ._singular import Branch, Event
 
 _BLANK = {
     "frequency": np.nan,
@@ -23,7 +22,16 @@ _BLANK = {
     "criticality": "",
     "criticality_basis": "",
 }
+# Events of one kind this close, in units, are one. A branch point is found once on each branch, and
+# a degenerate one only to about 1e-7; the others are good to 1e-10.
 _SAME_EVENT = {"branch": 1e-5, "fold": 1e-9, "hopf": 1e-9}
+# Events are sorted by so many digits of their location and then by their points, so that round-off
+# does not decide the order of a symmetric pair.
+_SORTED_DIGITS = 11
+# A branch's end that was located within this of a bound, in units, is stored exactly on it.
+_SNAP_TO_BOUND = 10 * ON_BOUND
+# Unresolved places within this part of the span are reported as one.
+_SAME_PLACE = 1e-4
 
 
 class _Found(NamedTuple):
@@ -38,14 +46,14 @@ def assemble(member: Member, diagram: Diagram, param: str, span: tuple[float, fl
     rows: list[list[Seed]] = []
     events: list[_Found] = []
     for branch in diagram.branches:
-        scan = Scan(replace(branch.curve, member=member), unresolved)
+        scan = Scan(Curve(replace(branch.curve.system, member=member)), unresolved)
         path = _path(scan, branch)
         rows += _inside(scan, path)
         for kind, node in (item for item in path if isinstance(item, Event)):
-            if scan.curve.inside(node.z) and not _among(_Found(scan, kind, node), events):
+            if scan.curve.system.inside(node.z) and not _among(_Found(scan, kind, node), events):
                 events.append(_Found(scan, kind, node))
-    rows += [[_at_own_orders(member, param, seed) for seed in row] for row in diagram.strays]
-    events.sort(key=lambda event: (float(f"{event.node.location:.11g}"), *event.node.z))
+    rows += [[_at_own_orders(member, param, seed) for seed in row] for row in diagram.untraced]
+    events.sort(key=lambda e: (float(f"{e.node.location:.{_SORTED_DIGITS}g}"), *e.node.z))
     places = [_place(scan.curve, node) for scan, _, node in events]
     details = [
         _BLANK | (_hopf(scan, node) if kind == "hopf" else {}) for scan, kind, node in events
@@ -71,7 +79,7 @@ def _at_own_orders(member: Member, param: str, seed: Seed) -> Seed:
 
 
 def _place(curve: Curve, node: Node) -> FloatArray:
-    return np.asarray(np.clip(curve.tidy(node.z), *curve.bounds))
+    return np.asarray(np.clip(curve.system.snapped(node.z), *curve.system.bounds))
 
 
 def _path(scan: Scan, branch: Branch) -> list[Node | Event]:
@@ -97,7 +105,7 @@ def _inside(scan: Scan, path: list[Node | Event]) -> list[list[Seed]]:
     curve = scan.curve
     nodes = [item.node if isinstance(item, Event) else item for item in path]
     labels = [scan.spectrum(node).stability for node in nodes]
-    inside = [curve.inside(node.z) for node in nodes]
+    inside = [curve.system.inside(node.z) for node in nodes]
     rows: list[list[Seed]] = [[]]
     for i, node in enumerate(nodes):
         if i and inside[i] != inside[i - 1]:
@@ -112,31 +120,32 @@ def _inside(scan: Scan, path: list[Node | Event]) -> list[list[Seed]]:
 
 def _edge(curve: Curve, a: Node, b: Node) -> list[tuple[Node, FloatArray]]:
     """Return the node at which a branch leaves or enters between two others, if neither is it."""
-    inner, outer = (a, b) if curve.inside(a.z) else (b, a)
-    low, high = curve.bounds
+    inner, outer = (a, b) if curve.system.inside(a.z) else (b, a)
+    low, high = curve.system.bounds
     units = curve.units(inner.z)
-    crossed = (outer.z < low - 1e-10 * units) | (outer.z > high + 1e-10 * units)
+    crossed = (outer.z < low - ON_BOUND * units) | (outer.z > high + ON_BOUND * units)
 
     def slack(node: Node) -> float:
         return float((np.minimum(node.z - low, high - node.z) / units)[crossed].min(initial=1))
 
-    if not slack(inner) > 1e-10 > -1e-10 > slack(outer):
+    if not slack(inner) > ON_BOUND > -ON_BOUND > slack(outer):
         return []
     try:
         node = curve.zero(a, b, slack)
     except Lost:
         return []
     edge = np.clip(outer.z, low, high)
-    return [(node, np.where(crossed & (np.abs(node.z - edge) < 1e-9 * units), edge, node.z))]
+    on_edge = crossed & (np.abs(node.z - edge) < _SNAP_TO_BOUND * units)
+    return [(node, np.where(on_edge, edge, node.z))]
 
 
 def _hopf(scan: Scan, node: Node) -> dict[str, Any]:
     """Return a Hopf point's frequency and type."""
     frequency = scan.spectrum(node).frequency
-    if not scan.curve.characteristic(node).is_ordinary:
+    if not scan.curve.system.characteristic(node).is_ordinary:
         found = {"criticality": observe(scan, node), "criticality_basis": "observed"}
         return {"frequency": frequency, **found}
-    expansion = Expansion(scan.curve, node, frequency)
+    expansion = Expansion(scan.curve.system, node, frequency)
     coefficient = expansion.estimate(expansion.lyapunov_terms)
     details = {
         "frequency": frequency,
@@ -169,4 +178,4 @@ def _padded(rows: list[list[Seed]], size: int) -> dict[str, Any]:
 
 def _distinct(locations: list[float], span: tuple[float, float]) -> list[float]:
     inside = [-np.inf, *sorted(place for place in locations if span[0] <= place <= span[1])]
-    return [b for a, b in pairwise(inside) if b - a > 1e-4 * (span[1] - span[0])]
+    return [b for a, b in pairwise(inside) if b - a > _SAME_PLACE * (span[1] - span[0])]

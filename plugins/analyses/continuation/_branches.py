@@ -3,17 +3,37 @@
 import math
 from collections import defaultdict
 from dataclasses import dataclass, field, replace
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 
 from fracx.plugin import FloatArray, Member
 
-from ._curve import Curve, Lost, Node
-from ._singular import Branch, departures, fold_test, split
-from ._trace import passes, trace
+from .._arclength import Branch, Curve, Lost, Node, departures, split, trace
+from ._system import Equilibria
 
+# Bounds the work on a model with endless equilibria, as sin(x) has. The rest is `unresolved`.
 _MOST_BRANCHES = 200
+# Seeds sit this far into equal parts of the span. Any number near 1/2 that is not round would do.
+_SEED_OFFSET = 0.4382
+# A span whose ends differ by more than this factor gets seeds at logarithmic spacing too, about so
+# many. If one end is 0, they reach down to the last part of the other.
+_WIDE_SPAN, _LOGARITHMIC_SEEDS, _LEAST_SEED = 100, 8, 1e-4
+# Seeds are rounded to so many digits of the span, as short fractions keep exact algebra quick.
+_SEED_DIGITS = 6
+# At how many places equilibria are searched for. More find smaller closed branches, and each costs
+# a search: least where it is exact and has one or two states, most in a large model.
+_SEEDS_IF_EXACT, _SEEDS, _SEEDS_IF_LARGE, _LARGE_MODEL = {1: 96, 2: 48}, 24, 8, 5
+# Equilibria that don't move are searched for once, and copied to so many places. The copies draw
+# those that can't be traced.
+_COPIES = 16
+# An equilibrium with an eigenvalue this much smaller than its largest is part of a continuum.
+_ZERO_EIGENVALUE = 1e-9
+# A branch's least unit is at most so many times its seed, so that steps resolve a small branch.
+_OWN_FLOOR = 10
+# A line of equilibria is vertical if dp/ds is round-off at two nodes this far apart.
+_VERTICAL, _VERTICAL_OVER = 1e-11, 0.02
 
 
 class Seed(NamedTuple):
@@ -23,23 +43,24 @@ class Seed(NamedTuple):
 
 @dataclass
 class Diagram:
-    """What does not depend on the orders. `strays` are rows of equilibria that can't be traced."""
+    """What does not depend on the orders. `untraced` has rows of seeds with no tangent."""
 
     search: str
     branches: list[Branch] = field(default_factory=list)
-    strays: list[list[Seed]] = field(default_factory=list)
+    untraced: list[list[Seed]] = field(default_factory=list)
     unresolved: list[float] = field(default_factory=list)
 
 
 def seed_locations(span: tuple[float, float], count: int) -> list[float]:
     """Return places in the span, its ends last. The others avoid round numbers, as events don't."""
     low, high = span
-    parts = (np.arange(count) + 0.4382) / count
+    parts = (np.arange(count) + _SEED_OFFSET) / count
     places = list(low + parts * (high - low))
     near, far = sorted(span, key=abs)
-    if abs(far) > 100 * abs(near) and low * high >= 0:
-        places += list(far * (abs(near / far) or 1e-4) ** parts[:: max(count // 8, 2)])
-    digits = 6 + max(0, math.ceil(math.log10(abs(far) / (high - low))))
+    if abs(far) > _WIDE_SPAN * abs(near) and low * high >= 0:
+        some = parts[:: max(count // _LOGARITHMIC_SEEDS, 2)]
+        places += list(far * (abs(near / far) or _LEAST_SEED) ** some)
+    digits = _SEED_DIGITS + max(0, math.ceil(math.log10(abs(far) / (high - low))))
     return [*(float(f"{place:.{digits}g}") for place in places), low, high]
 
 
@@ -50,7 +71,7 @@ def find_branches(member: Member, param: str, span: tuple[float, float], fixed: 
     if fixed:
         found = {
             place: (search, [seed._replace(z=np.append(seed.z[:-1], place)) for seed in some])
-            for place in seed_locations(span, 16)
+            for place in seed_locations(span, _COPIES)
         }
     else:
         count = _seed_count(len(member.order), exact=search == "exhaustive")
@@ -68,9 +89,9 @@ def find_branches(member: Member, param: str, span: tuple[float, float], fixed: 
 
 def _seed_count(size: int, exact: bool) -> int:
     """Return at how many places to look for equilibria: at more where that costs less."""
-    if size > 4:
-        return 8
-    return {1: 96, 2: 48}.get(size, 24) if exact else 24
+    if size >= _LARGE_MODEL:
+        return _SEEDS_IF_LARGE
+    return _SEEDS_IF_EXACT.get(size, _SEEDS) if exact else _SEEDS
 
 
 def _seeds(member: Member, param: str, location: float) -> tuple[str, list[Seed]]:
@@ -82,11 +103,14 @@ def _seeds(member: Member, param: str, location: float) -> tuple[str, list[Seed]
     seeds = [Seed(np.append(point, location), str(stability)) for point, stability in pairs]
     if result["search"] == "continuum":
         sizes = np.abs(result["eigenvalue"])
-        seeds = [s for s, size in zip(seeds, sizes, strict=True) if size.min() > 1e-9 * size.max()]
+        isolated = sizes.min(axis=1) > _ZERO_EIGENVALUE * sizes.max(axis=1)
+        seeds = list(compress(seeds, isolated))
     return str(result["search"]), [seed for seed in seeds if np.isfinite(seed.z).all()]
 
 
 class _Explorer:
+    """Traces a branch from each seed that is on none yet, and adds it to the diagram."""
+
     def __init__(
         self,
         member: Member,
@@ -102,15 +126,15 @@ class _Explorer:
             np.median(column[column > 0]) if column.any() else abs(initial) or 1.0
             for column, initial in zip(sizes.T, member.initial, strict=True)
         ]
-        self.curve = Curve(member, param, span, np.array(typical))
-        self.largest = np.maximum(sizes.max(axis=0), typical)
+        largest = np.maximum(sizes.max(axis=0), typical)
+        self.system = Equilibria(member, param, span, np.array(typical), largest)
         self.traced: list[tuple[Curve, list[Node], FloatArray]] = []
 
     def explore(self) -> None:
-        strays = []
+        untraced = []
         for seed in self.seeds:
-            if seed.z[-1] in self.curve.span and seed.stability == "undefined":
-                strays.append(seed)
+            if seed.z[-1] in self.system.span and seed.stability == "undefined":
+                untraced.append(seed)
             elif not self._known(seed.z):
                 try:
                     if seed.stability == "undefined":
@@ -118,67 +142,58 @@ class _Explorer:
                     curve = self._curve_for(seed.z)
                     self._add(curve, curve.start(seed.z))
                 except Lost:
-                    strays.append(seed)
-        self._join([seed for seed in strays if not self._known(seed.z)])
+                    untraced.append(seed)
+        self._join([seed for seed in untraced if not self._known(seed.z)])
 
     def _curve_for(self, z: FloatArray) -> Curve:
         """Return the curve with units that suit a branch far smaller than the others."""
-        if z[-1] in self.curve.span:
-            return self.curve
-        own = np.where(z[:-1] == 0, np.inf, 10 * np.abs(z[:-1]))
-        return replace(self.curve, floor=np.minimum(self.curve.floor, own))
+        if z[-1] in self.system.span:
+            return Curve(self.system)
+        own = np.where(z[:-1] == 0, np.inf, _OWN_FLOOR * np.abs(z[:-1]))
+        return Curve(replace(self.system, floor=np.minimum(self.system.floor, own)))
 
     def _known(self, z: FloatArray) -> bool:
-        for curve, nodes, places in self.traced:
-            units = curve.units(z)
-            distances = np.linalg.norm((places - z) / units, axis=1)
-            chords = np.linalg.norm(np.diff(places, axis=0) / units, axis=1)
-            near = np.flatnonzero(distances[:-1] + distances[1:] < 1.1 * chords)
-            if distances.min() < 1e-7 or any(
-                passes(curve, nodes[i], nodes[i + 1], z) for i in near
-            ):
-                return True
-        return False
+        return any(curve.visits(nodes, places, z) for curve, nodes, places in self.traced)
 
     def _add(self, curve: Curve, start: Node) -> None:
         """Trace the branch through a node, and those that cross it."""
         waiting, unresolved = [start], self.diagram.unresolved
         while waiting:
             node = waiting.pop()
-            if node is not start and (not curve.inside(node.z) or self._known(node.z)):
+            if node is not start and (not curve.system.inside(node.z) or self._known(node.z)):
                 continue
-            if _upright(curve, node):
+            if _is_vertical(curve, node):
                 continue
             if len(self.traced) == _MOST_BRANCHES:
                 unresolved.append(node.location)
                 return
-            nodes = trace(curve, node, self.largest, unresolved)
+            nodes = trace(curve, node, unresolved)
             self.traced.append((curve, nodes, np.array([node.z for node in nodes])))
             branch = split(curve, nodes, unresolved)
             self.diagram.branches.append(branch)
             for kind, joint in branch.joints:
                 waiting += departures(curve, joint) if kind == "branch" else []
 
-    def _join(self, strays: list[Seed]) -> None:
+    def _join(self, untraced: list[Seed]) -> None:
         """Join the seeds that have the same states present, and the same rank among such."""
         rows: dict[tuple[bytes, int], list[Seed]] = defaultdict(list)
         ranks: dict[tuple[bytes, float], int] = defaultdict(int)
-        for seed in sorted(strays, key=lambda seed: tuple(np.roll(seed.z, 1))):
+        for seed in sorted(untraced, key=lambda seed: tuple(np.roll(seed.z, 1))):
             support = (seed.z[:-1] != 0).tobytes()
             rows[support, ranks[support, seed.z[-1]]].append(seed)
             ranks[support, seed.z[-1]] += 1
         for row in rows.values():
-            inner = [seed for seed in row if seed.z[-1] not in self.curve.span]
+            inner = [seed for seed in row if seed.z[-1] not in self.system.span]
             if inner:
-                self.diagram.strays.append(row)
+                self.diagram.untraced.append(row)
             self.diagram.unresolved += [s.z[-1] for s in inner if s.stability != "undefined"][:1]
 
 
-def _upright(curve: Curve, node: Node) -> bool:
+def _is_vertical(curve: Curve, node: Node) -> bool:
     """Say whether a node is on a line of equilibria that exists at one value of the param only."""
-    if abs(fold_test(curve, node)) > 1e-11:
+    if abs(curve.fold_test(node)) > _VERTICAL:
         return False
     try:
-        return abs(fold_test(curve, curve.advance(node, 0.02))) < 1e-11
+        return abs(curve.fold_test(curve.advance(node, _VERTICAL_OVER))) < _VERTICAL
     except Lost:
         return False

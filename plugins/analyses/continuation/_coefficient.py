@@ -7,7 +7,8 @@ import numpy as np
 
 from fracx.plugin import FloatArray
 
-from ._curve import Curve, Node
+from .._arclength import Node
+from ._system import Equilibria
 
 _OFFSETS = np.arange(-3.0, 4.0)
 _FIRST = np.array([-1, 9, -45, 0, 45, -9, 1]) / 60
@@ -31,10 +32,10 @@ class Expansion:
     J·mode = iω·mode and |mode| = 1.
     """
 
-    def __init__(self, curve: Curve, node: Node, frequency: float) -> None:
-        self.curve, self.member, self.point = curve, curve.at(node.location), node.z[:-1]
+    def __init__(self, system: Equilibria, node: Node, frequency: float) -> None:
+        self.system, self.member, self.point = system, system.at(node.location), node.z[:-1]
         self.units, self.jacobian, self.frequency = (
-            curve.units(node.z)[:-1],
+            system.units(node.z)[:-1],
             node.jacobian,
             frequency,
         )
@@ -48,7 +49,7 @@ class Expansion:
         """Return the first and second derivative of the Jacobian in a real direction."""
         step /= np.abs(direction / self.units).max() or 1.0
         points = self.point + step * _OFFSETS[:, None] * direction
-        changes = (self.curve.jacobian(self.member, points) - self.jacobian).transpose(1, 2, 0)
+        changes = (self.system.jacobian(self.member, points) - self.jacobian).transpose(1, 2, 0)
         return changes @ _FIRST / step, changes @ _SECOND / step**2
 
     def _derivatives(self, step: float) -> tuple[np.ndarray, np.ndarray]:

@@ -11,7 +11,12 @@ from fracx.plugin import FloatArray, Member, adaptive_solver
 
 from .._panels import Band
 
-_SOLVES, _PERIODS, _MOST_BANDS = 16, 120, 4
+# These trade time against detail: the intervals in a band, the periods that a solve
+# gets to settle, the factor by which an undecided one is lengthened, and the bands in a figure.
+_SOLVES, _PERIODS, _LONGER, _MOST_BANDS = 16, 120, 8, 4
+# A solve starts this part of each state's size from the equilibrium. A smaller one takes longer to
+# reach the cycle; a larger one may leave its basin.
+_NUDGE = 0.05
 
 
 def cycle_bands(member: Member, param: str, data: Any) -> Iterator[Band]:
@@ -24,7 +29,7 @@ def cycle_bands(member: Member, param: str, data: Any) -> Iterator[Band]:
         parts = (1 - np.cos(np.linspace(0, np.pi, _SOLVES + 1))) / 2
         nodes = np.arange(len(places))
         chosen = np.column_stack([np.interp(parts * nodes[-1], nodes, part) for part in places.T])
-        nudge = 0.05 * np.abs(places[:, :-1]).max(axis=0)
+        nudge = _NUDGE * np.abs(places[:, :-1]).max(axis=0)
         ranges = np.full((len(chosen), 2, len(nudge)), np.nan)
         settled = np.ones(len(chosen), bool)
         for i, z in enumerate(chosen):
@@ -43,11 +48,11 @@ def cycle_bands(member: Member, param: str, data: Any) -> Iterator[Band]:
 
 def _attractor(member: Member, point: FloatArray, nudge: FloatArray, horizon: float) -> Any:
     """Return what a solve does that starts beside an equilibrium. Absent species stay absent."""
-    nudge = nudge if nudge.any() else 0.05 * np.abs(member.initial)
+    nudge = nudge if nudge.any() else _NUDGE * np.abs(member.initial)
     low, high = np.array(list(member.model.domain.values())).T
     start = np.where(point + nudge < high, point + nudge, np.maximum(point - nudge, low))
     solver = adaptive_solver()
-    for end in (horizon, 8 * horizon):
+    for end in (horizon, _LONGER * horizon):
         started = member.replace(initial=start, times=[end], solver=solver)
         result = started.result(fracx.get_analysis("attractor"))
         if result["outcome"] != "undecided":

@@ -15,7 +15,14 @@ from ._summary import KINDS, distinct, varying
 
 _MARKS = {"hopf": ("o", 1, "H"), "fold": ("s", 2, "F"), "branch": ("D", 3, "B")}
 _LINES = {"stable": "black", "unstable": "0.35", "marginal": "0.35", "undefined": "0.55"}
+# With more events than this their letters would hide the branches, so only markers are drawn.
 _MOST_LABELS = 12
+# In points: a letter's distance from its event, the room that it needs, and the room beyond which
+# the first free direction is as good as any.
+_LABEL_OFFSET, _LEAST_ROOM, _AMPLE_ROOM = 9, 3, 5.5
+# A panel is cropped if the usual values, between these quantiles over the span, fill less than the
+# first part of it, on a side where a branch goes beyond them by so many times their range.
+_USUAL, _CROPPED_BELOW, _OUTLYING = [0.05, 0.95], 0.1, 5
 
 
 def figures(results: Results) -> Iterator[Plot]:
@@ -87,13 +94,13 @@ def _limit_height(
     for height, width in zip(heights[:, 1:], widths, strict=True):
         if width.any():
             keep = {"weights": width[width > 0], "method": "inverted_cdf"}
-            usual.append(np.quantile(height[width > 0], [0.05, 0.95], **keep))
+            usual.append(np.quantile(height[width > 0], _USUAL, **keep))
     values, (bottom, top) = np.concatenate(usual), axes.get_ylim()
-    if len(values) and 0 < (size := np.ptp(values)) < (top - bottom) / 10:
-        if np.nanmax(heights) > values.max() + 5 * size:
+    if len(values) and 0 < (size := np.ptp(values)) < (top - bottom) * _CROPPED_BELOW:
+        if np.nanmax(heights) > values.max() + _OUTLYING * size:
             top = values.max() + size / 2
             bottom = max(bottom, np.nanmin(heights) - size / 15)
-        if np.nanmin(heights) < values.min() - 5 * size:
+        if np.nanmin(heights) < values.min() - _OUTLYING * size:
             bottom = values.min() - size / 2
             top = min(top, np.nanmax(heights) + size / 15)
     axes.set_ylim(bottom, top + (top - bottom) * 0.08)
@@ -112,15 +119,15 @@ def _mark_events(axes: Any, data: Any, state: int) -> None:
     lines = lines[np.isfinite(lines).all(axis=1)]
     taken = to_axes.transform(np.column_stack([x, y])[kinds != ""])
     angles = np.radians([90, 45, 135, 0, 180, -45, -135, -90])
-    offsets = 9 * np.column_stack([np.cos(angles), np.sin(angles)])
+    offsets = _LABEL_OFFSET * np.column_stack([np.cos(angles), np.sin(angles)])
     points = 72 * axes.get_position().size * axes.figure.get_size_inches()
     spots = np.nan_to_num(to_axes.transform(np.column_stack([x, y]))).round(3).tolist()
     events = {(kinds[i], *spots[i]): (x[i], y[i]) for i in np.flatnonzero(kinds != "")}
     for (kind, *_), event in events.items():
         places = to_axes.transform(event) + offsets / points
-        room = np.minimum(_room(places, lines, points), _room(places, taken, points) - 3)
+        room = np.minimum(_room(places, lines, points), _room(places, taken, points) - _LEAST_ROOM)
         room = np.minimum(room, (np.minimum(places, 1 - places) * points).min(axis=1))
-        if room[best := int(np.minimum(room, 5.5).argmax())] > 3:
+        if room[best := int(np.minimum(room, _AMPLE_ROOM).argmax())] > _LEAST_ROOM:
             text = {"textcoords": "offset points", "ha": "center", "va": "center_baseline"}
             axes.annotate(_MARKS[kind][2], event, offsets[best], fontsize="small", **text)
             taken = np.vstack([taken, places[best]])

@@ -12,6 +12,7 @@ from fracx.plugin import Member
 
 T = TypeVar("T")
 
+# Bounds the memory. A sweep that comes back to a member after more than these computes it again.
 _MOST_KEPT = 64
 
 

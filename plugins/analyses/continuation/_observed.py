@@ -1,24 +1,37 @@
 """The type of a Hopf point below order 1, as solves on both sides of it show.
 
-No normal form is known there. Close to the point, small oscillations grow slowly on one side and
-die slowly on the other. They are started larger and larger, until one side changes its ways: if
-growth stops, a cycle attracts there (supercritical); if decay does, one repels (subcritical).
+Close to the point, small oscillations grow slowly on one side and die slowly on the other. They are
+started larger and larger, until that changes on one side: if growth stops, a cycle attracts there
+(supercritical); if decay does, one repels (subcritical).
 """
 
 import numpy as np
 
 from fracx.plugin import Member, adaptive_solver
 
-from ._curve import Lost, Node
+from .._arclength import Lost, Node
 from ._hopf import Scan
 
-_LEAD = 2e-4
-"""The growth to a radian of a small oscillation, on either side."""
+# The growth to a radian of a small oscillation, on either side. A smaller one sees smaller cycles,
+# and needs more accurate solves: this changes the amplitude by 2% between the two windows.
+_GROWTH = 2e-4
+# The sides are found from the growth's slope over the first step. They are no further off than the
+# second, in units, which is halved so often if the growth is far from linear.
+_SLOPE_STEP, _FARTHEST_SIDE, _MOST_HALVINGS = 1e-6, 0.01, 8
+# In periods: the time left for other modes to die, the length of the two windows whose energies are
+# compared, and the whole solve. They are empirical, and trade time against the start's memory.
 _SETTLE, _WINDOW, _PERIODS = 8, 6, 30
+# Samples to a period. They sum the energy of harmonics below the eighth without aliasing.
 _SAMPLES = 16
+# How many times longer the solves are that confirm a verdict.
 _LONGER = 4
-"""How many times longer the solves are that confirm a verdict."""
-_AMPLITUDES = 1e-4 * 2.5 ** np.arange(11)
+# Of the amplitude's effect on the growth, this part must be left when extrapolated to t = ∞.
+_LASTING = 0.1
+# Amplitudes, in units: from where a cubic term of size 1 adds 1e-8 to the growth, up to about 1.
+_AMPLITUDE_RATIO = 2.5
+_AMPLITUDES = 1e-4 * _AMPLITUDE_RATIO ** np.arange(11)
+# Beyond this frequency, or its inverse, powers of the solver's steps could overflow.
+_EXTREME_FREQUENCY = 1e100
 
 
 def observe(scan: Scan, node: Node) -> str:
@@ -35,7 +48,7 @@ def observe(scan: Scan, node: Node) -> str:
         if below < 0 < above:
             largest_linear = amplitude
         elif largest_linear:
-            lasting = _lasting_effect([damped, growing], longer, largest_linear / 2.5)
+            lasting = _lasting_effect([damped, growing], longer, largest_linear / _AMPLITUDE_RATIO)
             if not (below * above > 0 and lasting * above > 0):
                 break
             return "supercritical" if above < 0 else "subcritical"
@@ -53,19 +66,19 @@ def _lasting_effect(short: list["_Side"], long: list["_Side"], amplitude: float)
     )
     fading = _LONGER ** -short[0].matrix.approach_power
     lasting = (later - fading * first) / (1 - fading)
-    return lasting if lasting / first > 0.1 else 0.0
+    return lasting if lasting / first > _LASTING else 0.0
 
 
 def _sides(scan: Scan, node: Node) -> list[Node]:
     """Return a node on each side of a Hopf point, the damped one first."""
     curve = scan.curve
-    slope = abs(scan.growth(curve.advance(node, 1e-6)) - scan.growth(node)) / 1e-6
-    step = _LEAD / max(slope, _LEAD / 0.01)
-    for _ in range(8):
+    slope = abs(scan.growth(curve.advance(node, _SLOPE_STEP)) - scan.growth(node)) / _SLOPE_STEP
+    step = _GROWTH / max(slope, _GROWTH / _FARTHEST_SIDE)
+    for _ in range(_MOST_HALVINGS):
         sides = sorted((curve.advance(node, step), curve.advance(node, -step)), key=scan.growth)
-        solvable = all(curve.at(side.location).order.max() <= 1 for side in sides)
+        solvable = all(curve.system.at(side.location).order.max() <= 1 for side in sides)
         damped, growing = map(scan.spectrum, sides)
-        if solvable and damped.growth < 0 < growing.growth < 2 * _LEAD:
+        if solvable and damped.growth < 0 < growing.growth < 2 * _GROWTH:
             if damped.stability != "stable":
                 break  # Another mode grows, and would drown this one.
             return sides
@@ -74,6 +87,8 @@ def _sides(scan: Scan, node: Node) -> list[Node]:
 
 
 class _Side:
+    """Solves that start in the critical mode of an equilibrium beside a Hopf point."""
+
     def __init__(self, scan: Scan, node: Node, stretch: int) -> None:
         _, _, self.linear_growth, frequency = scan.spectrum(node)
         count = stretch * _SAMPLES
@@ -81,14 +96,14 @@ class _Side:
         self.radians = 2 * np.pi * stretch * (_PERIODS - _SETTLE - _WINDOW)
         # A smooth window makes the measure independent of the phase.
         self.window = np.hanning(_WINDOW * count) ** 2
-        if not 1e-100 < frequency < 1e100:
+        if not 1 / _EXTREME_FREQUENCY < frequency < _EXTREME_FREQUENCY:
             raise Lost
         # A fixed step would damp the oscillation more than the model does.
         solver = adaptive_solver()
-        member = scan.curve.at(node.location)
+        member = scan.curve.system.at(node.location)
         self.member: Member = member.replace(times=phases / frequency, solver=solver)
         self.point, self.units = node.z[:-1], scan.curve.units(node.z)[:-1]
-        self.matrix = scan.curve.characteristic(node)
+        self.matrix = scan.curve.system.characteristic(node)
         matrix = self.matrix(1j * frequency)
         mode = np.linalg.svd(matrix * self.units / self.units[:, None])[2][-1].conj()
         self.state = int(np.abs(mode).argmax())

@@ -8,7 +8,11 @@ import numpy as np
 from fracx.plugin import Caution, Finding, Results, Table
 
 KINDS = {"hopf": "Hopf point", "fold": "fold", "branch": "branch point"}
+# A larger sweep is summarised from a sample, to bound what is read from the store.
 _MOST_MEMBERS = 2000
+# Stable ranges are joined over a gap of this part of their extent, which is an event's error.
+_SAME_END = 1e-9
+_MOST_LISTED = 6
 _EVENT_COLUMNS = {
     "frequency": "frequency",
     "criticality": "type",
@@ -70,12 +74,12 @@ def _counted(number: int, words: str, plural: str = "s") -> str:
 def _stable_ranges(param: str, branches: Any) -> Iterator[str]:
     """Say where some equilibrium is stable: on each step with a stable end and no unstable one."""
     places, labels = branches["branch_location"].values, branches["branch_stability"].values
-    stable, calm = labels == "stable", (labels == "stable") | (labels == "marginal")
-    steps = (stable[:, 1:] | stable[:, :-1]) & calm[:, 1:] & calm[:, :-1]
+    stable, not_unstable = labels == "stable", (labels == "stable") | (labels == "marginal")
+    steps = (stable[:, 1:] | stable[:, :-1]) & not_unstable[:, 1:] & not_unstable[:, :-1]
     ends = np.sort([places[:, :-1][steps], places[:, 1:][steps]], axis=0).T
     ranges: list[list[float]] = []
     for low, high in sorted(ends.tolist()):
-        if ranges and low <= ranges[-1][1] + 1e-9 * np.ptp(ends):
+        if ranges and low <= ranges[-1][1] + _SAME_END * np.ptp(ends):
             ranges[-1][1] = max(ranges[-1][1], high)
         else:
             ranges.append([low, high])
@@ -130,7 +134,8 @@ def _notes(data: Any, param: str) -> Iterator[Finding]:
         )
     doubts = data["unresolved"].values
     if len(doubts := np.unique(doubts[np.isfinite(doubts)])):
-        listed = ", ".join(f"{place:.6g}" for place in doubts[:6]) + ", …" * (len(doubts) > 6)
+        listed = ", ".join(f"{place:.6g}" for place in doubts[:_MOST_LISTED])
+        listed += ", …" * (len(doubts) > _MOST_LISTED)
         yield Caution(
             f"Near {param} = {listed} a branch could not be followed, or its stability changes "
             "with no event to explain it. The formulas may jump or be singular there, and events "
