@@ -16,6 +16,11 @@ from ._irregular import unrepeated
 from ._record import Record, Verdict, record
 from ._rest import is_still, rest
 
+# The outcome is judged from this part of the horizon on; what comes before is left to transients.
+_JUDGED_FROM = 0.5
+# A suggested horizon is so many times the present one: less would change little, and an estimate of
+# more is an extrapolation too far to trust.
+_LEAST_LONGER, _MOST_LONGER = 2, 1000
 _STOPS = {
     "diverged": Verdict("diverged", "the solve blew up"),
     "stalled": Verdict("undecided", "the solver stalled"),
@@ -50,14 +55,14 @@ class Attractor(fracx.Analysis):
     def analyse(self, member: Member) -> Result:
         end = float(member.times[-1])
         with np.errstate(all="ignore"):
-            half = record(member, 0.5)
+            half = record(member, _JUDGED_FROM)
             if isinstance(half, Solution):
                 return {
                     "outcome": _STOPS[half.status].outcome,
                     "reason": _STOPS[half.status].reason,
                 }
             verdict = _judge(half)
-            covering = half if self.tail <= 0.5 else record(member, 1 - self.tail)
+            covering = half if self.tail <= 1 - _JUDGED_FROM else record(member, 1 - self.tail)
             assert isinstance(covering, Record)
             low, high = covering.extent(end - np.fmax(self.tail * end, verdict.period))
         return {
@@ -66,7 +71,9 @@ class Attractor(fracx.Analysis):
             "high": high,
             "period": verdict.period,
             "reason": verdict.reason,
-            "suggested_t_end": _round_up(end * np.clip(verdict.longer, 2, 1000)),
+            "suggested_t_end": _round_up(
+                end * np.clip(verdict.longer, _LEAST_LONGER, _MOST_LONGER)
+            ),
         }
 
     @classmethod
@@ -95,8 +102,8 @@ def _judge(half: Record) -> Verdict:
     if growing and growing.outcome == "diverged":
         return growing
     # Bounded irregular motion sets new records too, so growth alone is no reason to doubt it.
-    wandering = unrepeated(half, laps)
-    return resting or repeating or (wandering.outcome == "undecided" and growing) or wandering
+    irregular = unrepeated(half, laps)
+    return resting or repeating or (irregular.outcome == "undecided" and growing) or irregular
 
 
 def _round_up(time: float) -> float:

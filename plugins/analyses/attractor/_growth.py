@@ -7,40 +7,56 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._stability import characteristic_matrix
-from ._record import Record, Verdict
+from ._record import LONGER, TINY, Record, Verdict
 
+# How far the path is extended, in multiples of its latest stretch: beyond any likely carrying
+# capacity, and short of where its powers overflow.
 _AHEAD = 10.0 ** np.arange(-0.5, 30, 0.5)
-"""How far the path is extended, in multiples of its latest stretch."""
+# Keeps a time that equals a sample's but for round-off from selecting the next sample.
+_JUST_BELOW = 1 - 1e-12
+# Growth as ln t gains the same with each doubling of time. This part of that allows for the
+# sampling. The last gain must also be the second part of the whole, or it is a mere drift.
+_STEADY, _LEAST_GAIN = 0.98, 0.05
+# A Jacobian that is the same to this, however far out, is that of a linear model. It allows for the
+# differences that give a function's.
+_CONSTANT = 1e-8
+# A state below this part of its greatest size, whose rate vanishes with it, is dying out.
+_DYING = 1e-3
+# Along the extended path, a bounded state's rate stays within so many times its greatest so far,
+# and a growing state's rate × time keeps this part of its value. Both are empirical.
+_BOUNDED_RATE, _KEPT_PACE = 10, 0.1
 
 
 def growth(record: Record, forced: bool) -> Verdict | None:
     """Return a verdict if some state gains as much with each doubling of time as with the last."""
     times = np.append(record.early_times, record.times)
     reach = np.maximum.accumulate(np.abs(record.whole - record.member.initial[:, None]), axis=1)
-    cuts = np.searchsorted(times, times[-1] / np.array([8, 4, 2, 1]) * (1 - 1e-12))
+    cuts = np.searchsorted(times, times[-1] / np.array([8, 4, 2, 1]) * _JUST_BELOW)
     gains = np.diff(reach[:, cuts])
-    steady = (gains[:, 1:] >= 0.98 * gains[:, :-1]).all(axis=1)
-    growing = steady & (gains[:, 2] > 0.05 * reach[:, -1]) & (gains[:, 1] > 0)
+    steady = (gains[:, 1:] >= _STEADY * gains[:, :-1]).all(axis=1)
+    growing = steady & (gains[:, 2] > _LEAST_GAIN * reach[:, -1]) & (gains[:, 1] > 0)
     if not growing.any():
         return None
     if (not forced and _is_linear_and_unstable(record)) or _keeps_going(record, growing):
         return Verdict("diverged", "it grows without bound")
-    return Verdict("undecided", "it has not begun to settle", longer=4)
+    return Verdict("undecided", "it has not begun to settle", longer=LONGER)
 
 
 def _is_linear_and_unstable(record: Record) -> bool:
-    member, moved = record.member, record.travel > 0
-    ways = np.array([record.travel, -record.travel, record.travel * np.cos(np.arange(len(moved)))])
+    member, moved = record.member, record.excursion > 0
+    ways = np.array(
+        [record.excursion, -record.excursion, record.excursion * np.cos(np.arange(len(moved)))]
+    )
     points = record.values[-1] + np.multiply.outer(_AHEAD[::4], ways)
     jacobian = member.jacobian(record.values[-1])
-    if not np.allclose(member.jacobian(points), jacobian, rtol=1e-8, atol=0):
+    if not np.allclose(member.jacobian(points), jacobian, rtol=_CONSTANT, atol=0):
         return False
     matrix = characteristic_matrix(member, record.values[-1], jacobian).restricted(moved)
     if matrix.verdict() == "unstable":
         return True
     # With no equilibrium at all, a linear system drifts for ever.
     jacobian, rate = matrix.jacobian, member.rhs(member.initial)[moved]
-    rows = np.abs(jacobian).max(axis=1) + np.abs(rate) + 1e-300
+    rows = np.abs(jacobian).max(axis=1) + np.abs(rate) + TINY
     both = np.column_stack([jacobian, rate]) / rows[:, None]
     return bool(np.linalg.matrix_rank(both) > np.linalg.matrix_rank(both[:, :-1]))
 
@@ -53,16 +69,16 @@ def _keeps_going(record: Record, growing: NDArray[np.bool_]) -> bool:
         return False
     points = last + _AHEAD[:, None] * stretch
     bare = np.where(growing, last, 0)
-    dying = (member.rhs(bare, end) == 0) & (np.abs(last) < 1e-3 * record.size)
+    dying = (member.rhs(bare, end) == 0) & (np.abs(last) < _DYING * record.size)
     rates, without = np.array(
         [
             member.rhs([y, np.where(dying, 0, y)], end * (1 + ahead / 2))
             for y, ahead in zip(points, _AHEAD, strict=True)
         ]
     ).swapaxes(0, 1)
-    usual = np.abs(member.rhs(record.values, end)).max(axis=0) + record.blur / end
-    calm = (np.abs(rates) <= 10 * usual) | (dying & (rates * last <= 0))
+    usual = np.abs(member.rhs(record.values, end)).max(axis=0) + record.noise / end
+    bounded = (np.abs(rates) <= _BOUNDED_RATE * usual) | (dying & (rates * last <= 0))
     onward = (rates * stretch > 0) & (without * stretch > 0)
     # A rate that fades, as that of 1 − exp(−t) does, may add up to a finite change.
-    pace = np.abs(rates) * (1 + _AHEAD[:, None]) >= 0.1 * np.abs(member.rhs(last, end))
-    return bool(np.where(growing, onward & pace, calm).all())
+    pace = np.abs(rates) * (1 + _AHEAD[:, None]) >= _KEPT_PACE * np.abs(member.rhs(last, end))
+    return bool(np.where(growing, onward & pace, bounded).all())

@@ -9,10 +9,34 @@ from numpy.typing import NDArray
 
 from fracx.plugin import FloatArray, Member, Solution
 
+# Sample counts, tried in turn until the solution is resolved. Each is a multiple of 12, so that the
+# record divides into 2, 3, 4 and 6 equal parts. The last bounds the memory.
 _COUNTS = (1536, 6144, 24576, 98304)
+# Parts of the time before the record. The first are logarithmic, to see a quick initial transient.
 _EARLY = np.concatenate([np.geomspace(1e-7, 1 / 256, 32, endpoint=False), np.arange(1, 256) / 256])
-_PROBES = np.sort((np.arange(1, 17) * 0.6180339887) % 1)
-"""Times off the grid. They expose an oscillation whose period is a multiple of the grid's step."""
+# Times off the grid expose an oscillation whose period is a multiple of the grid's step. They are
+# spread by the golden ratio, and lie at the golden section of a step, so as to share no period.
+_PROBES, _PROBE_OFFSET = np.sort((np.arange(1, 17) * 0.6180339887) % 1), 0.382
+# The noise of a state: these parts of its range and of its size. They are meant to lie above the
+# default solver's error over a long horizon. Larger ones would take a small oscillation for rest.
+_NOISE_OF_RANGE, _NOISE_OF_SIZE = 1e-7, 1e-9
+TINY = 1e-300
+"""Added to a scale that may be 0, so that it can divide."""
+# A state moves if it changes by more than so many times its noise, which leaves one digit.
+_ABOVE_NOISE = 10
+# A record is resolved if its sixth differences are below this part of its range, plus so many times
+# the noise, which they amplify by up to 2⁶.
+_SMOOTH, _AMPLIFIED_NOISE = 1e-3, 100
+# Above this roughness a state has corners, where a polynomial would overshoot its extremes.
+_CORNERED = 10
+# Each iteration squares the error of a guess within half a sample, so a few are enough.
+_NEWTON_ITERATIONS = 3
+# When no rate of change gives an estimate, a horizon so many times as long is suggested.
+LONGER = 4
+# A change dies out only if it falls at least as t to minus this power. Memory fades as t^(−order),
+# so a smaller power would decide lower orders, but could not be told from a drift as ln t.
+SLOWEST = 0.15
+
 _OFFSETS = np.arange(-3, 4)
 _TO_POWERS = np.linalg.inv(np.vander(_OFFSETS, increasing=True))
 _POWERS = np.arange(len(_OFFSETS))
@@ -48,14 +72,19 @@ class Record:
         return np.asarray(np.abs(self.whole).max(axis=1))
 
     @cached_property
-    def travel(self) -> FloatArray:
+    def excursion(self) -> FloatArray:
         """How far each state ranged since t = 0."""
         return np.asarray(np.ptp(self.whole, axis=1))
 
     @cached_property
-    def blur(self) -> FloatArray:
+    def noise(self) -> FloatArray:
         """The change in each state that is too small to matter, or to tell from the solver's."""
-        return 1e-7 * self.travel + 1e-9 * self.size + 1e-300
+        return _NOISE_OF_RANGE * self.excursion + _NOISE_OF_SIZE * self.size + TINY
+
+    @cached_property
+    def least_change(self) -> FloatArray:
+        """The least change in each state that counts as movement."""
+        return _ABOVE_NOISE * self.noise
 
     @cached_property
     def late(self) -> FloatArray:
@@ -67,9 +96,10 @@ class Record:
         """For each state, about 1 where interpolation is good to 1e-6 of its range."""
         rows = self.whole[:, len(self.early) :]
         misses = np.abs(self.at(_probe_places(len(self.times))) - self.probes).max(axis=0)
-        wiggles = np.abs(np.diff(rows, 6)).max(axis=1)
+        differences = np.abs(np.diff(rows, 6)).max(axis=1)
         return np.asarray(
-            np.maximum(wiggles, misses) / (1e-3 * np.ptp(rows, axis=1) + 100 * self.blur)
+            np.maximum(differences, misses)
+            / (_SMOOTH * np.ptp(rows, axis=1) + _AMPLIFIED_NOISE * self.noise)
         )
 
     def time(self, places: FloatArray) -> FloatArray:
@@ -90,7 +120,7 @@ class Record:
         terms = series[centres[:, None] + _OFFSETS] @ _TO_POWERS.T
         terms = (terms * _POWERS)[:, 1:] if of_slope else terms
         powers, x = _POWERS[: terms.shape[1]], guesses - centres
-        for _ in range(3):
+        for _ in range(_NEWTON_ITERATIONS):
             basis = np.vander(x, len(powers), increasing=True)
             x = x - (terms * basis).sum(axis=1) / ((terms * powers)[:, 1:] * basis[:, :-1]).sum(
                 axis=1
@@ -107,7 +137,7 @@ class Record:
     def sharpened(self, state: int) -> FloatArray:
         """Return a state's samples, each local extreme replaced by the one between samples."""
         series = self.values[:, state].copy()
-        if self.roughness[state] <= 10:  # At a corner a polynomial would overshoot.
+        if self.roughness[state] <= _CORNERED:
             rising = np.diff(series) > 0
             turns = np.flatnonzero(rising[1:] != rising[:-1]) + 1
             series[turns] = self.at(self._zeros(series, turns.astype(float), of_slope=True))[
@@ -125,7 +155,7 @@ class Record:
 
 
 def _probe_places(count: int) -> FloatArray:
-    return np.floor(_PROBES * (count - 1)) + 0.382
+    return np.floor(_PROBES * (count - 1)) + _PROBE_OFFSET
 
 
 def record(member: Member, start: float) -> Record | Solution:

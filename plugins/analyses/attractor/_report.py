@@ -17,8 +17,12 @@ _COLOURS = {
     "irregular": drawing.COLOURS[3],
     "diverged": drawing.COLOURS[1],
 }
-_MOST_ROWS = 200
-_MOST_DRAWN = 2000
+# A larger sweep gets no table of members, and a longer axis is thinned: neither could be read.
+_MOST_ROWS, _MOST_DRAWN = 200, 2000
+# A second sweep dimension this short makes a poor map, so the range diagram is drawn as well.
+_SHORT_AXIS = 5
+# A final value below this part of the start is round-off, and is printed as 0.
+_PRINTED_AS_ZERO = 1e-12
 
 
 def summary(results: Results) -> Iterator[Finding]:
@@ -48,7 +52,7 @@ def _one_member(results: Results) -> Iterator[Finding]:
     yield f"Outcome: {outcome}{period}. {data['reason'].item().capitalize()}."
     if outcome == "equilibrium":
         middle, start = (low + high) / 2, list(results.config["model"]["initial"].values())
-        rounded = np.where(np.abs(middle) < 1e-12 * np.abs(start), 0, middle)
+        rounded = np.where(np.abs(middle) < _PRINTED_AS_ZERO * np.abs(start), 0, middle)
         place = ", ".join(f"{value:.4g}" for value in rounded)
         yield f"The solution ends near ({', '.join(results.states)}) = ({place})."
     if np.isfinite(low).all():
@@ -85,6 +89,7 @@ def _undecided(results: Results, count: int) -> Caution:
         horizons.append(slab["suggested_t_end"].values[undecided])
     suggested = np.sort(np.concatenate(horizons))
     suggested = suggested[np.isfinite(suggested)]
+    # The upper quartile serves most members, and is not led by those next to a bifurcation.
     advice = f" Try t_end={suggested[len(suggested) * 3 // 4]:g}." if len(suggested) else ""
     if not results.shape:
         why = "The horizon is too short to tell." if advice else "The outcome is unknown."
@@ -99,7 +104,7 @@ def figures(results: Results) -> Iterator[Plot]:
     dims = sorted((dim for dim in results.swept if sizes[dim] > 1), key=lambda dim: -sizes[dim])
     if len(dims) > 1:
         yield _outcome_map(results, [dim for dim in results.swept if dim in dims[:2]])
-    if len(dims) == 1 or (dims and sizes[dims[1]] <= 5 < sizes[dims[0]]):
+    if len(dims) == 1 or (dims and sizes[dims[1]] <= _SHORT_AXIS < sizes[dims[0]]):
         data, where = _section(results, dims[:1], ["outcome", "low", "high"])
         if np.isfinite(data["low"].values).any():
             yield _range_diagram(results, data, dims[0], where)

@@ -6,24 +6,55 @@ from numpy.typing import NDArray
 from fracx.plugin import FloatArray
 
 from .._stability import CharacteristicMatrix, characteristic_matrix
-from ._record import Record, Verdict
+from ._record import LONGER, SLOWEST, TINY, Record, Verdict
 
+# A solution has arrived when this part of its greatest distance is left, in every state. A smaller
+# part is safer, but below order 1 each factor 10 takes a horizon 10^(1/order) times as long.
 _NEAR = 0.1
-"""A solution has arrived when this part of its greatest distance is left, in every state."""
-_SLOWEST = 0.15
-"""Where no linear theory applies, the distance must fall at least as t to minus this power."""
+# Within this part it lingers by an unstable equilibrium; further off it may just be passing.
+_LINGERING = 0.01
+# A range below this part of a state's size, or a rate below that part of its terms, is round-off.
+_UNMOVED, _ZERO_RATE = 1e-13, 1e-12
+# Distances are relative to a state's range plus so many times its noise. The noise of a state that
+# hardly moves is then 1e-4 at most, far below `_LINGERING`.
+_LEAST_SCALE = 1e4
+# The greatest distances over the last half and the last quarter of the horizon are compared. If the
+# distance falls, those are at times in this ratio.
+_TIME_RATIO = 1.5
+# The distance must fall with this part of the power that linear theory gives in the limit, which is
+# approached slowly. Below the second power it is not seen to fall at all. Both are empirical.
+_PART_OF_POWER, _LEAST_POWER = 0.6, 0.01
+# The linearisation holds if it gives the offset from the equilibrium to this part, at so many
+# places of the tail. Half is where the nonlinear terms begin to rival the linear ones.
+_NONLINEARITY, _LINEAR_SAMPLES = 0.5, 24
+# At a degenerate equilibrium, an eigenvalue below this part of the largest, or of 1/horizon, may be
+# a zero one that the point's error has moved.
+_ZERO_EIGENVALUE = 1e-6
+# So many crossings of the equilibrium's level, two periods, make an oscillation.
+_CROSSINGS = 4
+
+# At a multiple root Newton's steps shrink by 1/2 or 2/3 each, and so many take 1 to about
+# `_CONVERGED`. After the first few, a step that grows means that no root is near.
+_MOST_ITERATIONS, _FREE_ITERATIONS = 60, 5
+# In units: the step that ends the iteration, and the residual that shows a root and not merely a
+# least-squares point. Both are far below the noise and above round-off.
+_CONVERGED, _SOLVED = 1e-11, 1e-9
+# With rows scaled to 1, a smaller singular value is taken for 0, as on a line of equilibria.
+_RANK_DEFICIENT = 1e-12
+# Steps that shrink faster than this, well below the 1/2 of a double root, show a simple one.
+_SIMPLE_RATIO = 0.3
 
 _SETTLED = Verdict("equilibrium", "it has come to rest")
 _ARRIVING = Verdict("equilibrium", "it is close to an equilibrium and still closing in")
 
 
 def is_still(record: Record) -> bool:
-    return bool((np.ptp(record.late, axis=1) <= 10 * record.blur).all())
+    return bool((np.ptp(record.late, axis=1) <= record.least_change).all())
 
 
 def rest(record: Record, forced: bool) -> Verdict | None:
     """Return a verdict if the solution is at, near or on its way to an equilibrium."""
-    moved = record.travel > 1e-13 * record.size
+    moved = record.excursion > _UNMOVED * record.size
     if forced:
         return _SETTLED if is_still(record) else _ARRIVING if _converges(record) else None
     if not moved.any() and _stays(record):
@@ -36,13 +67,13 @@ def rest(record: Record, forced: bool) -> Verdict | None:
     matrix = characteristic_matrix(record.member, point).restricted(moved)
     kind = "undefined" if _has_no_value(record, point) else matrix.verdict()
     ahead = np.abs(record.whole - point[:, None])
-    ahead = (ahead / (ahead.max(axis=1) + 1e4 * record.blur)[:, None]).max(axis=0)
+    ahead = (ahead / (ahead.max(axis=1) + _LEAST_SCALE * record.noise)[:, None]).max(axis=0)
     before, left = ahead[-len(record.times) :].max(), ahead[-record.late.shape[1] :].max()
-    power = np.log(before / left) / np.log(1.5)
+    power = np.log(before / left) / np.log(_TIME_RATIO)
     if kind == "unstable" and (simple or _is_clearly_unstable(record, matrix)):
-        lingers = left < 0.01 or is_still(record)
+        lingers = left < _LINGERING or is_still(record)
         return (
-            Verdict("undecided", "it lingers by an unstable equilibrium", longer=4)
+            Verdict("undecided", "it lingers by an unstable equilibrium", longer=LONGER)
             if lingers
             else None
         )
@@ -50,37 +81,40 @@ def rest(record: Record, forced: bool) -> Verdict | None:
         return _SETTLED
     if kind != "stable" or not simple:
         return _ARRIVING if left < _NEAR and _converges(record) else None
-    if left < _NEAR and power > 0.6 * matrix.approach_power and _is_linear(record, point, moved):
+    closing = power > _PART_OF_POWER * matrix.approach_power
+    if left < _NEAR and closing and _is_linear(record, point, moved):
         return _ARRIVING
-    return _on_its_way(record, point, left, power, matrix) if power > 0.01 else None
+    return _on_its_way(record, point, left, power, matrix) if power > _LEAST_POWER else None
 
 
 def _stays(record: Record) -> bool:
     """Say whether the rates are zero but for round-off, and not merely slow."""
     member = record.member
     terms = np.nan_to_num(np.abs(member.jacobian(member.initial))) @ np.abs(member.initial)
-    return bool((np.abs(member.rhs(member.initial)) <= 1e-12 * terms).all())
+    return bool((np.abs(member.rhs(member.initial)) <= _ZERO_RATE * terms).all())
 
 
 def _equilibrium_near(record: Record, moved: NDArray[np.bool_]) -> tuple[FloatArray | None, bool]:
     """Return the equilibrium that Newton's method finds from the tail, and whether it is simple."""
     member, point = record.member, record.late.mean(axis=1)
-    units, previous, ratio = (record.travel + 1e4 * record.blur)[moved], np.inf, 0.0
-    for count in range(60):
+    units, previous, ratio = (record.excursion + _LEAST_SCALE * record.noise)[moved], np.inf, 0.0
+    for count in range(_MOST_ITERATIONS):
         rate, slopes = (
             member.rhs(point)[moved],
             member.jacobian(point)[np.ix_(moved, moved)] * units,
         )
         if not (np.isfinite(rate).all() and np.isfinite(slopes).all()):
             return (point, False) if count or is_still(record) else (None, False)
-        rows = np.abs(slopes).max(axis=1) + 1e-300
-        step, _, rank, _ = np.linalg.lstsq(slopes / rows[:, None], -rate / rows, rcond=1e-12)
+        rows = np.abs(slopes).max(axis=1) + TINY
+        step, _, rank, _ = np.linalg.lstsq(
+            slopes / rows[:, None], -rate / rows, rcond=_RANK_DEFICIENT
+        )
         point[moved] += step * units
         size = np.abs(step).max()
-        if size < 1e-11:
-            solved = np.abs(rate / rows).max() < 1e-9
-            return point if solved else None, rank == len(step) and ratio < 0.3
-        if count > 5 and size > previous:
+        if size < _CONVERGED:
+            solved = np.abs(rate / rows).max() < _SOLVED
+            return point if solved else None, rank == len(step) and ratio < _SIMPLE_RATIO
+        if count > _FREE_ITERATIONS and size > previous:
             break
         ratio, previous = size / previous, size
     return None, False
@@ -88,23 +122,28 @@ def _equilibrium_near(record: Record, moved: NDArray[np.bool_]) -> tuple[FloatAr
 
 def _has_no_value(record: Record, point: FloatArray) -> bool:
     """Say whether the formulas are 0/0 at the point, where nearby Jacobians mean nothing."""
-    exact = np.where(np.abs(point) < record.blur, 0, point)
+    exact = np.where(np.abs(point) < record.noise, 0, point)
     return not np.isfinite(record.member.jacobian(exact)).all()
 
 
 def _is_clearly_unstable(record: Record, matrix: CharacteristicMatrix) -> bool:
     """Say whether a degenerate equilibrium has a growing mode besides those that are about zero."""
     scale = max(np.abs(matrix.eigenvalues).max(), 1 / record.times[-1])
-    return matrix.may_grow_beyond(1e-6 * scale)
+    return matrix.may_grow_beyond(_ZERO_EIGENVALUE * scale)
 
 
 def _is_linear(record: Record, point: FloatArray, moved: NDArray[np.bool_]) -> bool:
     """Say whether the linearisation at an equilibrium holds, roughly, where the solution is."""
-    places = record.late.T[:: record.late.shape[1] // 24]
+    places = record.late.T[:: record.late.shape[1] // _LINEAR_SAMPLES]
     jacobian = record.member.jacobian(point)[np.ix_(moved, moved)]
-    offsets, units = (places - point)[:, moved], (record.travel + 1e4 * record.blur)[moved]
+    offsets, units = (
+        (places - point)[:, moved],
+        (record.excursion + _LEAST_SCALE * record.noise)[moved],
+    )
     inferred = np.linalg.solve(jacobian, record.member.rhs(places)[:, moved].T).T
-    return bool(np.abs((inferred - offsets) / units).max() < 0.5 * np.abs(offsets / units).max())
+    return bool(
+        np.abs((inferred - offsets) / units).max() < _NONLINEARITY * np.abs(offsets / units).max()
+    )
 
 
 def _converges(record: Record) -> bool:
@@ -115,18 +154,21 @@ def _converges(record: Record) -> bool:
     cuts = np.searchsorted(record.times, record.times[0] * 2 ** (np.arange(3) / 3))
     ranges = np.maximum.reduceat(record.values, cuts) - np.minimum.reduceat(record.values, cuts)
     ratio = np.maximum(ranges[1] / ranges[0], ranges[2] / ranges[1])
-    dying = (ratio < 2 ** (-_SLOWEST / 3)) & (ranges[2] / (1 - ratio) < _NEAR * record.travel)
-    return bool((dying | (ranges[2] <= 10 * record.blur)).all())
+    dying = (ratio < 2 ** (-SLOWEST / 3)) & (ranges[2] / (1 - ratio) < _NEAR * record.excursion)
+    return bool((dying | (ranges[2] <= record.least_change)).all())
 
 
 def _on_its_way(
     record: Record, point: FloatArray, left: float, power: float, matrix: CharacteristicMatrix
 ) -> Verdict:
     """Estimate when the solution will have arrived: by a power law, or at its present rate."""
+    # The logarithm of the factor by which the distance must fall, to reach half of `_NEAR`.
     needed = max(np.log(2 * left / _NEAR), 0)
-    exponential = 1 + needed / (3 * power * np.log(1.5))
+    # It fell by power·ln(_TIME_RATIO) in a quarter of the horizon. Three quarters of that rate is
+    # assumed from here on.
+    exponential = 1 + needed / (3 * power * np.log(_TIME_RATIO))
     turns = np.diff(record.values > point, axis=0).sum(axis=0).max()
-    if turns >= 4:
+    if turns >= _CROSSINGS:
         return Verdict("undecided", "its oscillation is still shrinking", longer=exponential)
     algebraic = np.exp(needed / max(power, matrix.approach_power / 2))
     longer = exponential if matrix.is_ordinary else algebraic
