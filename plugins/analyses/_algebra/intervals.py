@@ -15,6 +15,7 @@ from flint import arb
 
 INF = math.inf
 _LARGEST = Fraction(np.finfo(float).max)
+_BELOW_ONE_OVER_E = 0.36
 
 
 class Interval(NamedTuple):
@@ -80,13 +81,18 @@ def add(a: Interval, b: Interval) -> Interval:
 
 def multiply(a: Interval, b: Interval) -> Interval:
     """Return a·b. An infinite end is never reached, so zero times it is zero."""
-    corners = [np.where((x == 0) | (y == 0), 0.0, x * y) for x in a for y in b]
-    wide = _outward(functools.reduce(np.minimum, corners), functools.reduce(np.maximum, corners))
+    # Such a corner is NaN here. Another corner is then zero or beyond it, or else all are NaN.
+    corners = [x * y for x in a for y in b]
+    low, high = functools.reduce(np.fmin, corners), functools.reduce(np.fmax, corners)
+    wide = _outward(low, high)
+    if (np.abs(low * high) > 0).all():
+        return wide
+    # An end that is zero is exact, unless the product can have the sign beyond it and underflowed.
     below = ((a.low < 0) & (b.high > 0)) | ((a.high > 0) & (b.low < 0))
     above = ((a.low < 0) & (b.low < 0)) | ((a.high > 0) & (b.high > 0))
     return Interval(
-        np.where(below, wide.low, np.maximum(wide.low, 0.0)),
-        np.where(above, wide.high, np.minimum(wide.high, 0.0)),
+        np.where(below, wide.low, np.fmax(wide.low, 0.0)),
+        np.where(above, wide.high, np.fmin(wide.high, 0.0)),
     )
 
 
@@ -126,25 +132,31 @@ def power(base: Interval, exponent: Interval) -> Interval:
 def times_log(a: Interval) -> Interval:
     """Return a·log(a), which falls from 0 for as long as a is below 1/e."""
     plain, end = (multiply(x, call("log", x)) for x in (a, Interval(a.high, a.high)))
-    return Interval(np.where((a.high > 0) & (a.high < 0.36), end.low, plain.low), plain.high)
+    return Interval(
+        np.where((a.high > 0) & (a.high < _BELOW_ONE_OVER_E), end.low, plain.low), plain.high
+    )
 
 
 class _Rising(NamedTuple):
-    """An increasing function: its domain, its range, and the arguments that Arb bounds well."""
+    """An increasing function: its domain, its range, and the arguments that Arb bounds well.
+
+    Beyond those the value leaves the range of doubles, or is its limit to the last bit. An end is
+    moved back among them only in the direction that widens the enclosure.
+    """
 
     domain: tuple[float, float] = (-INF, INF)
     values: tuple[float, float] = (-INF, INF)
-    tame: tuple[float, float] = (-1e300, 1e300)
+    usable: tuple[float, float] = (-1e300, 1e300)
 
 
 _QUARTER_TURN = math.nextafter(math.pi / 2, INF)
 _RISING = {
-    "exp": _Rising(values=(0, INF), tame=(-700, 700)),
-    "log": _Rising(domain=(0, INF), tame=(5e-324, 1e300)),
-    "sinh": _Rising(tame=(-700, 700)),
-    "cosh": _Rising(values=(1, INF), tame=(0, 700)),
-    "tanh": _Rising(values=(-1, 1), tame=(-700, 700)),
-    "erf": _Rising(values=(-1, 1), tame=(-700, 700)),
+    "exp": _Rising(values=(0, INF), usable=(-700, 700)),
+    "log": _Rising(domain=(0, INF), usable=(5e-324, 1e300)),
+    "sinh": _Rising(usable=(-700, 700)),
+    "cosh": _Rising(values=(1, INF), usable=(0, 700)),
+    "tanh": _Rising(values=(-1, 1), usable=(-700, 700)),
+    "erf": _Rising(values=(-1, 1), usable=(-700, 700)),
     "asin": _Rising(domain=(-1, 1), values=(-_QUARTER_TURN, _QUARTER_TURN)),
     "atan": _Rising(values=(-_QUARTER_TURN, _QUARTER_TURN)),
     "asinh": _Rising(),
@@ -177,8 +189,8 @@ def _below(function: Callable[[arb], arb], points: Any) -> Any:
 
 def _rising(name: str, a: Interval) -> Interval:
     shape, function = _RISING[name], getattr(arb, name)
-    low = np.clip(a.low, shape.domain[0], min(shape.domain[1], shape.tame[1]))
-    high = np.clip(a.high, max(shape.domain[0], shape.tame[0]), shape.domain[1])
+    low = np.clip(a.low, shape.domain[0], min(shape.domain[1], shape.usable[1]))
+    high = np.clip(a.high, max(shape.domain[0], shape.usable[0]), shape.domain[1])
     ends = Interval(_below(function, low), -_below(lambda x: -function(x), high))
     outside = (a.high < shape.domain[0]) | (a.low > shape.domain[1])
     return unknown_where(outside, meet(ends, Interval(*shape.values)))

@@ -21,7 +21,7 @@ _MOST_SETS, _LONGEST = 4, 300
 
 
 def isolated_parts(algebra: Eliminator, piece: Piece, continua: list[Piece]) -> Iterator[Piece]:
-    """Yield the parts of a piece that are not known to be continua. Add those that are to a list."""
+    """Yield the parts of a piece that are not known to be continua. Add the others to a list."""
     free = piece.free(algebra.size)
     if piece.equations or not free:
         yield piece
@@ -97,7 +97,7 @@ def _is_interior(
     sample: Sequence[fmpq],
     margins: Sequence[tuple[Poly, Poly]],
 ) -> bool:
-    """All margins positive at one point are so nearby, where the piece has infinitely many points."""
+    """Say whether all margins are positive at a point, and so all around it on the piece."""
     algebra.budget.spend(sum(20 + len(top) + len(bottom) for top, bottom in margins))
     values = dict(zip(free, sample, strict=True))
     point = [values.get(state, fmpq(0)) for state in range(algebra.size)]

@@ -14,12 +14,12 @@ from numpy.typing import NDArray
 
 from fracx.plugin import FloatArray
 
+from .._algebra.balls import Ball, roots
 from .._algebra.budget import WORK, Beyond, Budget, Poly
 from .._algebra.cache import cached
 from .._algebra.constants import Undefined, evaluate
 from .._algebra.elimination import Eliminator, Piece, by_monomial, linear_parts
 from .._algebra.system import Formulas
-from ._balls import Ball, roots
 from ._spectrum import enclosed
 from ._survey import Equilibrium, Survey, equilibria_from, in_order
 

@@ -1,4 +1,8 @@
-"""Arrays of doubles that carry a bound on their error (midpoint–radius arithmetic, Rump 1999)."""
+"""Arrays of doubles that carry a bound on their error (midpoint–radius arithmetic, Rump 1999).
+
+This is for narrow enclosures of rational functions in bulk, where `intervals` makes a sweep of
+equilibria a fifth to two thirds slower. For wide or unbounded ranges, or other functions, use that.
+"""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -6,11 +10,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ._spectrum import EPSILON
-
+# Twice the relative error of a real operation. A complex product or quotient gets a multiple of it.
+EPSILON = float(np.finfo(float).eps)
+# Covers the rounding of the few operations that give a radius.
 _UP = 1 + 8 * EPSILON
-"""Covers the rounding of a radius."""
+# More than a product or a quotient can lose to underflow.
 _UNDERFLOW = 1e-300
+# Covers the rounding of the product of a root's distances from the others, many times over.
+_MARGIN = 1.01
 
 
 class Ball(NamedTuple):
@@ -60,14 +67,14 @@ def roots(coefficients: Sequence[Ball], count: int) -> tuple[Ball, NDArray[np.bo
     value = slope = 0 * z
     for coefficient in reversed(coefficients):
         value, slope = value * z + coefficient.middle, slope * z + value
-    z = z - value / slope
+    z = z - value / slope  # a step of Newton's method
     ball = Ball(0.0, 0.0)
     for coefficient in reversed(coefficients):
         ball = ball.times(Ball(z, 0.0)).plus(coefficient)
     gaps = np.abs(z[:, None] - z)
     others = ~np.eye(degree, dtype=bool)[..., None]
     scale = np.where(others, gaps, 1).prod(axis=1) * (abs(lead.middle) - lead.radius)
-    radius = 1.01 * degree * (abs(ball.middle) + ball.radius) / scale
+    radius = _MARGIN * degree * (abs(ball.middle) + ball.radius) / scale
     apart = ((gaps > 2 * (radius[:, None] + radius)) | ~others).all(axis=(0, 1))
     one_sided = ((z.imag == 0) | (np.abs(z.imag) > radius)).all(axis=0)
     return Ball(z, radius), apart & one_sided & ((scale > 0) & np.isfinite(scale)).all(axis=0)
