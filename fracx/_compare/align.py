@@ -16,7 +16,10 @@ from fracx._text import counted, listed
 
 # Values that differ by less than this share, as 0.3 and 0.1 + 0.2 do, are the same label.
 _SAME = 1e-12
-_FEWEST_SHARED = 0.2
+# Runs are compared at their shared times alone, which changes no number, if there are this many and
+# they are this share of the coarsest run's. Fewer could miss where the runs differ.
+_FEWEST_SHARED, _LEAST_SHARED_PART = 10, 0.2
+# An empirical safety factor on the estimated error of interpolation; see `_resample`.
 _MARGIN = 5
 
 
@@ -190,7 +193,8 @@ def _align_times(sides: Sequence[Side]) -> tuple[list[str], list[str]]:
     times = within[coarsest]
     grids = {name: _snapped(grid, times) for name, grid in grids.items()}
     shared = times[np.all([np.isin(times, grid) for grid in grids.values()], axis=0)]
-    exact = len(shared) == len(times) or len(shared) >= max(10, _FEWEST_SHARED * len(times))
+    enough = max(_FEWEST_SHARED, _LEAST_SHARED_PART * len(times))
+    exact = len(shared) == len(times) or len(shared) >= enough
     times = shared if exact else times
     span = f"{counted(len(times), 'time')} from {times[0]:.10g} to {times[-1]:.10g}"
     changes = []

@@ -36,7 +36,12 @@ from fracx._summary.groups import Section, adjusters, groups_of, sections
 from fracx._summary.terminal import show_sections
 from fracx._text import cell, listed
 
+# Larger runs are compared on a sample of their members, so that the command stays quick.
 _MOST_BYTES = 200_000_000
+# Swept values are matched to this many decimals when sampling, so that 0.1 + 0.2 meets 0.3.
+_DECIMALS = 12
+# What keeps the page readable: the entries of a variable that is shown in full, and the runs whose
+# analyses' figures are included.
 _MOST_ENTRIES = 24
 _MOST_RUNS_IN_FULL = 4
 
@@ -110,13 +115,15 @@ def _sampled(runs: Mapping[str, xr.DataTree]) -> dict[str, xr.DataTree]:
     for name, run in runs.items():
         kept = {}
         for dim, what in swept[name].items():
-            own = axes[name][what].round(12)
-            shared = reduce(np.intersect1d, [a[what].round(12) for a in axes.values() if what in a])
+            own = axes[name][what].round(_DECIMALS)
+            shared = reduce(
+                np.intersect1d, [a[what].round(_DECIMALS) for a in axes.values() if what in a]
+            )
             pool = shared if len(shared) else own
             count = max(1, int(len(own) / factor))
             chosen = pool[np.linspace(0, len(pool) - 1, count).round().astype(int)]
             values = (place.get(key) for place, key in (holder(c, what) for c in configs))
-            fixed = np.round([value for value in values if isinstance(value, float)], 12)
+            fixed = np.round([value for value in values if isinstance(value, float)], _DECIMALS)
             kept[dim] = np.flatnonzero(np.isin(own, [*chosen, *fixed]))
         sampled[name] = as_run(run.isel(kept))
     return sampled

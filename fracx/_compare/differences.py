@@ -10,6 +10,9 @@ from fracx._compare.align import Side
 from fracx._store.runs import flat_settings
 from fracx._text import listed, setting
 
+# Up to this many states get a row of differences each. More share one, to keep the table short.
+_MOST_STATES_APART = 12
+
 
 class Difference(NamedTuple):
     """How one variable of a run differs from the first that has it, over their common members.
@@ -123,6 +126,7 @@ def _nearest_pairs(ours: Any, theirs: Any) -> Any:
     distance = np.zeros((len(ours), count, count))
     for state in range(ours.shape[-1]):
         distance += np.abs(ours[:, :, None, state] - theirs[:, None, :, state])
+    # Padding is paired last: farther than any point, but nearer than the pairs that are taken.
     distance = np.nan_to_num(distance, nan=1e308)
     members, pairs = np.arange(len(ours)), np.zeros((len(ours), count), int)
     for _ in range(count):
@@ -164,7 +168,7 @@ def _compared(
             both = both & ((ours["status"] != "ok") | (theirs["status"] != "ok"))
         if not both.any():
             continue
-        if "time" in a.dims and "state" in a.dims and a.sizes["state"] <= 12:
+        if "time" in a.dims and "state" in a.dims and a.sizes["state"] <= _MOST_STATES_APART:
             for state in a["state"].values:
                 parts = (a.sel(state=state, drop=True), b.sel(state=state, drop=True))
                 yield f"{group}.{name}[{state}]", *_difference(*parts, both)

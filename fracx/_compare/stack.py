@@ -18,19 +18,50 @@ from fracx._compare.differences import blanks, differences, differing_settings, 
 from fracx._errors import InputError
 from fracx._store.runs import RunLike, as_run, folder_of
 
+# The memory that a comparison may need, in copies of its data: loaded, aligned, stacked, and the
+# differences.
+_COPIES = 4
+
 
 def compare(*runs: RunLike, states: Mapping[str, str] | None = None) -> xr.DataTree:
     """Return runs stacked on a dimension `run`, with how their settings and results differ.
 
-    Each is a run's folder, or what `run`, `solve` or `open_run` returns, or a selection of members
-    from that. Every group of any run is in the result, NaN or "" where a run has no value.
-    The group `comparison` holds `setting(run, key)` for the keys that differ, and
-    `difference(run, variable)` and `mismatches(run, variable)` against the first run that has it.
+    States are matched by name, and members by their values. Where the time grids differ, the times
+    that all runs share are kept; if there are few, the finer runs are interpolated, with a warning.
 
-    States are matched by name, after `states` has renamed some, as in `{"x": "u"}`. Members are
-    matched by their values. Where the time grids differ, the times that all runs share are kept;
-    if there are few, the finer runs are interpolated, with a warning. The attribute `alignment`
-    says what was done. `fracx.figures` draws the result.
+    Parameters
+    ----------
+    *runs : path, xarray.DataTree or xarray.Dataset
+        Two or more. Each is a run's folder, or what `run`, `solve` or `open_run` returns, or a
+        selection of members from that.
+    states : mapping of str to str, optional
+        States to rename before they are matched, as in `{"x": "u"}`.
+
+    Returns
+    -------
+    xarray.DataTree
+        Every group of any run, with NaN or "" where a run has no value. The group `comparison`
+        holds `setting(run, key)` for the keys that differ, and `difference(run, variable)` and
+        `mismatches(run, variable)` against the first run that has the variable. The attribute
+        `alignment` says how the runs were matched. `fracx.figures` draws the result.
+
+    Raises
+    ------
+    InputError
+        If there are fewer than two runs, or they would not fit in memory.
+
+    Examples
+    --------
+    The curves exp(−t) and exp(−2t) are at most 1/4 apart:
+
+    >>> import fracx
+    >>> decay = fracx.Model({"x": "-k*x"}, {"k": 1}, {"x": 1})
+    >>> slow, fast = (fracx.solve(decay, order=1, t_end=2, params={"k": k}) for k in (1, 2))
+    >>> found = fracx.compare(slow, fast)["comparison"].sel(run="run2")
+    >>> found["setting"].sel(key="model.params.k").item()
+    '2'
+    >>> round(found["difference"].sel(variable="solution.trajectory[x]").item(), 3)
+    0.25
     """
     opened = open_runs(runs)
     _check_size(sum(run.nbytes for run in opened.values()))
@@ -69,7 +100,7 @@ def open_runs(runs: Sequence[Any]) -> dict[str, xr.DataTree]:
 
 
 def _check_size(size: int) -> None:
-    if 4 * size > psutil.virtual_memory().available:
+    if _COPIES * size > psutil.virtual_memory().available:
         raise InputError(
             f"compare: the runs take {size / 1e9:.3g} GB when stacked, too much for the free "
             "memory. Select members first, as in fracx.open_run(RUN).sel(order=[0.9]), or use the "

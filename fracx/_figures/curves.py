@@ -12,13 +12,36 @@ from fracx._contracts.results import Results
 
 # The gap between a curve and its chords that the eye lets pass, as a share of the curve's range.
 _SMOOTH = 1e-3
+# Subdivision aims at half of that, and twice that is accepted: gaps are only estimated, and the
+# slack saves a further solve.
+_AIMED_GAP, _ACCEPTED_GAP = _SMOOTH / 2, 2 * _SMOOTH
+# A curve is too rough to pass for a line if over a twentieth of its chords have a plainly visible
+# gap, or if it has too few points to estimate gaps from.
+_ROUGH_GAP, _ROUGH_QUANTILE = 30 * _SMOOTH, 0.95
+_FEWEST_FOR_GAPS = 8
+# A state that moves by less than this share of its size is drawn flat, so its range is no measure.
+_FLAT = 1e-6
+# A curve that was solved again must pass the stored samples within this share of its range, a few
+# widths of a line. Otherwise it is another solution than the run's.
+_AGREEMENT = 0.01
+
+# Budgets, which trade detail for the time to draw and the size of a PDF: points to a curve, to all
+# curves of a figure, points × states, and a fixed-step solver's steps × states for solving again.
 _MOST_POINTS = 60_000
+_MOST_POINTS_IN_ALL = 3 * _MOST_POINTS
 _MOST_VALUES = 2_000_000
 _MOST_STEPS = 5_000_000
+# Fewer stored samples than this may step over whole cycles, so their gaps are not trusted.
 _FEWEST_POINTS = 400
-_ROUNDS = 3
-_ESCAPE = 30
-_BESIDE = 5
+# Each round solves again and subdivides by the new gaps. One more is not worth its solve once this
+# share of the points is spent.
+_MOST_ROUNDS = 3
+_NEARLY_SPENT = 0.9
+
+# A diverging curve is cut at these multiples of the largest value in its own first half, and of the
+# curves that stay finite. They trade a view of the growth for a view of the rest.
+_CUT_OVER_PAST = 30
+_CUT_OVER_OTHERS = 5
 
 SOLVED_AGAIN = "Between the stored samples, the curves come from solving again."
 INTERPOLATED = "Between the stored samples, the curves are interpolated."
@@ -53,7 +76,7 @@ class Curve:
 
     @property
     def turns(self) -> int:
-        """How often the liveliest state crosses the middle of its range."""
+        """The most times that any state crosses the middle of its range."""
         middle = self.values.min(axis=0) / 2 + self.values.max(axis=0) / 2
         return int(np.diff(self.values > middle, axis=0).sum(axis=0).max())
 
@@ -70,7 +93,7 @@ def choose(results: Results, most: int) -> list[tuple[int, ...]]:
 
 def curves_of(results: Results, indices: Sequence[tuple[int, ...]]) -> list[Curve]:
     """Return the members' curves, leaving out those with nothing to draw."""
-    most = min(_MOST_POINTS, 3 * _MOST_POINTS // max(1, len(indices)))
+    most = min(_MOST_POINTS, _MOST_POINTS_IN_ALL // max(1, len(indices)))
     most = max(_FEWEST_POINTS, min(most, _MOST_VALUES // len(results.states)))
     with np.errstate(all="ignore"):
         curves = [_curve(results, index, most) for index in indices]
@@ -93,7 +116,7 @@ def _curve(results: Results, index: tuple[int, ...], most: int) -> Curve:
     stored = _valid(Curve(results, index, times, values, data["status"].item()))
     if len(stored.times) > most:
         return _in_view(_thinned(stored, most))
-    if len(stored.times) >= _FEWEST_POINTS and _gaps(stored).max() < 2 * _SMOOTH:
+    if len(stored.times) >= _FEWEST_POINTS and _gaps(stored).max() < _ACCEPTED_GAP:
         return _in_view(stored)
     try:
         dense = _solved_again(stored, float(data["t_stop"]), most)
@@ -117,7 +140,7 @@ def _in_view(curve: Curve, usual: float = 0) -> Curve:
         return curve
     size = np.abs(curve.values).max(axis=1)
     early = curve.times <= (curve.times[0] + curve.times[-1]) / 2
-    limit = _BESIDE * max(usual, size[0]) if usual else _ESCAPE * size[early].max()
+    limit = _CUT_OVER_OTHERS * max(usual, size[0]) if usual else _CUT_OVER_PAST * size[early].max()
     beyond = np.flatnonzero(size > (limit or np.inf))
     return _part(curve, slice(max(2, beyond[0]))) if len(beyond) else curve
 
@@ -126,7 +149,7 @@ def _gaps(curve: Curve) -> FloatArray:
     """Return the gap h²|y″|/8 between each chord and the curve, as a share of the state's range."""
     steps = np.diff(curve.times)[:, None]
     shown = _in_view(curve).values
-    span = np.maximum(np.ptp(shown, axis=0), 1e-6 * np.abs(shown).max(axis=0) + 1e-300)
+    span = np.maximum(np.ptp(shown, axis=0), _FLAT * np.abs(shown).max(axis=0) + 1e-300)
     slopes = np.diff(curve.values / span, axis=0) / steps
     bends = np.abs(np.diff(slopes, axis=0) * 2 / (steps[1:] + steps[:-1])).max(axis=1)
     bends = np.pad(bends, 1, mode="edge")
@@ -137,7 +160,7 @@ def _gaps(curve: Curve) -> FloatArray:
 
 def _subdivided(curve: Curve, most: int) -> FloatArray:
     """Return times that close the gaps, which fall as the square of the step, within a budget."""
-    added = np.floor(np.sqrt(np.minimum(_gaps(curve), 1) / (_SMOOTH / 2)))
+    added = np.floor(np.sqrt(np.minimum(_gaps(curve), 1) / _AIMED_GAP))
     room = max(0, most - len(curve.times))
     added = np.floor(added * min(1, room / max(1, added.sum())))
     marks = np.concatenate([[0], np.cumsum(added + 1)])
@@ -156,9 +179,9 @@ def _solved_again(stored: Curve, t_stop: float, most: int) -> Curve | None:
     start, stop = asked[0] if len(stored.times) and len(asked) > 1 else 0, min(t_stop, asked[-1])
     few = len(stored.times) < _FEWEST_POINTS
     times = _spread(start, stop, stored.times) if few else _subdivided(stored, most)
-    for _ in range(_ROUNDS):
+    for _ in range(_MOST_ROUNDS):
         dense = _solved_at(times, member, stored)
-        if _gaps(dense).max() < 2 * _SMOOTH or len(times) > 0.9 * most:
+        if _gaps(dense).max() < _ACCEPTED_GAP or len(times) > _NEARLY_SPENT * most:
             break
         times = _subdivided(dense, most)
     if not _agree(_in_view(stored), dense):
@@ -192,19 +215,24 @@ def _spread(start: float, stop: float, kept: FloatArray) -> FloatArray:
 
 def _agree(stored: Curve, dense: Curve) -> bool:
     rows = np.searchsorted(dense.times, stored.times).clip(max=len(dense.times) - 1)
-    allowed = 0.01 * np.ptp(dense.values, axis=0) + 1e-6 * np.abs(dense.values).max(axis=0)
+    allowed = _AGREEMENT * np.ptp(dense.values, axis=0) + _FLAT * np.abs(dense.values).max(axis=0)
     return bool((np.abs(dense.values[rows] - stored.values) <= allowed).all())
 
 
 def _rough(curve: Curve) -> bool:
-    return len(curve.times) < 8 or bool(np.quantile(_gaps(curve), 0.95) > 30 * _SMOOTH)
+    if len(curve.times) < _FEWEST_FOR_GAPS:
+        return True
+    return bool(np.quantile(_gaps(curve), _ROUGH_QUANTILE) > _ROUGH_GAP)
 
 
 def _interpolated(stored: Curve) -> Curve:
-    """Return a smooth line through samples that resolve the solution, and else the samples."""
+    """Return a smooth line through samples that resolve the solution, and else the samples.
+
+    The line is Akima's (1970) piecewise cubic, which overshoots less at a corner than a spline.
+    """
     if _rough(stored):
         return dataclasses.replace(stored, note=COARSE)
-    if _gaps(stored).max() < 2 * _SMOOTH:
+    if _gaps(stored).max() < _ACCEPTED_GAP:
         return stored
     from scipy.interpolate import Akima1DInterpolator
 

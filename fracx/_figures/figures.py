@@ -17,6 +17,8 @@ from fracx._summary.groups import analysis_of, ask, blame
 from fracx._text import file_name
 from fracx.drawing._style import house_style
 
+# A sweep is drawn whole up to the first number, and else by a sample of the second. Orbits that
+# differ only in their start share one portrait, which has room for the third.
 _ALL_MEMBERS = 9
 _SAMPLE = 6
 _STARTS = 25

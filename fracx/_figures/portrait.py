@@ -21,6 +21,8 @@ from fracx._text import listed
 
 # An equilibrium is brought into view if it lies within this many of the orbits' extents.
 _REACH = 1.5
+# An extent below this share of the values is within the default solver's error: not worth a zoom.
+_FLAT = 1e-9
 _LONGEST_SMALL_LABEL = 30
 _NULLCLINES = (("#E69F00", (0, (4, 1.5))), ("#009E73", (0, (4, 1.2, 1, 1.2))))
 
@@ -173,7 +175,7 @@ def _view(orbits: FloatArray, equilibria: FloatArray) -> FloatArray:
 
 def box_around(points: FloatArray, margin: float) -> FloatArray:
     low, high = points.min(axis=0), points.max(axis=0)
-    flat = high - low <= 1e-9 * np.abs(high)
+    flat = high - low <= _FLAT * np.abs(high)
     extra = np.where(flat, np.where(high, np.abs(high), 1) / 2, margin * (high - low))
     return np.array([low - extra, high + extra])
 

@@ -13,11 +13,18 @@ from fracx import drawing
 from fracx._figures.curves import Curve
 
 MOST_PANELS = 12
+# States share an axis if they are few, and each spans at least one part in `_SIZE_RATIO` of it.
 _MOST_TOGETHER = 6
 _SIZE_RATIO = 12
-_BUSY = 16
+# In `Curve.turns`, chosen by eye: from the first number overlaid lines are hard to follow, and from
+# the second a line fills its band and hides what lies under it.
+_MANY_TURNS = 16
+_FILLING_TURNS = 200
+# An axis is logarithmic if a line's peak is this many times its median, and its median this many
+# times its start. It then grows throughout, which a single outbreak or spike does not.
+_PEAK_OVER_MEDIAN, _MEDIAN_OVER_START = 1e3, 1e2
+# A range below this share of the largest is round-off, and is not stretched to the full scale.
 _NOISE = 1e-12
-_SOLID = 200
 
 
 def colours(count: int) -> Sequence[Any]:
@@ -66,7 +73,10 @@ def draw_states(axes: Axes, curve: Curve) -> None:
 def fit_scale(axes: Axes, lines: Sequence[Any]) -> None:
     """Fill the width, and go logarithmic where growth would hide all but the end."""
     axes.margins(x=0)
-    grows = any(line.max() / 1e3 > np.median(line) > 1e2 * line[0] for line in lines)
+    grows = any(
+        line.max() / _PEAK_OVER_MEDIAN > np.median(line) > _MEDIAN_OVER_START * line[0]
+        for line in lines
+    )
     if grows and all(line.min() > 0 for line in lines):
         axes.set_yscale("log")
 
@@ -74,16 +84,16 @@ def fit_scale(axes: Axes, lines: Sequence[Any]) -> None:
 def time_series(curves: Sequence[Curve], states: Sequence[str]) -> Figure:
     """Return the states against time, in the layout that keeps the lines apart."""
     together = all(map(_comparable, curves))
-    if len(curves) == 1 and together and len(states) > 1 and curves[0].turns <= 2 * _BUSY:
+    if len(curves) == 1 and together and len(states) > 1 and curves[0].turns <= 2 * _MANY_TURNS:
         return _by_member(curves)
-    if len(curves) > 2 and together and sum(curve.turns > _BUSY for curve in curves) > 1:
+    if len(curves) > 2 and together and sum(curve.turns > _MANY_TURNS for curve in curves) > 1:
         return _by_member(curves)
     return _by_state(curves, states)
 
 
 def _comparable(curve: Curve) -> bool:
     """Say whether every state would still show its shape on an axis shared with the others."""
-    if len(curve.results.states) > _MOST_TOGETHER or curve.turns > _SOLID:
+    if len(curve.results.states) > _MOST_TOGETHER or curve.turns > _FILLING_TURNS:
         return False
     halves = curve.values / 2
     spans = np.ptp(halves, axis=0)

@@ -18,7 +18,11 @@ _ORDERINGS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": opera
 _DECIMAL = re.compile(r"-?\d+\.\d+")
 _PAIR = re.compile(r"(\S+) ± (\S+)i")
 _LITERAL = re.compile(r"([-.,()± ]|\d(e-\d|i)?)+|inf")
+# A computed number equals an exact one within this, absolutely or relatively: far above the
+# round-off of a formula, and far below any digit that a paper prints. The same slack keeps
+# round-off from deciding a tie in `has_digits`.
 _ROUNDING = 1e-9
+# A printed formula up to this long is quoted beside its value.
 _SHORT = 18
 
 
@@ -83,7 +87,10 @@ def _same_number(computed: float, printed: str, case: Case) -> bool | None:
 
 
 def has_digits(value: float, printed: str) -> bool:
-    """Say whether rounding `value`, or cutting it short, gives the printed digits."""
+    """Say whether rounding `value`, or cutting it short, gives the printed digits.
+
+    In units of the last digit, rounding covers [−1/2, 1/2) around them and cutting covers [0, 1).
+    """
     number = Decimal(printed)
     unit = 10.0 ** int(number.as_tuple().exponent)
     excess = (math.copysign(1, number) * value - abs(float(number))) / unit

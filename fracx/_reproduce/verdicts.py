@@ -20,6 +20,7 @@ from fracx._text import counted
 
 AGREES, DIFFERS, NOT_CHECKABLE = "agrees", "differs", "not checkable"
 _VERDICTS = {True: AGREES, False: DIFFERS, None: NOT_CHECKABLE}
+# More cases than this would not fit in a table's cell, and are counted instead.
 _MOST_LISTED = 4
 
 

@@ -1,12 +1,16 @@
 """What an analysis draws its figures with. Importing this module is quick.
 
-    figure, axes = drawing.figure()
-    axes.plot(x, y, label="stable", **drawing.line_style("stable"))
-    axes.set(xlabel=drawing.label("theta", results), ylabel=drawing.label("u", results))
-    drawing.legend(figure)
-    yield Plot("my_figure", "What it shows, in plain text.", figure)
-
 Fracx holds the house style while it calls `Analysis.figures`. A figure has a caption, not a title.
+
+Examples
+--------
+>>> from fracx import drawing
+>>> from fracx.plugin import Plot
+>>> figure, axes = drawing.figure()
+>>> _ = axes.plot([0, 1], [1, 2], label="stable", **drawing.line_style("stable"))
+>>> _ = axes.set(xlabel=drawing.symbol("theta"), ylabel=drawing.symbol("u"))
+>>> drawing.legend(figure)
+>>> plot = Plot("my_figure", "What it shows, in plain text.", figure)
 """
 
 from fracx.drawing._colours import COLOURS

@@ -12,12 +12,46 @@ if TYPE_CHECKING:
 
 
 def text(words: str) -> str:
-    """Return text that matplotlib shows as it is. Pass all that a user wrote through this."""
+    r"""Return text that matplotlib shows as it is. Pass all that a user wrote through this.
+
+    Parameters
+    ----------
+    words : str
+        Any text.
+
+    Returns
+    -------
+    str
+        The text with dollar signs escaped and control characters spelt out.
+
+    Examples
+    --------
+    >>> from fracx import drawing
+    >>> print(drawing.text("cost in $"))
+    cost in \$
+    """
     return printable(words).replace("$", r"\$")
 
 
 def symbol(name: str) -> str:
-    """Return a name typeset: `beta1` as β₁, `initial_u` as u(0), `order_u` as "order of u"."""
+    r"""Return a name typeset: `beta1` as β₁, `initial_u` as u(0), `order_u` as "order of u".
+
+    Parameters
+    ----------
+    name : str
+        A state, a param, `t`, `initial_STATE`, `order` or `order_STATE`.
+
+    Returns
+    -------
+    str
+        Text for matplotlib, with the mathematics between dollar signs.
+
+    Examples
+    --------
+    >>> from fracx import drawing
+    >>> print(drawing.symbol("beta1"), drawing.symbol("initial_u"))
+    $\beta_{1}$ $u$(0)
+    """
     kind, _, state = name.partition("_")
     if name == "order" or (kind == "order" and state):
         return f"order of {symbol(state)}" if state else name
@@ -37,7 +71,30 @@ def _letters(part: str) -> str:
 
 
 def label(name: str, results: Results) -> str:
-    """Return an axis label, as in "prey u", for a state, param, sweep dimension or `t`."""
+    """Return an axis label, as in "prey u".
+
+    Parameters
+    ----------
+    name : str
+        A state, a param, a sweep dimension or `t`.
+    results : fracx.plugin.Results
+        What `Analysis.figures` was given. The words are its model's `labels`.
+
+    Returns
+    -------
+    str
+        The words and the typeset name; the name alone if there are no words that the font can draw.
+
+    Examples
+    --------
+    >>> from fracx import drawing
+    >>> import fracx
+    >>> from fracx.plugin import Results
+    >>> model = fracx.Model({"u": "-beta*u"}, {"beta": 1}, {"u": 1}, labels={"u": "prey"})
+    >>> run = fracx.run(model, order=0.9, t_end=1, params={"beta": [1, 2]}, analyses=[])
+    >>> drawing.label("u", Results(run, "solution"))
+    'prey $u$'
+    """
     from fracx.drawing._style import can_draw
 
     name = results.swept.get(name, name) if name not in results.states else name
@@ -48,7 +105,30 @@ def label(name: str, results: Results) -> str:
 
 
 def describe(results: Results, index: Sequence[int]) -> str:
-    """Return what sets a member apart, as `Results.describe` does, but typeset."""
+    r"""Return what sets a member apart, as `Results.describe` does, but typeset.
+
+    Parameters
+    ----------
+    results : fracx.plugin.Results
+        What `Analysis.figures` was given.
+    index : sequence of int
+        The member's place along each sweep dimension.
+
+    Returns
+    -------
+    str
+        Each swept name with its value; "" if nothing is swept.
+
+    Examples
+    --------
+    >>> from fracx import drawing
+    >>> import fracx
+    >>> from fracx.plugin import Results
+    >>> model = fracx.Model({"u": "-beta*u"}, {"beta": 1}, {"u": 1}, labels={"u": "prey"})
+    >>> run = fracx.run(model, order=0.9, t_end=1, params={"beta": [1, 2]}, analyses=[])
+    >>> print(drawing.describe(Results(run, "solution"), (1,)))
+    $\beta$ = 2
+    """
     places = zip(results.swept.items(), index, strict=True)
     values = ((name, f"{results.data[dim].values[i]:.8g}") for (dim, name), i in places)
     return ", ".join(f"{symbol(name)} = {value.replace('-', '−')}" for name, value in values)

@@ -21,8 +21,27 @@ def figure(
 ) -> tuple[Figure, Any]:
     """Return a figure and its axes, as `pyplot.subplots` does, but unknown to pyplot.
 
-    `size` is in inches, and by default suits the number of panels. `options` are those of
-    `Figure.subplots`, such as `sharex` and `squeeze`.
+    Parameters
+    ----------
+    rows, columns : int
+        The grid of panels.
+    size : (float, float), optional
+        Width and height in inches. By default they suit the number of panels.
+    **options
+        Those of `Figure.subplots`, such as `sharex` and `squeeze`.
+
+    Returns
+    -------
+    figure : matplotlib.figure.Figure
+        It keeps the house style wherever it is drawn or saved.
+    axes : matplotlib.axes.Axes or array of them
+
+    Examples
+    --------
+    >>> from fracx import drawing
+    >>> figure, axes = drawing.figure(2, 3, sharex=True)
+    >>> axes.shape
+    (2, 3)
     """
     from fracx.drawing._style import StyledFigure, house_style
 
@@ -41,12 +60,48 @@ def figure(
 
 
 def line_style(stability: str) -> dict[str, Any]:
-    """Return keywords for `plot`: solid if stable, dashed if unstable, else dots of some kind."""
+    """Return keywords for `plot`: solid if stable, dashed if unstable, else dots of some kind.
+
+    Parameters
+    ----------
+    stability : str
+        `stable`, `unstable` or `marginal`. Any other word is drawn as unknown.
+
+    Returns
+    -------
+    dict
+        Keywords for `Axes.plot`.
+
+    Examples
+    --------
+    >>> from fracx import drawing
+    >>> drawing.line_style("unstable")
+    {'linestyle': '--'}
+    """
     return {"linestyle": _LINES.get(stability, ":")}
 
 
 def marker_style(stability: str) -> dict[str, Any]:
-    """Return keywords for `plot` that mark equilibria: filled if stable, open if unstable."""
+    """Return keywords for `plot` that mark equilibria: filled if stable, open if unstable.
+
+    Parameters
+    ----------
+    stability : str
+        `stable`, `unstable` or `marginal`. Any other word is drawn as unknown.
+
+    Returns
+    -------
+    dict
+        Keywords for `Axes.plot`.
+
+    Examples
+    --------
+    >>> from fracx import drawing
+    >>> figure, axes = drawing.figure()
+    >>> (point,) = axes.plot(1, 2, **drawing.marker_style("unstable"))
+    >>> point.get_markerfacecolor()
+    'white'
+    """
     marker, face = _MARKERS.get(stability, ("X", "white"))
     return {
         "linestyle": "none",
@@ -61,7 +116,22 @@ def marker_style(stability: str) -> dict[str, Any]:
 def legend(figure: Figure, handles: Sequence[Artist] = ()) -> None:
     """Put one legend under the panels, where it hides no data. Call it once, and last.
 
-    It has the labelled artists of all panels and then `handles`, each label once.
+    Parameters
+    ----------
+    figure : matplotlib.figure.Figure
+        It grows to make room. The legend has its panels' labelled artists, each label once.
+    handles : sequence of matplotlib.artist.Artist, optional
+        Further entries, which come last.
+
+    Examples
+    --------
+    >>> from fracx import drawing
+    >>> figure, panels = drawing.figure(2)
+    >>> for axes in panels:
+    ...     _ = axes.plot([0, 1], label="prey")
+    >>> drawing.legend(figure)
+    >>> [entry.get_text() for entry in figure.legends[0].texts]
+    ['prey']
     """
     from fracx.drawing._style import house_style
 

@@ -26,11 +26,30 @@ def category_map(
     categories: ArrayLike,
     colours: Mapping[str, str] | None = None,
 ) -> None:
-    """Colour a cell around each (x[i], y[j]) by the text `categories[i, j]`; "" stays blank.
+    """Colour a cell around each (x[i], y[j]) by the text `categories[i, j]`.
 
-    `legend` then names the categories that occur, those of `colours` first. The others get free
-    colours, the same in all panels; `pending`, `failed`, `undecided` and `undefined` get greys.
-    `x` and `y` may be unsorted; an axis whose values grow by factors is made logarithmic.
+    `legend` then names the categories that occur, those of `colours` first.
+
+    Parameters
+    ----------
+    axes : matplotlib.axes.Axes
+        The panel to draw in.
+    x, y : array_like
+        The cells' centres, in any order. An axis whose values grow by factors is made logarithmic.
+    categories : array_like of str, shape (len(x), len(y))
+        A cell with "" stays blank.
+    colours : mapping of str to str, optional
+        The colours of some categories. The others get free colours, the same in all panels;
+        `pending`, `failed`, `undecided` and `undefined` get greys.
+
+    Examples
+    --------
+    >>> from fracx import drawing
+    >>> figure, axes = drawing.figure()
+    >>> cells = [["stable", "stable"], ["stable", "unstable"]]
+    >>> drawing.category_map(axes, [1, 2], [0.8, 0.9], cells, {"unstable": drawing.COLOURS[1]})
+    >>> axes.get_legend_handles_labels()[1]
+    ['unstable', 'stable']
     """
     import pandas as pd
     from matplotlib.colors import to_hex, to_rgba_array
@@ -74,6 +93,7 @@ def _edges(values: FloatArray) -> tuple[FloatArray, str]:
     """Return the borders of the cells around increasing values, and the scale that suits them."""
     if len(values) == 1:
         return values + np.array([-0.05, 0.05]) * (abs(values[0]) or 1), "linear"
+    # Values whose median is under a fifth of the largest would crowd one end of a linear axis.
     by_factors = len(values) > 2 and 0 < 10 * np.median(values) < 2 * values[-1] and values[0] > 0
     places = np.log(values) if by_factors else values
     padded = np.concatenate([[2 * places[0] - places[1]], places, [2 * places[-1] - places[-2]]])

@@ -8,6 +8,7 @@ import numpy as np
 from fracx import drawing
 from fracx.plugin import FloatArray, Results
 
+# Four rows of two panels fill a page.
 MOST_STATES = 8
 
 

@@ -26,8 +26,22 @@ from fracx.plugin import (
     adaptive_solver,
 )
 
+# An error of this share of a state's range is about a line's width in a figure.
 VISIBLE = 2e-3
-"""An error of this share of a state's range is about a line's width in a figure."""
+
+# The tolerances of the second and third solve. The first is about as tight as double precision
+# allows over many steps, and a factor of ten gives the other different steps.
+_TIGHT, _LOOSER = 1e-14, 1e-13
+# A run whose own tolerance lies this near the tight one would be compared with nearly itself. The
+# two solves then change places.
+_LIKE_TIGHT = (3e-15, 3e-14)
+
+# Floors under a state's range. One that moves by less than a millionth of its size is drawn flat,
+# and one under the tight tolerance of the largest state may be nothing but round-off.
+_FLAT = 1e-6
+_ROUND_OFF = 1e-14
+# Keeps the divisor above zero where every state is zero.
+_TINY = 1e-300
 
 
 @dataclass(frozen=True)
@@ -95,8 +109,9 @@ class Accuracy(fracx.Analysis):
 
 def _tighter(member: Member, second: bool = False) -> FloatArray:
     """Return the tight solve, or a second opinion. The first never just repeats the run's own."""
-    repeats = 3e-15 < getattr(member.solver, "rtol", 1) < 3e-14
-    rtol = 1e-14 if second == repeats else 1e-13
+    low, high = _LIKE_TIGHT
+    repeats = low < getattr(member.solver, "rtol", 1) < high
+    rtol = _TIGHT if second == repeats else _LOOSER
     limit = getattr(member.solver, "max_step", None)
     solver = adaptive_solver(rtol=rtol, max_step=limit)
     return member.replace(solver=solver).solution.trajectory
@@ -111,9 +126,8 @@ def _judge(member: Member, trajectory: FloatArray) -> Result:
     if not (known & (times > 0)).any():
         return {}
     both = np.vstack([member.initial, reference[known]])
-    # A state that hardly moves is drawn flat, so its range is no measure.
-    size = np.maximum(np.ptp(both, axis=0), 1e-6 * np.abs(both).max(axis=0))
-    size = np.maximum(size, 1e-14 * np.abs(both).max() + 1e-300)
+    size = np.maximum(np.ptp(both, axis=0), _FLAT * np.abs(both).max(axis=0))
+    size = np.maximum(size, _ROUND_OFF * np.abs(both).max() + _TINY)
     result = {"t_visible": _first(times, gap / size)}
     if known.all():
         result.update(error=gap.max(), relative_error=(gap / size).max())

@@ -82,6 +82,11 @@ def test_a_name_in_a_legacy_code_page(read, name, encoding):
     assert_clean(read(CLEAN.replace("x", name).encode(encoding), {"x": name}))
 
 
+def test_a_name_that_nobody_asks_for_keeps_its_letters(tmp_path):
+    (path := tmp_path / "data.csv").write_bytes(CLEAN.replace("time", "Время").encode("cp1251"))
+    assert read_data(path, {}, MODEL, False)[1]["t"] == "Время"
+
+
 def test_a_workbook(read, tmp_path):
     book = openpyxl.Workbook()
     book.active.append(["Notes on x"])

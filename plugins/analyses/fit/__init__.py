@@ -35,6 +35,11 @@ _DATA = ("observation", "series")
 _CURVE = ("curve_time", "series")
 _PROFILE = ("free", "profile_node")
 
+# The fitted curves get a few intervals to each time in the data: enough in all to look smooth in a
+# figure, and not so many that a sweep's store grows large.
+_CURVE_INTERVALS_PER_TIME = 4
+_FEWEST_CURVE_INTERVALS, _MOST_CURVE_INTERVALS = 200, 2000
+
 
 @dataclass(frozen=True)
 class Fit(fracx.Analysis):
@@ -146,10 +151,12 @@ class Fit(fracx.Analysis):
 def _curve_times(times: FloatArray) -> FloatArray:
     """Return times at which the curves look smooth, however the data's times are spread."""
     distinct = np.unique(times)
-    count = min(max(200, 4 * len(distinct)), 2000)
+    wanted = _CURVE_INTERVALS_PER_TIME * len(distinct)
+    count = min(max(_FEWEST_CURVE_INTERVALS, wanted), _MOST_CURVE_INTERVALS)
     places = np.linspace(0, len(distinct) - 1, count + 1)
     like_data = np.interp(places, np.arange(len(distinct)), distinct)
     even = np.linspace(0, distinct[-1], count + 1)
+    # Single precision merges the times of the two sets that differ only by rounding.
     return np.unique(np.float32(np.r_[like_data, even] / distinct[-1])) * distinct[-1]
 
 

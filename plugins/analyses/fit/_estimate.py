@@ -10,11 +10,19 @@ from fracx.plugin import FloatArray, adaptive_solver
 
 from ._problem import Problem, rms
 from ._profile import Profile
-from ._search import Minimum, best_of, is_level, polish, search
+from ._search import Minimum, best_of, is_as_low, polish, search
 from ._uncertainty import uncertainty
 
+# The confidence level of the intervals and of the F test.
 LEVEL = 0.95
+# A profile may come upon a lower minimum, from which the fit then starts again. If that happens
+# this many times running, the search was far from complete, and is reported as not converged.
 _RESTARTS = 3
+# The solver's error is measured against a solve a thousand times tighter than the default one.
+_PRECISE_RTOL = 1e-12
+# Another minimum is a rival if some value lies this many standard errors from its estimate. That is
+# well outside the interval, of about two, so it is not the same valley seen from its side.
+_RIVAL_DISTANCE = 5
 
 
 def estimate(problem: Problem, starts: int, seed: int, curve_times: FloatArray) -> dict[str, Any]:
@@ -32,7 +40,7 @@ def estimate(problem: Problem, starts: int, seed: int, curve_times: FloatArray) 
         )
     for _ in range(_RESTARTS):
         result, lowest = _describe(problem, minima, integer)
-        if is_level(problem, minima[0].rss, lowest.rss):
+        if is_as_low(problem, minima[0].rss, lowest.rss):
             break
         minima.insert(0, best_of([lowest, polish(problem, lowest.values, nothing)]))
     else:
@@ -56,7 +64,7 @@ def _integer_fit(problem: Problem, free: Minimum, starts: int, seed: int) -> Min
     held = problem.is_order
     searched = search(problem, np.where(held, 1.0, problem.start), held, starts, seed)[0]
     nearby = polish(problem, np.where(held, 1.0, free.values), held)
-    return searched if is_level(problem, searched.rss, nearby.rss) else nearby
+    return searched if is_as_low(problem, searched.rss, nearby.rss) else nearby
 
 
 def _is_allowed(problem: Problem, minimum: Minimum) -> bool:
@@ -99,7 +107,7 @@ def _describe(
         "rss": best.rss,
         "aic": _aic(max(best.rss, problem.round_off), size, unknowns),
         "converged": best.converged,
-        "hits": sum(is_level(problem, minimum.rss, best.rss) for minimum in minima),
+        "hits": sum(is_as_low(problem, minimum.rss, best.rss) for minimum in minima),
         "solver_error": error,
     }
     if integer:
@@ -135,14 +143,14 @@ def _verdict(
 
 
 def _aic(rss: float, size: int, unknowns: int) -> float:
-    """Return Akaike's criterion for normal errors, less the terms that all fits share."""
+    """Return Akaike's (1974) criterion for normal errors, less the terms that all fits share."""
     return float(size * np.log(rss / size) + 2 * unknowns)
 
 
 def _solver_error(problem: Problem, values: FloatArray) -> float:
     """Return how far the run's solver is from a precise one, in root mean square residual."""
     max_step = getattr(problem.member.solver, "max_step", None)
-    precise = problem.solved_by(adaptive_solver(rtol=1e-12, max_step=max_step))
+    precise = problem.solved_by(adaptive_solver(rtol=_PRECISE_RTOL, max_step=max_step))
     return rms(problem.residual(values) - precise.residual(values))
 
 
@@ -150,7 +158,7 @@ def _rival(minima: Sequence[Minimum], stderr: FloatArray, rise: float) -> FloatA
     """Return a minimum that fits about as well and lies far outside the errors; else NaN."""
     best = minima[0]
     for other in minima[1:]:
-        apart = (np.abs(other.values - best.values) > 5 * stderr).any()
+        apart = (np.abs(other.values - best.values) > _RIVAL_DISTANCE * stderr).any()
         if other.converged and other.rss <= best.rss + rise and apart:
             return other.values
     return np.full(len(stderr), np.nan)

@@ -11,13 +11,41 @@ from fracx import Model, Solver, get_solver
 from fracx.plugin import Block, FloatArray, Member
 
 from ._data import Observations
-from ._unknowns import Coordinates, bounds_of, orders_of
+from ._unknowns import SIZE_PER_WIDTH, Coordinates, bounds_of, orders_of
 
 Observer = Callable[[Member, FloatArray], FloatArray]
 
+# Residuals below this share of the data are taken for zero. It is ten times the error that the
+# default solver allows on a step.
+_RESOLUTION = 1e-8
+# A residual this many times the data counts as a failed solve. Below that, the squares and higher
+# powers that the least-squares method forms stay finite.
+_LARGEST_RESIDUAL = 1e30
+
+# Limits on the solver's steps, tried in turn to learn roughly how many the start needs. A trial
+# may take a multiple of that, and some more for each time in the data. Larger allowances refuse
+# fewer sound trials, and spend longer on hopeless ones.
+_STEP_LIMITS = (500, 2_000, 10_000, 50_000, 250_000)
+_STEP_LIMIT_MARGIN = 10
+_STEPS_PER_TIME = 100
+
+# A difference step takes at most this share of the room between a value's bounds, so that it fits
+# on one side or the other.
+_LARGEST_SHARE_OF_RANGE = 1 / 4
+
+# A value's natural size is measured by a probe that changes the curves by about this share: small
+# enough to be nearly linear, and far above the solver's error. A slope is only wanted to its order
+# of magnitude, so a probe within the given factor of that will do.
 _PROBE = 1e-3
-"""The relative change of the curves by which a value's natural size is measured."""
-_BUDGETS = (500, 2_000, 10_000, 50_000, 250_000)
+_PROBE_SLACK = 10
+# A probe is rescaled by at most this factor at a time, since a null or failed one says nothing of
+# how far off it is. The tries then span over thirty decades.
+_PROBE_RESCALING = 1e3
+_MOST_PROBES = 12
+# An effect within ten times the resolution may be the solver's error.
+_LEAST_EFFECT = 1e-7
+# A value that starts at 0 has no scale. If a change this large does nothing, it gets the size 1.
+_REACH_FROM_ZERO = 1e3
 
 
 def observer(model: Model, series: Sequence[str]) -> Observer:
@@ -74,14 +102,14 @@ class Problem:
         self.target = np.log(values) if self.logarithmic else values
         self.magnitude = 1.0 if self.logarithmic else rms(values) or 1.0
         """The size of a residual that is as large as the data."""
-        self.round_off = len(values) * (1e-8 * self.magnitude) ** 2
+        self.round_off = len(values) * (_RESOLUTION * self.magnitude) ** 2
         """A sum of squares that no solver can tell from zero."""
 
     def _with_budget(self) -> Member:
         """Return the member with a limit on its solver's steps, if that solver takes one.
 
-        A wild trial, with a million cycles, then fails at once. The limit is well above what the
-        start needs, and what any curve needs that the data's times could resolve.
+        A trial with a million cycles then fails at once. The limit is well above what the start
+        needs, and what any curve needs that the data's times could resolve.
         """
         solver = self.member.solver
         if getattr(solver, "max_steps", "no such option") is not None:
@@ -91,9 +119,10 @@ class Problem:
             return self.member.replace(solver=get_solver(solver, max_steps=steps))
 
         enough = (
-            n for n in _BUDGETS if self._at(limited(n), self.start).solution.status != "stalled"
+            n for n in _STEP_LIMITS if self._at(limited(n), self.start).solution.status != "stalled"
         )
-        return limited(10 * next(enough, _BUDGETS[0]) + 100 * len(self.member.times))
+        needed = next(enough, _STEP_LIMITS[0])
+        return limited(_STEP_LIMIT_MARGIN * needed + _STEPS_PER_TIME * len(self.member.times))
 
     def until(self, time: float) -> "Problem":
         """Return the problem of the data up to a time."""
@@ -109,7 +138,7 @@ class Problem:
     def centred_on(self, values: FloatArray) -> "Problem":
         """Return the problem in coordinates that suit the neighbourhood of some values."""
         other = copy.copy(self)
-        most = np.maximum(np.abs(values), 8 * self.coordinates.width)
+        most = np.maximum(np.abs(values), SIZE_PER_WIDTH * self.coordinates.width)
         sizes = [min(self._natural_size(values, j, most[j]), most[j]) for j in range(len(most))]
         other.coordinates = Coordinates(np.where(self.is_order, 1.0, sizes))
         return other
@@ -140,7 +169,7 @@ class Problem:
         modelled = curves[:, self._places, self._series]
         with np.errstate(all="ignore"):
             residuals = (np.log(modelled) if self.logarithmic else modelled) - self.target
-        return np.where(np.abs(residuals) < 1e30 * self.magnitude, residuals, np.nan)
+        return np.where(np.abs(residuals) < _LARGEST_RESIDUAL * self.magnitude, residuals, np.nan)
 
     def residual(self, values: FloatArray) -> FloatArray:
         return self.residuals(values[None])[0]
@@ -158,7 +187,10 @@ class Problem:
     def precise_slopes(
         self, values: FloatArray, here: FloatArray, moving: NDArray[np.intp], step: float
     ) -> FloatArray:
-        """Return ∂residual/∂z to second order: central, or by Richardson's rule near a bound."""
+        """Return ∂residual/∂z to second order: central, or by Richardson's rule near a bound.
+
+        A one-sided quotient D(h) errs by a multiple of h, which 2·D(h) − D(2h) cancels.
+        """
         forward = self._quotients(values, here, moving, np.full(len(moving), step))
         backward = self._quotients(values, here, moving, np.full(len(moving), -step))
         found = (forward + backward) / 2
@@ -176,7 +208,7 @@ class Problem:
         The user's bounds hold for these trials too, since the model may have no meaning beyond.
         """
         stretch = self.coordinates.stretch(values)[moving]
-        room = (self.high - self.low)[moving] / 4
+        room = (self.high - self.low)[moving] * _LARGEST_SHARE_OF_RANGE
         changes = np.sign(steps) * np.minimum(np.abs(steps) * stretch, room)
         trials = np.tile(values, (len(moving), 1))
         trials[np.arange(len(moving)), moving] += changes
@@ -192,9 +224,9 @@ class Problem:
         for j, values in self.observed_initials():
             sizes[j] = min(sizes[j], np.abs(values).max() or np.inf)
         for j in np.flatnonzero(sizes == 0).tolist():
-            size = self._natural_size(self.start, j, reach=1e3)
+            size = self._natural_size(self.start, j, _REACH_FROM_ZERO)
             sizes[j] = min(size if np.isfinite(size) else 1.0, self.high[j] - self.low[j])
-        return np.where(self.is_order, 1.0, sizes / 8)
+        return np.where(self.is_order, 1.0, sizes / SIZE_PER_WIDTH)
 
     def _natural_size(self, values: FloatArray, j: int, reach: float) -> float:
         """Return the change in value j that, at its present slope, would double the curves.
@@ -204,15 +236,19 @@ class Problem:
         here, change = self.residual(values), _PROBE * (reach if values[j] else min(reach, 1))
         if np.isnan(here).all():
             return np.inf
-        for _ in range(12):
+        for _ in range(_MOST_PROBES):
             trial = values.copy()
             trial[j] += change if values[j] + change <= self.high[j] else -change
             trial = self.inside(trial)
             effect = rms((self.residual(trial) - here)[np.isfinite(here)]) / self.magnitude
-            if _PROBE / 10 < effect < _PROBE * 10 or (change == reach and effect < _PROBE):
-                return abs(trial[j] - values[j]) / effect if effect > 1e-7 else np.inf
+            on_target = _PROBE / _PROBE_SLACK < effect < _PROBE * _PROBE_SLACK
+            if on_target or (change == reach and effect < _PROBE):
+                return abs(trial[j] - values[j]) / effect if effect > _LEAST_EFFECT else np.inf
             # A trial that fails has an effect of NaN, and is shortened like one too strong.
-            factor = 1e3 if effect < _PROBE / 1e3 else max(1e-3, _PROBE / effect)
+            if effect < _PROBE / _PROBE_RESCALING:
+                factor = _PROBE_RESCALING
+            else:
+                factor = max(1 / _PROBE_RESCALING, _PROBE / effect)
             change = min(change * factor, reach)
         return np.inf
 

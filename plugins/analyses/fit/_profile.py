@@ -12,8 +12,25 @@ from scipy.optimize import brentq
 from ._problem import Problem
 from ._search import Effort, Minimum, best_of, descend
 
-_EFFORT = Effort(60, 1e-7)
+# The interval's threshold lies about 4/n above the least sum of squares, for n values. A descent
+# that starts from the neighbouring node resolves far less than that at this tolerance.
+_EFFORT = Effort(steps=60, tolerance=1e-7)
+
+# The walk out from the minimum, in the height of `Profile._height`. The interval ends about two
+# standard errors out, so the first step puts three nodes inside it. The step's limits keep nodes
+# distinct, and near enough for each to be a good start for the next.
+_FIRST_STEP_IN_ERRORS = 0.6
+_LEAST_STEP, _LARGEST_FIRST_STEP, _LARGEST_STEP = 1e-9, 0.05, 0.1
+# Where a step gains less height than this, the profile is flat, and the next step is longer.
+_FLAT_GAIN, _STEP_GROWTH = 0.1, 3
+# The walk goes on past the threshold, at height 1, in case the profile dips under it again.
+_LAST_HEIGHT = 1.5
+# Enough to cross all orders, (0, 1], at the largest first step.
 _MOST_STEPS = 24
+# An end is found to this share of the gap between the nodes around it.
+_END_TOLERANCE = 1e-3
+# The height of a node that can't be solved, since Brent's method needs finite values.
+_GREATEST_HEIGHT = 1e3
 
 
 class Profile:
@@ -33,7 +50,7 @@ class Profile:
 
     def interval(self, stderr: float) -> tuple[float, float]:
         """Return the least and the greatest order that the data allow."""
-        step = float(np.clip(0.6 * stderr, 1e-9, 0.05))
+        step = float(np.clip(_FIRST_STEP_IN_ERRORS * stderr, _LEAST_STEP, _LARGEST_FIRST_STEP))
         low, high = self._problem.low[self._j], self._problem.high[self._j]
         return self._end(-step, float(low)), self._end(step, float(high))
 
@@ -50,18 +67,18 @@ class Profile:
         if not beyond:
             return bound
         outside = min(beyond, key=lambda order: abs(order - inside))
-        tolerance = 1e-3 * abs(outside - inside)
+        tolerance = _END_TOLERANCE * abs(outside - inside)
         return float(brentq(lambda q: self._height(q) - 1, inside, outside, xtol=tolerance))
 
     def _walk(self, order: float, step: float, bound: float) -> None:
         height = self._height(order)
         for _ in range(_MOST_STEPS):
-            if order == bound or height > 1.5:
+            if order == bound or height > _LAST_HEIGHT:
                 return
             order = min(order + step, bound) if step > 0 else max(order + step, bound)
             before, height = height, self._height(order)
-            if height - before < 0.1:
-                step = float(np.clip(3 * step, -0.1, 0.1))
+            if height - before < _FLAT_GAIN:
+                step = float(np.clip(_STEP_GROWTH * step, -_LARGEST_STEP, _LARGEST_STEP))
 
     def _last_inside(self, sign: float) -> float:
         return max((q for q in self.nodes if self._height(q) <= 1), key=lambda q: sign * q)
@@ -74,4 +91,4 @@ class Profile:
             start = np.where(self._held, order, nearest.values)
             self.add(descend(self._problem, start, self._held, _EFFORT))
         excess = max(0.0, self.nodes[order].rss - self._best.rss)
-        return min(float(np.sqrt(excess / self._rise)), 1e3)
+        return min(float(np.sqrt(excess / self._rise)), _GREATEST_HEIGHT)

@@ -3,6 +3,8 @@
 An oscillating model has a local minimum for each way of slipping a cycle against the data. So
 most descents first fit the earliest data alone, where no cycle has yet been slipped, and then
 follow that minimum as later data are added.
+
+Descents move in the coordinates z of `_unknowns.Coordinates`, where a step of 1 is a factor e.
 """
 
 from collections.abc import Callable, Iterable, Sequence
@@ -16,17 +18,53 @@ from scipy.optimize import least_squares
 from fracx.plugin import FloatArray
 
 from ._problem import Problem
+from ._unknowns import SIZE_PER_WIDTH
 
 T = TypeVar("T")
 Mask = NDArray[np.bool_]
 
-PRECISE_STEP = 1e-4
-"""For central differences. An adaptive solver's error is not smooth, so smaller is worse."""
+# Steps in z for forward and for central differences. An adaptive solver's error ε is not smooth in
+# the values, so a quotient errs by ε/h, beside h or h² from truncation. With ε about 1e-9, these
+# give slopes to about four and five digits.
 _STEP = 1e-5
-_HORIZONS = (1 / 16, 1 / 8, 1 / 4, 1 / 2)
-_TETHER = 0.05
-"""How firmly early data, which leave some values open, are helped out by the start."""
+PRECISE_STEP = 1e-4
+
+# The shares of the data's times in the stages. Each doubles the last, so the phase that one stage
+# has fitted is seldom a cycle off by the end of the next. Fewer times than the least show no curve.
+_STAGE_SHARES = (1 / 16, 1 / 8, 1 / 4, 1 / 2)
+_FEWEST_STAGE_TIMES = 4
+# Early data leave some values open, so a stage has a ridge (Tikhonov) penalty on its step. Moving
+# a value by a factor of e costs as much as one residual of this share of the data's size.
+_RIDGE = 0.05
+# Sums of squares within this share of each other are one minimum: ten times the tolerance of ROUGH.
 _SAME_RSS = 1e-4
+
+# The method needs a start strictly inside the bounds, and scales its steps by the distance to
+# them. So a start is moved in by this much in z; less when polishing, where it is nearly right.
+_INSET, _PRECISE_INSET = 1e-3, 1e-6
+# scipy's test of the gradient is absolute, and would end a fit to exact data early. This value,
+# just above the machine epsilon, leaves only the case of a gradient that is zero.
+_GRADIENT_TOLERANCE = 1e-15
+# A descent has halted on a slope if one more step promises this share of the residuals' variance.
+# Less than that moves an estimate by under a third of its standard error.
+_NEGLIGIBLE_GAIN = 0.1
+# The method never quite reaches a bound. A value that ends this near one, in z, is tried on it, and
+# stays there unless the sum of squares rises by more than the solver's error could explain.
+_NEAR_BOUND = 1e-4
+_RISE_ON_BOUND = 1e-7
+
+# How the starts are drawn. These are empirical: wider draws find more distant minima, and more of
+# them are wasted. Values lie within a factor of the user's; orders within a share of their range,
+# counted down from the top, since fitted orders are seldom small.
+_NEAR_FACTOR, _WIDE_FACTOR = 3.0, 30.0
+_NEAR_ORDER_SHARE, _WIDE_ORDER_SHARE = 0.5, 0.8
+_WIDE_EVERY = 3
+# Bounds further apart than this ratio are sampled evenly in the logarithm.
+_LOG_UNIFORM_RATIO = 10
+# One start in this many fits all the data at once. The others begin at successive stages.
+_ROUTES = 4
+# A start that can't be solved is drawn again. Where half of all draws fail, 1 start in 256 is lost.
+_MOST_DRAWS = 8
 
 
 class Minimum(NamedTuple):
@@ -42,7 +80,7 @@ class Minimum(NamedTuple):
 
 
 class Effort(NamedTuple):
-    """A descent's most steps, the gain at which it stops, and how many times a value may grow.
+    """A descent's most steps, the relative gain that ends it, and how many times a value may grow.
 
     A value that hardly matters would otherwise run off to where every solve is slow.
     """
@@ -53,24 +91,28 @@ class Effort(NamedTuple):
     precise: bool = False
 
 
-SKETCH = Effort(8, 1e-2)
-ROUGH = Effort(50, 1e-5)
-FINE = Effort(200, 1e-10, growth=1e3, precise=True)
+# A stage need only reach the right valley, and a rough descent rank its minimum among the others.
+# Only the best is refined, down to the default solver's own error. The numbers of steps are
+# empirical: they bound the time that a descent can spend creeping along a flat valley.
+STAGE = Effort(steps=8, tolerance=1e-2)
+ROUGH = Effort(steps=50, tolerance=1e-5)
+FINE = Effort(steps=200, tolerance=1e-10, growth=1e3, precise=True)
 
 
 def descend(
-    problem: Problem, start: FloatArray, held: Mask, effort: Effort, tether: float = 0.0
+    problem: Problem, start: FloatArray, held: Mask, effort: Effort, ridge: float = 0.0
 ) -> Minimum:
     """Return the local minimum below a start, by scipy's trust-region reflective method.
 
-    That method shortens a step whose residuals are not finite, so a failed solve costs one try.
+    That method (Branch, Coleman and Li 1999) shortens a step whose residuals are not finite, so a
+    failed solve costs one try.
     """
     moving, axes = np.flatnonzero(~held), problem.coordinates
     low, high = axes.of(problem.low)[moving], axes.of(problem.high)[moving]
-    margin = np.minimum(1e-6 if effort.precise else 1e-3, (high - low) / 4)
+    margin = np.minimum(_PRECISE_INSET if effort.precise else _INSET, (high - low) / 4)
     # Steps count from the start, so that the first trust region has radius 1.
     origin = np.clip(axes.of(start)[moving], low + margin, high - margin)
-    farthest = np.maximum(np.abs(origin), np.arcsinh(8)) + np.log(effort.growth)
+    farthest = np.maximum(np.abs(origin), np.arcsinh(SIZE_PER_WIDTH)) + np.log(effort.growth)
     last: dict[bytes, FloatArray] = {}
 
     def values_at(step: FloatArray) -> FloatArray:
@@ -87,14 +129,14 @@ def descend(
         return last[step.tobytes()]
 
     def residuals(step: FloatArray) -> FloatArray:
-        return np.concatenate([misfit(step) / problem.magnitude, tether * step])
+        return np.concatenate([misfit(step) / problem.magnitude, ridge * step])
 
     def slopes(step: FloatArray) -> FloatArray:
         method, size = (
             (problem.precise_slopes, PRECISE_STEP) if effort.precise else (problem.slopes, _STEP)
         )
         found = method(values_at(step), misfit(step), moving, size)
-        return np.vstack([found / problem.magnitude, tether * np.eye(len(moving))])
+        return np.vstack([found / problem.magnitude, ridge * np.eye(len(moving))])
 
     step, converged, halted = np.zeros(len(moving)), True, False
     if np.isnan(misfit(step)).any():
@@ -108,12 +150,13 @@ def descend(
                 bounds=(low - origin, high - origin),
                 ftol=effort.tolerance,
                 xtol=effort.tolerance,
-                gtol=1e-15,
+                gtol=_GRADIENT_TOLERANCE,
                 max_nfev=effort.steps,
             )
         step = found.x
         gain = _gain_left(found.jac, found.fun, low - origin - step, high - origin - step)
-        slight = 0.2 * found.cost / len(problem.target) + problem.round_off / problem.magnitude**2
+        variance = 2 * found.cost / len(problem.target)
+        slight = _NEGLIGIBLE_GAIN * variance + problem.round_off / problem.magnitude**2
         halted = bool(gain > slight)
         converged = found.status > 0 and not halted
     return Minimum(values_at(step), float(np.sum(misfit(step) ** 2)), converged, halted)
@@ -122,8 +165,12 @@ def descend(
 def _gain_left(
     slopes: FloatArray, residuals: FloatArray, low: FloatArray, high: FloatArray
 ) -> float:
-    """Return what a step in one coordinate promises: failing solves can halt a descent early."""
-    gradient, curvature = residuals @ slopes, np.sum(slopes**2, axis=0) + 1e-300
+    """Return what a step in one coordinate promises: failing solves can halt a descent early.
+
+    With a column J of slopes, a step s lowers the sum of squares by −2·(r·J)·s − (J·J)·s². The
+    best s is cut to the bounds and to ±1, beyond which the linear model is not trusted.
+    """
+    gradient, curvature = residuals @ slopes, np.sum(slopes**2, axis=0) + np.finfo(float).tiny
     steps = np.clip(-gradient / curvature, np.maximum(low, -1), np.minimum(high, 1))
     return float(np.max(-2 * gradient * steps - curvature * steps**2))
 
@@ -131,18 +178,19 @@ def _gain_left(
 def polish(problem: Problem, start: FloatArray, held: Mask) -> Minimum:
     """Return a minimum to full precision. A value that presses on a bound is put on it."""
     problem = problem.centred_on(start)
-    found = _settle(problem, start, held)
-    near = 1e-4 * np.minimum(problem.coordinates.stretch(found.values), problem.high - problem.low)
+    found = _refine(problem, start, held)
+    scale = np.minimum(problem.coordinates.stretch(found.values), problem.high - problem.low)
+    near = _NEAR_BOUND * scale
     at_low, at_high = found.values - problem.low < near, problem.high - found.values < near
     if (pressing := (at_low | at_high) & ~held).any():
         values = np.where(pressing, np.where(at_low, problem.low, problem.high), found.values)
-        on_bound = _settle(problem, values, held | pressing)
-        if on_bound.rss <= found.rss * (1 + 1e-7) + problem.round_off:
+        on_bound = _refine(problem, values, held | pressing)
+        if on_bound.rss <= found.rss * (1 + _RISE_ON_BOUND) + problem.round_off:
             return on_bound
     return found
 
 
-def _settle(problem: Problem, start: FloatArray, held: Mask) -> Minimum:
+def _refine(problem: Problem, start: FloatArray, held: Mask) -> Minimum:
     """Descend to full precision, and once more if the steps ran out.
 
     With large residuals the method creeps. It has come to rest if a second descent gains nothing.
@@ -151,7 +199,7 @@ def _settle(problem: Problem, start: FloatArray, held: Mask) -> Minimum:
     if first.converged or not np.isfinite(first.rss):
         return first
     second = descend(problem, first.values, held, FINE)
-    at_rest = not second.halted and is_level(problem, first.rss, second.rss)
+    at_rest = not second.halted and is_as_low(problem, first.rss, second.rss)
     return best_of([second, first])._replace(converged=second.converged or at_rest)
 
 
@@ -166,26 +214,26 @@ def search(
 
     def attempt(number: int) -> Minimum:
         random = np.random.default_rng([seed, number])
-        route = [] if number % 4 == 0 else stages[number % 4 - 1 :] or stages[-1:]
-        for _ in range(8):
+        route = [] if number % _ROUTES == 0 else stages[number % _ROUTES - 1 :] or stages[-1:]
+        for _ in range(_MOST_DRAWS):
             values = first if number == 0 else _draw(problem, first, held, number, random)
             if number == 0 or np.isfinite((route or [problem])[0].residual(values)).all():
                 break
         for stage in route:
-            values = descend(stage, values, held, SKETCH, _TETHER).values
+            values = descend(stage, values, held, STAGE, _RIDGE).values
         return descend(problem, values, held, ROUGH)
 
     minima = in_threads(attempt, range(1 if held.all() else starts), problem.workers)
     least = min(minimum.rss for minimum in minima)
     if np.isfinite(least):
         # Of equal minima the earliest wins, since it is likely the nearest to the user's start.
-        best = next(i for i, minimum in enumerate(minima) if is_level(problem, minimum.rss, least))
+        best = next(i for i, minimum in enumerate(minima) if is_as_low(problem, minimum.rss, least))
         minima[best] = polish(problem, minima[best].values, held)
         minima.insert(0, minima.pop(best))
     return [minima[0], *sorted(minima[1:], key=lambda minimum: minimum.rss)]
 
 
-def is_level(problem: Problem, rss: float, least: float) -> bool:
+def is_as_low(problem: Problem, rss: float, least: float) -> bool:
     """Say whether a sum of squares is as low as another, to the precision of a rough descent."""
     return rss <= least * (1 + _SAME_RSS) + problem.round_off
 
@@ -193,19 +241,19 @@ def is_level(problem: Problem, rss: float, least: float) -> bool:
 def _stages(problem: Problem) -> list[Problem]:
     """Return ever longer parts of the data, each with enough times to show a trend."""
     times = problem.member.times
-    counts = sorted({max(4, round(share * len(times))) for share in _HORIZONS})
+    counts = sorted({max(_FEWEST_STAGE_TIMES, round(part * len(times))) for part in _STAGE_SHARES})
     return [problem.until(times[count - 1]) for count in counts if count < len(times)]
 
 
 def _draw(
     problem: Problem, first: FloatArray, held: Mask, number: int, random: np.random.Generator
 ) -> FloatArray:
-    """Return a start: within a factor of 3 of the first, or for some, 30 or anywhere in bounds.
+    """Return a start: near the first, or for some, far from it or anywhere within the bounds.
 
     Start 1 keeps the user's values. Initial values come from the data where those show them.
     """
-    wide = number % 3 == 0
-    factors = (30.0 if wide else 3.0) ** random.uniform(-1, 1, len(first))
+    wide = number % _WIDE_EVERY == 0
+    factors = (_WIDE_FACTOR if wide else _NEAR_FACTOR) ** random.uniform(-1, 1, len(first))
     shares, signs = random.random(len(first)), random.choice([-1.0, 1.0], len(first))
     signs = np.where(problem.low == 0, 1.0, np.where(problem.high == 0, -1.0, signs))
     values = np.where(first == 0, signs * problem.coordinates.width, first) * factors
@@ -214,11 +262,10 @@ def _draw(
     for j in np.flatnonzero(np.isfinite(problem.high - problem.low)).tolist():
         low, high = problem.low[j], problem.high[j]
         if problem.is_order[j]:
-            values[j] = high - (high - low) * shares[j] ** (1 if wide else 2) * (
-                0.8 if wide else 0.5
-            )
+            power, reach = (1, _WIDE_ORDER_SHARE) if wide else (2, _NEAR_ORDER_SHARE)
+            values[j] = high - (high - low) * shares[j] ** power * reach
         elif wide:
-            by_factor = low > 0 and high > 10 * low
+            by_factor = low > 0 and high > _LOG_UNIFORM_RATIO * low
             values[j] = (
                 low * (high / low) ** shares[j] if by_factor else low + (high - low) * shares[j]
             )

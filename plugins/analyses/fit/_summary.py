@@ -8,7 +8,26 @@ import xarray as xr
 
 from fracx.plugin import Caution, Finding, FloatArray, Results, Table
 
+# The rows of a sweep's table. All members are in the store.
 _MOST_MEMBERS = 2000
+
+# When to warn. A value within this many standard errors of zero has no sign to speak of.
+_ZERO_IN_ERRORS = 1e-3
+# A minimum that only one start found may have been found by luck, and a better one missed.
+_FEWEST_HITS = 2
+# A solver's error of this share of the residuals can move an estimate by 0.05·√n standard errors:
+# half of one, for a hundred values.
+_BIASING_ERROR = 0.05
+# Residuals below this share of the data, or within this factor of the solver's error, are those of
+# exact data. They are not noise, and nothing is tested on them.
+_EXACT_FIT = 1e-6
+_NOISE_OVER_ERROR = 10
+# Two series have noise of unequal size if their residuals differ by this factor. With the fewest
+# values allowed, chance does that less than once in a hundred times (F(8, 8) above 9).
+_UNEQUAL_NOISE, _FEWEST_FOR_NOISE = 3, 8
+# The normal distribution's one-sided 1% point. The lag-1 autocorrelation of n independent values
+# has a standard deviation of about 1/√n (Bartlett 1946).
+_AUTOCORRELATION_QUANTILE = 2.33
 
 
 def fitted_members(results: Results, most: int) -> list[tuple[int, ...]]:
@@ -93,6 +112,7 @@ def _verdict(fit: xr.Dataset, orders: Sequence[str]) -> str:
     spans = []
     for name in orders:
         value, low, high = (fit[v].sel(free=name).item() for v in ("estimate", "low", "high"))
+        # Enough decimals to show the interval's width to two digits.
         digits = int(np.clip(1 - np.floor(np.log10(max(high - low, 1e-12))), 3, 8))
         spans.append(
             f"{name} = {value:.{digits}f} has the 95% profile interval {low:.{digits}f} to "
@@ -117,7 +137,7 @@ def _changes_of_sign(fit: xr.Dataset) -> Iterator[str]:
     """Name values that crossed zero, where a model may lose its meaning."""
     for variable, which in (("estimate", "the fit"), ("estimate_integer", "the fit at order 1")):
         values = fit[variable]
-        crossed = (values * fit["start"] < 0) & (abs(values) > 1e-3 * fit["stderr"])
+        crossed = (values * fit["start"] < 0) & (abs(values) > _ZERO_IN_ERRORS * fit["stderr"])
         if names := fit["free"].values[crossed.values].tolist():
             yield (
                 f"In {which}, {_listed(names)} changed sign. If the model does not allow that, "
@@ -169,7 +189,7 @@ def _doubts_of_fit(results: Results, fit: xr.Dataset) -> Iterator[str]:
     more = f"Raise analysis.fit.starts above {results.options['starts']}, or start elsewhere."
     if not fit["converged"].item():
         yield f"The search stopped before it came to rest, so a better fit may exist. {more}"
-    elif fit["hits"].item() < 2:
+    elif fit["hits"].item() < _FEWEST_HITS:
         yield f"Only one start led to this fit, so a better one may exist. {more}"
     if fit["rival"].notnull().any():
         pairs = zip(fit["free"].values, fit["rival"].values, strict=True)
@@ -182,20 +202,20 @@ def _doubts_of_fit(results: Results, fit: xr.Dataset) -> Iterator[str]:
     magnitude = 1 if results.options["scale"] == "log" else np.abs(fit["observed"]).max().item()
     if not np.isfinite(error):
         yield "A precise solver fails at the fitted values, so the curves may be an artefact."
-    elif error > max(0.05 * size, 1e-6 * magnitude):
+    elif error > max(_BIASING_ERROR * size, _EXACT_FIT * magnitude):
         yield (
             f"The solver's error, {error:.2g}, is not small beside the residuals, {size:.2g}, so "
             "it biases the estimates. Use the default solver, or a smaller step or tolerance."
         )
-    if size > max(1e-6 * magnitude, 10 * error):
+    if size > max(_EXACT_FIT * magnitude, _NOISE_OVER_ERROR * error):
         yield from _doubts_of_residuals(results, fit["series"].values, misfit)
 
 
 def _doubts_of_residuals(results: Results, series: Any, misfit: FloatArray) -> Iterator[str]:
     """Test what the errors and AIC assume: residuals that are independent and of one size."""
     sizes = np.sqrt(np.nanmean(misfit**2, axis=0))
-    sizes[np.isfinite(misfit).sum(axis=0) < 8] = np.nan
-    if np.isfinite(sizes).any() and np.nanmax(sizes) > 3 * np.nanmin(sizes):
+    sizes[np.isfinite(misfit).sum(axis=0) < _FEWEST_FOR_NOISE] = np.nan
+    if np.isfinite(sizes).any() and np.nanmax(sizes) > _UNEQUAL_NOISE * np.nanmin(sizes):
         large, small = np.nanargmax(sizes), np.nanargmin(sizes)
         mend = " Try analysis.fit.scale=log." if results.options["scale"] == "linear" else ""
         yield (
@@ -203,22 +223,23 @@ def _doubts_of_residuals(results: Results, series: Any, misfit: FloatArray) -> I
             f"{sizes[small]:.2g} in {series[small]}. The fit weighs all values alike, so the "
             f"intervals are unreliable.{mend}"
         )
-    if runs := _in_runs(series, misfit):
+    if correlated := _autocorrelated(series, misfit):
         yield (
-            f"Successive residuals are correlated ({_listed(runs)}), so the intervals are too "
-            "narrow. The model may miss something, which a fractional order can then stand in for."
+            f"Successive residuals are correlated ({_listed(correlated)}), so the intervals are "
+            "too narrow. The model may miss something, which a fractional order can then stand "
+            "in for."
         )
 
 
-def _in_runs(series: Any, misfit: FloatArray) -> list[str]:
-    """Return the series whose lag-1 autocorrelation is above its one-sided 1% point, 2.33/√n."""
+def _autocorrelated(series: Any, misfit: FloatArray) -> list[str]:
+    """Return the series whose lag-1 autocorrelation is too high for independent residuals."""
     found = []
     for name, column in zip(series, misfit.T, strict=True):
         values = column[np.isfinite(column)]
-        if (
-            values.any()
-            and (r := values[1:] @ values[:-1] / (values @ values)) > 2.33 / len(values) ** 0.5
-        ):
+        if not values.any():
+            continue
+        r = values[1:] @ values[:-1] / (values @ values)
+        if r > _AUTOCORRELATION_QUANTILE / len(values) ** 0.5:
             found.append(f"{r:.2f} in {name}")
     return found
 
@@ -257,7 +278,7 @@ def _sweep_notes(results: Results) -> Iterator[Caution]:
             .isin(["weak", "none"])
             .any("free"),
             "a rival minimum": slab["rival"].notnull().any("free"),
-            "a search that is unsure": (slab["converged"] == 0) | (slab["hits"] < 2),
+            "a search that is unsure": (slab["converged"] == 0) | (slab["hits"] < _FEWEST_HITS),
         }
         for doubt, found in doubts.items():
             counts[doubt] = counts.get(doubt, 0) + int(found.sum())

@@ -11,8 +11,27 @@ from fracx.plugin import FloatArray
 from ._problem import Problem
 from ._search import PRECISE_STEP
 
+# The slopes are taken again with this many times the step, and their change measures their error.
+# Whatever is within the margin of that error may be nothing but error.
+_SECOND_STEP = 2.5
+_ERROR_MARGIN = 4
+# Limits on that measure, for singular values of slopes with columns of length 1. Differences never
+# resolve less than the first. More than the second is no error: the curves merely bend sharply.
+_LEAST_NOISE, _MOST_NOISE = 1e-7, 1e-2
+# The same upper limit for a column's length, in units of the problem's round-off (1e-8).
+_MOST_COLUMN_NOISE = 1e6
+# A value is open if its squared share in the open directions exceeds this: the square of
+# `_MOST_NOISE`, by about which errors in the slopes can turn a direction.
+_OPEN_SHARE = 1e-4
+
+# When a value is `weak`. These are conventions. Its variance inflation factor (Belsley, Kuh and
+# Welsch 1980) is that of a correlation of 0.99, 1/(1 − 0.99²), and its 95% interval is about half
+# its size either way. Or else its error is twice its size, whatever the cause.
 _INFLATED = 50.0
-"""The factor by which others may inflate a value's variance; a correlation of 0.99 does that."""
+_WEAK_IF_INFLATED, _WEAK = 0.25, 2
+# The correlation from which another value is named as confounded with one. Along an open direction
+# any share above the noise counts; otherwise only a strong one does.
+_OPEN_CORRELATION, _STRONG_CORRELATION = 0.01, 0.9
 
 
 class Uncertainty(NamedTuple):
@@ -31,29 +50,30 @@ def uncertainty(problem: Problem, values: FloatArray, variance: float) -> Uncert
 
     J is taken with two steps, whose difference measures its own error. A direction in which the
     residuals change by no more than that is open, and all that moves along it has no finite error.
-    A change of a hundredth is never put down to error: the curves then merely bend sharply.
+    Over the other directions, J = U·S·Vᵀ with columns of length 1 gives (JᵀJ)⁻¹ = V·S⁻²·Vᵀ.
     """
     everything, here = np.arange(len(values)), problem.residual(values)
     slopes = problem.precise_slopes(values, here, everything, PRECISE_STEP)
-    error = slopes - problem.precise_slopes(values, here, everything, 2.5 * PRECISE_STEP)
+    error = slopes - problem.precise_slopes(values, here, everything, _SECOND_STEP * PRECISE_STEP)
     lengths = np.linalg.norm(slopes, axis=0)
     least = np.sqrt(problem.round_off)
-    felt = lengths > np.clip(4 * np.linalg.norm(error, axis=0), least, 1e6 * least)
-    lengths = np.where(felt, lengths, np.inf)
-    _, gains, directions = np.linalg.svd(slopes / lengths, full_matrices=False)
+    column_noise = _ERROR_MARGIN * np.linalg.norm(error, axis=0)
+    has_effect = lengths > np.clip(column_noise, least, _MOST_COLUMN_NOISE * least)
+    lengths = np.where(has_effect, lengths, np.inf)
+    _, singular_values, directions = np.linalg.svd(slopes / lengths, full_matrices=False)
     noise = np.linalg.norm(error / lengths @ directions.T, axis=0)
-    is_open = gains < np.clip(4 * noise, 1e-7, 1e-2)
-    adrift = directions[is_open].T @ directions[is_open]
-    spread = directions[~is_open].T / gains[~is_open]
-    inflation = spread @ spread.T
-    lost = np.diag(adrift) > 1e-4
-    relative = np.where(lost, np.inf, np.sqrt(variance * np.diag(inflation)) / lengths)
-    tangled = (np.diag(inflation) > _INFLATED) & (relative > 0.25)
-    grades = np.where(lost, "none", np.where(tangled | (relative > 2), "weak", "good"))
+    is_null = singular_values < np.clip(_ERROR_MARGIN * noise, _LEAST_NOISE, _MOST_NOISE)
+    null_projector = directions[is_null].T @ directions[is_null]
+    root = directions[~is_null].T / singular_values[~is_null]
+    inflation = root @ root.T
+    is_open = np.diag(null_projector) > _OPEN_SHARE
+    relative = np.where(is_open, np.inf, np.sqrt(variance * np.diag(inflation)) / lengths)
+    collinear = (np.diag(inflation) > _INFLATED) & (relative > _WEAK_IF_INFLATED)
+    grades = np.where(is_open, "none", np.where(collinear | (relative > _WEAK), "weak", "good"))
     confounded = [
-        _partners(problem.names, adrift, j, lost & felt, 0.01)
-        if lost[j]
-        else _partners(problem.names, inflation, j, ~lost & tangled[j], 0.9)
+        _partners(problem.names, null_projector, j, is_open & has_effect, _OPEN_CORRELATION)
+        if is_open[j]
+        else _partners(problem.names, inflation, j, ~is_open & collinear[j], _STRONG_CORRELATION)
         for j in range(len(values))
     ]
     return Uncertainty(relative * problem.coordinates.stretch(values), grades.tolist(), confounded)

@@ -9,8 +9,12 @@ import numpy as np
 from fracx import InputError, Model
 from fracx.plugin import Experiment, FloatArray, plain_name, suggest
 
+# The default lower bound of an order. Order 0 can't be solved, and near it a solution is almost a
+# jump at t = 0, whose shape hardly depends on the order.
 LEAST_ORDER = 0.05
-"""The default lower bound of an order."""
+# A value's starting size over its width in `Coordinates`. A larger ratio keeps the steps relative
+# down to smaller values, and puts a change of sign farther away.
+SIZE_PER_WIDTH = 8
 
 _FREE, _BOUNDS = "analysis.fit.free", "analysis.fit.bounds"
 
