@@ -133,6 +133,13 @@ class Arithmetic:
         )
         return self.select(first, a, b)
 
+    def branch(self, test: Dual, a: Dual, b: Dual) -> Dual:
+        """Return `a` where the test is positive and `b` where it is not; NaN if the test is."""
+        build = self.builder
+        chosen = self.select(build.fcmp_ordered(">", test.value, self.number(0)), a, b)
+        unknown = build.fcmp_unordered("uno", test.value, test.value)
+        return Dual(build.select(unknown, test.value, chosen.value), chosen.slopes)
+
     def select(self, first: Any, a: Dual, b: Dual) -> Dual:
         """Return `a` where the flag `first` is set, else `b`. The other one may be NaN."""
         build, zero = self.builder, self.number(0)

@@ -15,6 +15,12 @@ from fracx._arrays import FloatArray
 from fracx._compile.field import LANES, Field
 from fracx._compile.kernel import helper, kernel
 
+# A central difference errs by about step² + ε/step, which is least at the cube root of ε.
+_RELATIVE_STEP = 6e-6
+# A state below this counts as 0. It has no scale of its own then, and gets a fixed step near √ε.
+_NEGLIGIBLE_STATE = 1e-100
+_STEP_AT_ZERO = 1e-8
+
 Pointer = Any
 _POINTER = types.CPointer(types.float64)
 
@@ -24,6 +30,16 @@ def pointer(typing: Any, array: Any, offset: Any) -> Any:
     """Return the address of element `offset` of a contiguous array, or of a pointer's.
 
     It does not keep the array alive, so take it from an argument of the kernel.
+
+    Parameters
+    ----------
+    array : ndarray of doubles, or a pointer
+    offset : int
+        Counted through all axes, in C's order. No bound is checked.
+
+    Examples
+    --------
+    See `fracx.kernels`, whose example takes three.
     """
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -62,7 +78,13 @@ def _call(typing: Any, address: Any, t: Any, y: Any, constants: Any, out: Any) -
 
 @intrinsic
 def checkpoint(typing: Any, cancel: Any) -> Any:
-    """Let Ctrl-C end the kernel. Call it every few milliseconds, with the block's `cancel`."""
+    """Let Ctrl-C end the kernel. Call it every few milliseconds, with the block's `cancel`.
+
+    Parameters
+    ----------
+    cancel : ndarray
+        `Block.cancel`, passed to the kernel as an argument. See the example in `fracx.kernels`.
+    """
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         flag = context.make_array(cancel)(context, builder, args[0]).data
@@ -86,13 +108,36 @@ def checkpoint(typing: Any, cancel: Any) -> Any:
 
 @helper
 def rhs(field: Field, t: float, y: Pointer, constants: Pointer, out: Pointer) -> None:
-    """Write f(t, y) to `out`."""
+    """Write f(t, y) to `out`.
+
+    Parameters
+    ----------
+    field : Field
+        `Block.field`.
+    t : float
+    y : pointer
+        To `field.size` states.
+    constants : pointer
+        To a member's row of `Block.constants`.
+    out : pointer
+        To room for `field.size` values. See the example in `fracx.kernels`.
+    """
     _call(field.rhs, _boxed(t), y, constants, out)
 
 
 @helper
 def rhs_lanes(field: Field, t: Pointer, y: Pointer, constants: Pointer, out: Pointer) -> None:
-    """Write f at `LANES` points. State i of point j is at i·LANES + j, in `y` and in `out`."""
+    """Write f at `LANES` points. State i of point j is at i·LANES + j, in `y` and in `out`.
+
+    Parameters
+    ----------
+    field, constants
+        As for `rhs`.
+    t : pointer
+        To `LANES` times.
+    y, out : pointer
+        Each to `field.size`·`LANES` values.
+    """
     if field.rhs_lanes:
         _call(field.rhs_lanes, t, y, constants, out)
         return
@@ -110,6 +155,13 @@ def rhs_members(field: Field, t: Pointer, y: Pointer, constants: Pointer, out: P
     """As `rhs_lanes`, for `LANES` members: constant k of member j is at k·LANES + j.
 
     `field.rhs_members` must not be 0. It is for formulas of up to 16 states.
+
+    Parameters
+    ----------
+    field, t, y, out
+        As for `rhs_lanes`.
+    constants : pointer
+        To `LANES` rows of `Block.constants`, transposed.
     """
     _call(field.rhs_members, t, y, constants, out)
 
@@ -120,13 +172,28 @@ def watch_lanes(field: Field, t: Pointer, y: Pointer, constants: Pointer, out: P
 
     They are the arguments of the model's jumps, kinks and sharp functions of time. Anything
     sudden in f happens at a zero or an extremum of one of them.
+
+    Parameters
+    ----------
+    field, t, y, constants
+        As for `rhs_lanes`.
+    out : pointer
+        To room for `field.watches`·`LANES` values.
     """
     _call(field.watch_lanes, t, y, constants, out)
 
 
 @helper
 def jacobian(field: Field, t: float, y: Pointer, constants: Pointer, out: Pointer) -> None:
-    """Write ∂fᵢ/∂yⱼ to out[i·size + j]: exact for formulas, else by central differences."""
+    """Write ∂fᵢ/∂yⱼ to out[i·size + j]: exact for formulas, else by central differences.
+
+    Parameters
+    ----------
+    field, t, y, constants
+        As for `rhs`.
+    out : pointer
+        To room for `field.size`² values.
+    """
     size = field.size
     if field.jacobian:
         for entry in range(size * size):
@@ -137,7 +204,7 @@ def jacobian(field: Field, t: float, y: Pointer, constants: Pointer, out: Pointe
     for i in range(size):
         point[i] = y[i]
     for j in range(size):
-        step = 6e-6 * abs(y[j]) if abs(y[j]) > 1e-100 else 1e-8
+        step = _RELATIVE_STEP * abs(y[j]) if abs(y[j]) > _NEGLIGIBLE_STATE else _STEP_AT_ZERO
         point[j] = y[j] + step
         rhs(field, t, point, constants, above)
         point[j] = y[j] - step

@@ -18,11 +18,16 @@ from llvmlite import ir
 
 from fracx._compile.arithmetic import DOUBLE, Arithmetic, Dual, Nested, TooLargeError
 from fracx._compile.field import LANES
+from fracx._compile.limits import Whole, with_limits
 from fracx._compile.watches import find_watches
+from fracx._model.conditions import If
 from fracx._model.model import Model
 from fracx._model.symbolic import symbol
 
+# `rhs_members` is one more copy of the formulas to compile, so only small models get it.
 _MOST_STATES_BY_MEMBER = 16
+# LLVM takes time in the square of a block's length, so a block ends after this many instructions.
+_BLOCK_LENGTH = 300
 # Each term of the chain rule is an instruction or two to compile. Past this many the Jacobian is
 # left to differences: the value trades the wait for a first solve against exact slopes.
 _MOST_JACOBIAN_TERMS = 100_000
@@ -70,8 +75,7 @@ class _Function:
 
     def emit(self, node: sympy.Expr) -> Dual:
         if node not in self.known:
-            # LLVM takes time in the square of a block's length.
-            if len(self.builder.block.instructions) > 300:
+            if len(self.builder.block.instructions) > _BLOCK_LENGTH:
                 block = self.builder.append_basic_block()
                 self.builder.branch(block)
                 self.builder.position_at_end(block)
@@ -97,6 +101,10 @@ class _Function:
             comparison = "<" if isinstance(node, sympy.Min) else ">"
             args = [self.emit(arg) for arg in node.args]
             return _fold(lambda a, b: math.choose(comparison, a, b), args)
+        if isinstance(node, If):
+            return math.branch(*map(self.emit, node.args))
+        if isinstance(node, Whole):
+            return self.emit(node.args[0])
         name = type(node).__name__
         return math.apply(_C_NAMES.get(name, name), self.emit(node.args[0]))
 
@@ -187,7 +195,7 @@ def emit_derivative(model: Model, moved: Sequence[range | None]) -> tuple[str, d
         slopes = [levels[0].number(1) if column in (m or ()) else None for m in moved]
         function.known[name] = seeded(function.load(function.constants, column), slopes)
     function.math = levels[-1]
-    results: list[Any] = [function.emit(expression) for expression in model.expressions]
+    results: list[Any] = [function.emit(expression) for expression in with_limits(model._rates)]
     for level in reversed(levels):
         results = [result.slopes.get(0, level.number(0)) for result in results]
     function.math = levels[0]
@@ -211,13 +219,14 @@ def emit_model(model: Model, with_jacobian: bool = True) -> tuple[str, dict[str,
             function.known[state] = Dual(function.load(function.y, index), seed)
         return function
 
-    watches, timed = find_watches(model.expressions, set(states), symbol("t"))
+    watches, timed = find_watches(model._rates, set(states), symbol("t"))
+    rates = with_limits(model._rates)
     small = len(states) <= _MOST_STATES_BY_MEMBER
     for name, width, expressions in (
-        ("rhs", 1, model.expressions),
-        ("rhs_lanes", LANES, model.expressions),
-        ("watch_lanes", LANES, watches),
-        ("rhs_members", LANES, model.expressions if small else ()),
+        ("rhs", 1, rates),
+        ("rhs_lanes", LANES, rates),
+        ("watch_lanes", LANES, with_limits(watches)),
+        ("rhs_members", LANES, rates if small else ()),
     ):
         function = start(name, width)
         for index, expression in enumerate(expressions):
@@ -227,7 +236,7 @@ def emit_model(model: Model, with_jacobian: bool = True) -> tuple[str, dict[str,
         function = start("jacobian", 1, slopes=True)
         function.math.most_terms = _MOST_JACOBIAN_TERMS
         try:
-            for row, expression in enumerate(model.expressions):
+            for row, expression in enumerate(rates):
                 for column, slope in function.emit(expression).slopes.items():
                     function.store(row * len(states) + column, slope)
         except TooLargeError:

@@ -8,6 +8,7 @@ import numpy as np
 
 from fracx._arrays import FloatArray
 
+# Points evaluated at once: eight doubles fill one AVX-512 register, or two of AVX2.
 LANES = 8
 
 Routine = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 4)

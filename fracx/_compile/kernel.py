@@ -75,6 +75,16 @@ def kernel(function: F) -> F:
 
     Arithmetic follows IEEE 754, so 1/0 is inf and raises nothing. The cache is renewed when the
     function changes, or any function or value that it reaches.
+
+    Parameters
+    ----------
+    function : callable
+        In the subset of Python that numba compiles. It is compiled at its first call.
+
+    Examples
+    --------
+    >>> kernel(lambda x: 1 / x)(0.0)
+    inf
     """
     dispatcher = numba.njit(function, **_KERNEL_OPTIONS)
     dispatcher._cache = _KernelCache(function)
@@ -96,7 +106,19 @@ class _HelperCompiler(compiler.Compiler):
 
 
 def helper(function: F) -> F:
-    """Compile a function that only kernels and other helpers call. It cannot allocate arrays."""
+    """Compile a function that only kernels and other helpers call. It cannot allocate arrays.
+
+    Parameters
+    ----------
+    function : callable
+        In the subset of Python that numba compiles. It is inlined into each caller.
+
+    Examples
+    --------
+    >>> square = helper(lambda x: x * x)
+    >>> kernel(lambda x: square(x) + 1)(3.0)
+    10.0
+    """
     bare = {
         "no_cpython_wrapper": True,
         "no_cfunc_wrapper": True,

@@ -10,20 +10,31 @@ from itertools import combinations
 
 import sympy
 
+from fracx._model.conditions import If
+
+# Of each kind, timed or not. Each is evaluated at every step, so this bounds a step's cost.
 MAX_WATCHES = 2000
+# A positive power up to this can't make a narrow pulse of a smooth base, as sin(t)^200 does.
+# The value is empirical: a lower one only adds watches.
+_MILD_POWER = 4
+
+
+def switch_argument(node: sympy.Expr) -> sympy.Expr | None:
+    """Return g if the node is a jump by the sign of g. Comparisons and `if` hold such a node."""
+    return node.args[0] if isinstance(node, sympy.Heaviside | sympy.sign) else None
 
 
 def _arguments(node: sympy.Expr, time: sympy.Symbol) -> Iterator[sympy.Expr]:
-    if isinstance(node, sympy.Heaviside | sympy.Abs | sympy.sign):
+    if switch_argument(node) is not None or isinstance(node, sympy.Abs):
         yield node.args[0]
     elif isinstance(node, sympy.floor | sympy.ceiling):
         yield sympy.sin(sympy.pi * node.args[0], evaluate=False)
     elif isinstance(node, sympy.Min | sympy.Max):
         yield from (a - b for a, b in combinations(node.args, 2))
     elif isinstance(node, sympy.Pow):
-        mild = node.exp.is_Rational and 0 < node.exp <= 4
+        mild = node.exp.is_Rational and 0 < node.exp <= _MILD_POWER
         yield from (arg for arg in node.args if not mild and arg != time and arg.has(time))
-    elif isinstance(node, sympy.Function) and not isinstance(node, sympy.sin | sympy.cos):
+    elif isinstance(node, sympy.Function) and not isinstance(node, sympy.sin | sympy.cos | If):
         yield from (arg for arg in node.args if arg != time and arg.has(time))
 
 

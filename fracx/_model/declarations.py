@@ -12,9 +12,11 @@ from fracx._model.tokens import is_name, plain_name
 T = TypeVar("T")
 Interval = tuple[float, float]
 
+# These bound the time to read a file from a stranger. A Jacobian is dense: 8 MB at 1,000 states.
 MAX_STATES = 1000
 MAX_NAMES = 10_000
 MAX_TEXT = 10_000
+MAX_NAME_LENGTH = 100
 _DOMAINS = {"real": (-math.inf, math.inf), "nonnegative": (0.0, math.inf)}
 _UNPRINTABLE = re.compile("[\0-\t\v-\x1f\x7f-\x9f\ud800-\udfff]")
 _INFINITIES = {"inf", ".inf", "infinity", "∞", "oo"}
@@ -39,7 +41,7 @@ def section(given: object, place: str, read: Callable[[Any, str], T]) -> dict[st
                 f"{place}: {shown(key)} is not a name. If it is the end of a number, "
                 "write decimals with a point, as in 0.5."
             )
-        if not is_name(name) or len(name) > 100:
+        if not is_name(name) or len(name) > MAX_NAME_LENGTH:
             raise InputError(
                 f"{place}: {shown(key)} is not a name. Use a letter followed by letters, digits "
                 "or _, and put a space after each colon."

@@ -2,16 +2,26 @@
 
 from collections.abc import Collection, Mapping
 from graphlib import CycleError, TopologicalSorter
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from fracx._errors import InputError
-from fracx._model.syntax import MAX_DEPTH, Formula, Node
+from fracx._model.syntax import CONDITIONS, MAX_DEPTH, Formula, Node
 
 if TYPE_CHECKING:
     import sympy
 
+# These bound the time to compile a file from a stranger. A definition counts at each use, as sympy
+# walks it each time; a call counts apart, as it is made once for each lane.
 MAX_NODES = 100_000
 MAX_CALLS = 10_000
+
+
+class _Size(NamedTuple):
+    """A written-out formula's nodes, its depth, and its calls, powers and divisions."""
+
+    nodes: int = 1
+    depth: int = 1
+    calls: int = 0
 
 
 class Equations:
@@ -35,23 +45,40 @@ class Equations:
 
     def _check_size(self) -> None:
         """Bound the formulas as they are once every definition is written out."""
-        measured: dict[str, tuple[int, int]] = {}
+        measured: dict[str, _Size] = {}
 
-        def measure(node: Node) -> tuple[int, int]:
+        def measure(node: Node) -> _Size:
             if node.kind == "name":
-                return measured.get(node.text, (1, 1))
+                return measured.get(node.text, _Size())
             parts = [measure(arg) for arg in node.args]
+            calls = sum(part.calls for part in parts)
             # mod(x, y) is written out as x - y*floor(x/y).
-            copies = 2 if node.text == "mod" else 1
-            return 1 + copies * sum(p[0] for p in parts), 1 + max((p[1] for p in parts), default=0)
+            copies = [2 if node.text == "mod" else 1] * len(parts)
+            levels = 1
+            if node.kind in CONDITIONS or node.text == "if":
+                # A condition is spelled out twice for the choice, and twice for each call that it
+                # guards. == and != hold their sign twice more.
+                levels = 1 if node.text == "if" else len(parts)
+                conditions = 1 if node.text == "if" else len(parts)
+                for at in range(conditions):
+                    guarded = sum(part.calls for part in parts[at + 1 :])
+                    copies[at] = (
+                        2 * (1 + guarded) * (3 if "==" in node.text or "!=" in node.text else 1)
+                    )
+                calls = sum(n * part.calls for n, part in zip(copies, parts, strict=True))
+            return _Size(
+                1 + sum(n * part.nodes for n, part in zip(copies, parts, strict=True)),
+                levels + max((part.depth for part in parts), default=0),
+                calls + (node.kind in ("call", "power", "inverse") and node.text != "if"),
+            )
 
         total = 0
         for name, formula in (*self.define.items(), *self.rates.items()):
-            size, depth = measure(formula.tree)
+            size = measure(formula.tree)
             if name in self.define:
-                measured[name] = size, depth
-            total += size
-            if total > MAX_NODES or depth > MAX_DEPTH:
+                measured[name] = size
+            total += size.nodes
+            if total > MAX_NODES or size.depth > MAX_DEPTH:
                 raise InputError(
                     f"{formula.place}: with its definitions written out, the model passes the "
                     f"limit of {MAX_NODES:,} terms or {MAX_DEPTH} levels. Simplify it, or use "
@@ -59,7 +86,7 @@ class Equations:
                 )
 
     def expressions(self, formulas: Collection[Formula]) -> tuple["sympy.Expr", ...]:
-        """Return `formulas` in sympy, with the definitions written out."""
+        """Return `formulas` in sympy, with the definitions written out and conditions as `If`."""
         from fracx._model.symbolic import to_expression
 
         defined: dict[str, sympy.Expr] = {}

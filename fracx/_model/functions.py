@@ -1,6 +1,7 @@
 """The functions that a formula may call, with their values on constants."""
 
 import math
+import operator
 from collections.abc import Callable
 
 
@@ -23,7 +24,20 @@ UNARY: dict[str, Callable[[float], float]] = {
 }
 BINARY: dict[str, Callable[[float, float], float]] = {"mod": lambda x, y: x % y, "pow": math.pow}
 VARIADIC: dict[str, Callable[..., float]] = {"min": min, "max": max}
-FUNCTIONS: dict[str, Callable[..., float]] = {**UNARY, **BINARY, **VARIADIC}
+FUNCTIONS: dict[str, Callable[..., float]] = {
+    **UNARY,
+    **BINARY,
+    **VARIADIC,
+    "if": lambda condition, a, b: a if condition else b,
+}
+COMPARISONS = {
+    "<": operator.lt,
+    "<=": operator.le,
+    ">": operator.gt,
+    ">=": operator.ge,
+    "==": operator.eq,
+    "!=": operator.ne,
+}
 
 RECIPROCALS = {"cot": "tan", "sec": "cos", "csc": "sin", "coth": "tanh", "sech": "cosh"}
 SYNONYMS = {

@@ -27,6 +27,34 @@ class Model:
 
     The arguments are the keys of a model file, and each can be read back as an attribute. A
     model does not change: give other values to `solve` or `run`.
+
+    Parameters
+    ----------
+    equations : mapping
+        Each state's right-hand side, as a formula. Results list the states in this order.
+    params : mapping, optional
+        A number for each param.
+    initial : mapping
+        A number for each state.
+    define : mapping, optional
+        Named formulas, which the equations and each other may use.
+    domain : str or mapping
+        "real", "nonnegative", or closed intervals such as ``{"x": [0, 1]}``.
+    labels : mapping, optional
+        Words for a state, a param or `t`, shown on figures.
+    name, description, reference : str
+        Kept with each run.
+
+    Raises
+    ------
+    InputError
+        With the place and the mend, if any of these can't be read.
+
+    Examples
+    --------
+    >>> model = Model({"x": "r*x*(1 - x) - if(t > 5, h*x, 0)"}, {"r": 1, "h": 0.2}, {"x": 0.1})
+    >>> model.states, model.params["h"]
+    (('x',), 0.2)
     """
 
     __module__ = "fracx"
@@ -79,8 +107,28 @@ class Model:
     ) -> "Model":
         """Return the model D^order y = function(t, y, *params), as for scipy's `solve_ivp`.
 
-        `initial` names the states in the order of `y`. Params go by name where the function's
-        arguments have their names, and otherwise in the order of `params`.
+        Parameters
+        ----------
+        function : callable
+            Returns one number for each state. It is compiled if numba can compile it, and again
+            when any data that it reads has changed.
+        initial : mapping
+            Names the states, in the order of `y`, and gives each a number.
+        params : mapping, optional
+            They go by name where the function's arguments have their names, else in this order.
+        domain, labels, name, description, reference
+            As for `Model`. The name is by default the function's.
+
+        Returns
+        -------
+        Model
+
+        Examples
+        --------
+        >>> def decay(t, y, k):
+        ...     return -k * y
+        >>> Model.from_function(decay, params={"k": 2}, initial={"x": 1}).name
+        'decay'
         """
         if not callable(function):
             raise InputError(f"function: {shown(function)} is not callable. Give f(t, y, *params).")
@@ -159,12 +207,43 @@ class Model:
         return {name: column for column, name in enumerate([*self.params, *by_state])}
 
     def uses(self, name: str) -> bool:
-        """Say whether the formulas contain a name, such as `t`, `order` or a param."""
+        """Say whether the formulas contain a name, such as `t`, `order` or a param.
+
+        Parameters
+        ----------
+        name : str
+            It counts inside a definition only if an equation uses that definition.
+
+        Returns
+        -------
+        bool
+            False for a function model, which has no formulas.
+
+        Examples
+        --------
+        >>> Model({"x": "sin(t) - x"}, initial={"x": 1}).uses("t")
+        True
+        """
         return name in self._parsed.names
 
     @cached_property
     def expressions(self) -> tuple["sympy.Expr", ...]:
-        """The right-hand sides in sympy: numbers exact, symbols real, definitions written out."""
+        """The right-hand sides in sympy: numbers exact, symbols real, definitions written out.
+
+        A condition is spelled with `sign` and `Max`: x > 1 is Max(0, sign(x - 1)).
+
+        Examples
+        --------
+        >>> Model({"x": "-0.5*x^2"}, initial={"x": 1}).expressions
+        (-x**2/2,)
+        """
+        from fracx._model.conditions import spelled_out
+
+        return spelled_out(self._rates)
+
+    @cached_property
+    def _rates(self) -> tuple["sympy.Expr", ...]:
+        """The right-hand sides as the compiler reads them, with conditions as `If`."""
         if self.function:
             raise InputError(
                 f"{self.name}: this needs formulas, and the model is a Python function. "
@@ -175,12 +254,30 @@ class Model:
     def parse(self, formula: str, place: str = "formula") -> "sympy.Expr":
         """Return a formula in this model's names as a sympy expression.
 
-        An error starts with `place`. `parse("u")` is the symbol of `u`.
+        Parameters
+        ----------
+        formula : str
+            Any formula that an equation could hold. `parse("u")` is the symbol of `u`.
+        place : str
+            What an error starts with.
+
+        Returns
+        -------
+        sympy.Expr
+            In the form of `expressions`.
+
+        Examples
+        --------
+        >>> model = Model({"x": "-loss"}, {"k": 2}, {"x": 1}, define={"loss": "k*x"})
+        >>> model.parse("loss/2")
+        k*x/2
         """
+        from fracx._model.conditions import spelled_out
+
         parsed = _formula(formula, place)
         orders = (f"order_{state}" for state in self.states)
         parsed.check_names([*self.states, *self.params, *self.define, "t", "order", *orders])
-        return self._parsed.expressions([parsed])[0]
+        return spelled_out(self._parsed.expressions([parsed]))[0]
 
     def _to_mapping(self) -> dict[str, Any]:
         """Return the keys of a model file, without those that are empty."""

@@ -12,6 +12,11 @@ import numpy as np
 from fracx._errors import InputError, shown
 from fracx._model.syntax import Formula, Node
 
+# Arithmetic on fractions is exact for this many terms and this long a denominator. Beyond either,
+# where it could take long, the number is the double that the parser found.
+_MOST_EXACT_TERMS = 8
+_MOST_EXACT_BITS = 4096
+
 
 def _constant(text: str, place: str) -> Node:
     if re.fullmatch(r"\s*-?\d+,\d+\s*", text):
@@ -77,7 +82,10 @@ def _exact(node: Node) -> Fraction:
     rounded = Fraction(node.value or 0)
     if node.kind == "number":
         return Fraction(node.text)
-    if node.kind not in ("negative", "inverse", "sum", "product") or len(node.args) > 8:
+    if (
+        node.kind not in ("negative", "inverse", "sum", "product")
+        or len(node.args) > _MOST_EXACT_TERMS
+    ):
         return rounded
     args = [_exact(arg) for arg in node.args]
     if node.kind == "negative":
@@ -86,4 +94,5 @@ def _exact(node: Node) -> Fraction:
         exact = 1 / args[0] if args[0] else rounded
     else:
         exact = Fraction(sum(args) if node.kind == "sum" else math.prod(args))
-    return exact if abs(exact) < 1e308 and exact.denominator.bit_length() < 4096 else rounded
+    short = exact.denominator.bit_length() < _MOST_EXACT_BITS
+    return exact if abs(exact) < 1e308 and short else rounded

@@ -11,12 +11,20 @@ from fractions import Fraction
 
 import sympy
 
-from fracx._model.syntax import MAX_EXPONENT, Formula, Node, fold
+from fracx._model.conditions import choose, compare, truth
+from fracx._model.syntax import CONDITIONS, MAX_EXPONENT, Formula, Node, fold
 
+# The size of an exact number that a power may make. Doubles end at 1,024 bits, so this leaves
+# room for numbers that cancel, and arithmetic on it is still quick.
 MAX_BITS = 20_000
 
+# An irrational constant stays exact up to this many nodes: sqrt(2)*pi has 5.
 _EXACT_PIECES = 12
+# To simplify a root sympy factors the number, so only small numbers and low roots stay exact.
 _EXACT_ROOT_BITS = 64
+_EXACT_ROOT_DEGREE = 12
+# Γ(171) is the last whole value that a double holds.
+_LARGEST_GAMMA = 170
 _STEPS = ("floor", "ceil", "mod", "sign", "heaviside", "min", "max")
 
 _SPELLED_OTHERWISE = {
@@ -64,7 +72,9 @@ def _pieces(numbers: Iterable[sympy.Expr]) -> int:
 def _is_costly(node: Node, numbers: list[sympy.Expr]) -> bool:
     """Say whether sympy could take long over a node whose arguments are all numbers."""
     if node.text == "sqrt" or (node.kind == "power" and not numbers[1].is_Integer):
-        awkward = node.kind == "power" and numbers[1].is_Rational and numbers[1].q > 12
+        awkward = (
+            node.kind == "power" and numbers[1].is_Rational and numbers[1].q > _EXACT_ROOT_DEGREE
+        )
         if awkward or _bits(numbers[0]) > _EXACT_ROOT_BITS:
             return True
     return _pieces(numbers) > (0 if node.text in _STEPS else _EXACT_PIECES)
@@ -85,7 +95,7 @@ def to_expression(formula: Formula, defined: Mapping[str, sympy.Expr]) -> sympy.
         # Sympy would look for exact roots of the base's number, which can take for ever.
         number = base.as_coeff_Mul()[0]
         rooted = exponent.is_Rational and exponent.q > 1 and number != 1
-        costly = rooted and (exponent.q > 12 or _bits(number) > _EXACT_ROOT_BITS)
+        costly = rooted and (exponent.q > _EXACT_ROOT_DEGREE or _bits(number) > _EXACT_ROOT_BITS)
         return sympy.Pow(base, exponent, evaluate=not costly)
 
     def rounded(node: Node, numbers: list[sympy.Expr]) -> sympy.Expr:
@@ -97,11 +107,38 @@ def to_expression(formula: Formula, defined: Mapping[str, sympy.Expr]) -> sympy.
             formula.fail(node, "this has no finite real value. Check its terms.")
         return sympy.Rational(*Fraction(repr(value)).as_integer_ratio())
 
+    def condition(node: Node) -> sympy.Expr:
+        """Return a choice or a condition. What a constant rules out is not built."""
+        no, yes = sympy.S.Zero, sympy.S.One
+        if node.text == "if":
+            test = truth(build(node.args[0]))
+            if test.is_Rational:
+                return build(node.args[1 if test else 2])
+            return choose(test, build(node.args[1]), build(node.args[2]))
+        parts = (truth(build(arg)) for arg in node.args)
+        if node.kind == "not":
+            return choose(next(parts), no, yes)
+        if node.kind == "comparison":
+            sides = [build(arg) for arg in node.args]
+            links = zip(node.text.split(), sides, sides[1:], strict=False)
+            parts = (compare(*link) for link in links)
+        either, tests = node.kind == "or", []
+        for part in parts:
+            tests.append(part)
+            if part == (yes if either else no):
+                break
+        result = tests.pop()
+        for test in reversed(tests):
+            result = choose(test, yes, result) if either else choose(test, result, no)
+        return result
+
     def build(node: Node) -> sympy.Expr:
         if node.kind == "number":
             return sympy.Rational(*Fraction(node.text).as_integer_ratio())
         if node.kind == "name":
             return sympy.pi if node.text == "pi" else defined.get(node.text, symbol(node.text))
+        if node.kind in CONDITIONS or node.text == "if":
+            return condition(node)
         args = [build(arg) for arg in node.args]
         numbers = [arg for arg in args if arg.is_number]
         if len(numbers) == len(args) and _is_costly(node, numbers):
@@ -127,7 +164,7 @@ def to_expression(formula: Formula, defined: Mapping[str, sympy.Expr]) -> sympy.
                 result = power(node, args[0], sympy.S.Half)
             case _:
                 constant = node.value is None and all(arg.is_number for arg in args)
-                if constant and node.text == "gamma" and abs(args[0]) > 170:
+                if constant and node.text == "gamma" and abs(args[0]) > _LARGEST_GAMMA:
                     refuse(node)
                 if node.text == "exp" and _hidden_exponent(args[0]) > MAX_EXPONENT:
                     refuse(node)

@@ -6,20 +6,43 @@ from dataclasses import dataclass
 from typing import Literal, NoReturn
 
 from fracx._errors import InputError, nearest, shown, suggest
-from fracx._model.functions import BINARY, FUNCTIONS, RECIPROCALS, SYNONYMS, UNARY, VARIADIC
+from fracx._model.functions import (
+    BINARY,
+    COMPARISONS,
+    FUNCTIONS,
+    RECIPROCALS,
+    SYNONYMS,
+    UNARY,
+    VARIADIC,
+)
 from fracx._model.tokens import Token, tokenize
 
+# These limits bound the time to read a file from a stranger; docs/models.md lists them.
+# Characters in one formula: some twenty printed pages.
 MAX_LENGTH = 50_000
+# Levels of nesting. Each takes up to 12 frames of the parser, and Python allows 1,000.
 MAX_DEPTH = 60
+# A number is kept as an exact fraction, whose cost grows with its digits and its exponents.
 MAX_DIGITS = 100
 MAX_EXPONENT = 1000
+# The n in 1e±n. Doubles end near 1e308 and 1e-324; this leaves room for digits before the e.
+_MAX_DECIMAL_EXPONENT = 400
+# Arguments of min and max, whose every pair is watched, and conditions in a row, which nest.
+MAX_ARGUMENTS = 20
 
-Kind = Literal["number", "name", "sum", "product", "negative", "inverse", "power", "call"]
+Kind = Literal[
+    "number", "name", "sum", "product", "negative", "inverse", "power", "call",
+    "comparison", "and", "or", "not",
+]  # fmt: skip
+CONDITIONS = ("comparison", "and", "or", "not")
 
 
 @dataclass(frozen=True, eq=False)
 class Node:
-    """A piece of a formula. `value` is set where the piece is a constant."""
+    """A piece of a formula. `value` is set where the piece is a constant.
+
+    The `text` of a comparison holds its operators, with spaces between those of a chain.
+    """
 
     kind: Kind
     start: int
@@ -100,6 +123,15 @@ def fold(kind: Kind, text: str, values: list[float]) -> float:
             return 1 / values[0]
         case "power":
             return math.pow(*values)
+        case "comparison":
+            links = zip(text.split(), values, values[1:], strict=False)
+            return float(all(COMPARISONS[sign](a, b) for sign, a, b in links))
+        case "and":
+            return float(all(values))
+        case "or":
+            return float(any(values))
+        case "not":
+            return float(not values[0])
     return float(FUNCTIONS[text](*values))
 
 
@@ -121,9 +153,11 @@ class _Parser:
         self.tokens = tokenize(formula.text)
         self.last = self.next = next(self.tokens)
         self.depth = 0
+        # Inside a branch that a constant condition rules out, constants need no value.
+        self.ruled_out = False
 
     def parse(self) -> Node:
-        tree = self.sum()
+        tree = self.logic()
         if self.next.kind != "end":
             self.unexpected("an operator")
         return tree
@@ -145,19 +179,22 @@ class _Parser:
         mend = {
             ",": "Write decimals with a point, as in 0.5.",
             ")": "Check that the brackets pair up.",
-            "=": "Give the right-hand side alone.",
-            "|": "Write abs(x) for |x|.",
+            "=": "Give the right-hand side alone. To compare, write ==, <= or >=.",
+            "|": "Write abs(x) for |x|, and 'or' between conditions.",
+            "&": "Write 'and' between conditions.",
+            "!": "Write 'not' before a condition, and gamma(n + 1) for n!.",
+            "?": "Write if(condition, a, b).",
             "%": "Write mod(x, y) for a remainder, and 0.05 for 5%.",
-            "<": "Write a condition as heaviside(b - a) for a < b.",
-            ">": "Write a condition as heaviside(a - b) for a > b.",
             "\\": "Write it without LaTeX, as in alpha*x/(1 + x).",
-        }.get(token.text, "A formula holds only numbers, names, functions and + - * / ^.")
+        }.get(token.text, "A formula holds only numbers, names, functions and + - * / ^ < >.")
         self.fail(token, f"found {token.text!r} where {wanted} should be. {mend}")
 
     def node(self, kind: Kind, start: int, args: list[Node], text: str = "") -> Node:
         end = self.last.end
         values = [arg.value for arg in args if arg.value is not None]
-        if len(values) < len(args):
+        if text == "if" and args[0].value is not None:
+            return Node(kind, start, end, text, tuple(args), args[1 if args[0].value else 2].value)
+        if len(values) < len(args) or self.ruled_out:
             return Node(kind, start, end, text, tuple(args))
         try:
             value = fold(kind, text, values)
@@ -168,6 +205,48 @@ class _Parser:
         if not math.isfinite(value):
             self.fail(Node(kind, start, end), "this is beyond 1e308, the limit. Rescale it.")
         return Node(kind, start, end, text, tuple(args), value)
+
+    def at_word(self, *words: str) -> bool:
+        return self.next.kind == "name" and self.next.text in words
+
+    def branch(self, ruled_out: bool) -> Node:
+        before, self.ruled_out = self.ruled_out, self.ruled_out or ruled_out
+        node = self.logic()
+        self.ruled_out = before
+        return node
+
+    def logic(self, word: Literal["or", "and"] = "or") -> Node:
+        """Read conditions joined by `word`. It follows an operand, where no name could stand."""
+        start, parts, before = self.next.start, list[Node](), self.ruled_out
+        while not parts or (self.at_word(word) and self.take()):
+            parts.append(self.logic("and") if word == "or" else self.negation())
+            if parts[-1].value is not None and bool(parts[-1].value) == (word == "or"):
+                self.ruled_out = True
+        self.ruled_out = before
+        return self.joined(word, start, parts)
+
+    def joined(self, kind: Kind, start: int, parts: list[Node], text: str = "") -> Node:
+        if len(parts) > MAX_ARGUMENTS:
+            self.fail(parts[-1], f"at most {MAX_ARGUMENTS} conditions go in a row. Add brackets.")
+        return parts[0] if len(parts) == 1 else self.node(kind, start, parts, text)
+
+    def at_not(self) -> bool:
+        """Say whether `not` comes next as an operator. Before a sign, as in not - 1, it's not."""
+        if not self.at_word("not"):
+            return False
+        after = next(tokenize(self.source[self.next.end :]))
+        operand = after.kind in ("number", "name") or after.text == "("
+        return operand and after.text not in ("and", "or")
+
+    def negation(self) -> Node:
+        """Read a sum, or a chain of comparisons of sums, with `not` before it or without."""
+        word = self.take() if self.at_not() else None
+        start, sides, signs = self.next.start, [self.sum()], []
+        while self.accept(*COMPARISONS):
+            signs.append(self.last.text)
+            sides.append(self.sum())
+        node = self.joined("comparison", start, sides, " ".join(signs))
+        return self.node("not", word.start, [node]) if word else node
 
     def sum(self) -> Node:
         start, terms = self.next.start, [self.product()]
@@ -182,7 +261,10 @@ class _Parser:
             sign, factor = self.last, self.signed()
             inverse = sign.text == "/"
             factors.append(self.node("inverse", sign.start, [factor]) if inverse else factor)
-        if self.next.kind in ("number", "name") or self.next.text == "(":
+        if self.at_word("if"):
+            self.fail(self.next, "a choice is written as a function: if(condition, a, b).")
+        operand = self.next.kind in ("number", "name") or self.next.text == "("
+        if operand and not self.at_word("and", "or"):
             left, right = (self.source[t.start : t.end] for t in (self.last, self.next))
             self.fail(self.next, _between(factors[-1], left, right))
         return factors[0] if len(factors) == 1 else self.node("product", start, factors)
@@ -217,7 +299,11 @@ class _Parser:
 
     def number(self, token: Token) -> Node:
         scale = token.text.lower().partition("e")[2] or "0"
-        if len(token.text) > MAX_DIGITS or abs(int(scale)) > 400 or math.isinf(float(token.text)):
+        if (
+            len(token.text) > MAX_DIGITS
+            or abs(int(scale)) > _MAX_DECIMAL_EXPONENT
+            or math.isinf(float(token.text))
+        ):
             self.fail(token, f"a number has at most {MAX_DIGITS} digits and lies within 1e±308.")
         return Node("number", token.start, token.end, token.text, value=float(token.text))
 
@@ -232,7 +318,7 @@ class _Parser:
             return Node("name", name.start, name.end, name.text, value=value)
         if not self.accept("("):
             self.unexpected("a number or a name")
-        inner = self.sum()
+        inner = self.logic()
         self.close()
         return inner
 
@@ -257,17 +343,21 @@ class _Parser:
                 mend = f"{suggest(function, FUNCTIONS)} {mend}"
             self.fail(name, f"'{name.text}' is not a function. {mend}")
         self.take()
-        args = [self.sum()]
+        args = [self.logic()]
+        known = function == "if" and args[0].value is not None
         while self.accept(","):
-            args.append(self.sum())
+            args.append(self.branch(ruled_out=known and bool(args[0].value) != (len(args) == 1)))
         self.close()
+        if function == "if" and len(args) != 3:
+            self.fail(name, "if takes three arguments, as in if(t > 1, a, b).")
         if function in UNARY and len(args) != 1:
             mend = "Write log(x)/log(b) for the base b." if function == "log" else ""
             self.fail(name, f"{name.text} takes one argument. {mend or 'Decimals have a point.'}")
         if function in BINARY and len(args) != 2:
             self.fail(name, f"{name.text} takes two arguments, as in {name.text}(x, y).")
-        if function in VARIADIC and not 2 <= len(args) <= 20:
-            self.fail(name, f"{name.text} takes 2 to 20 arguments, as in {name.text}(x, y).")
+        if function in VARIADIC and not 2 <= len(args) <= MAX_ARGUMENTS:
+            count = f"2 to {MAX_ARGUMENTS} arguments"
+            self.fail(name, f"{name.text} takes {count}, as in {name.text}(x, y).")
         if function == "pow":
             return self.raised(name.start, *args)
         call = self.node("call", name.start, args, function)

@@ -6,7 +6,12 @@ from collections.abc import Iterator
 from typing import Literal, NamedTuple
 
 _OPERATORS = {
-    **{sign: sign for sign in "+-*/^(),"},
+    **{sign: sign for sign in "+-*/^(),<>"},
+    **{sign: sign for sign in ("<=", ">=", "==", "!=")},
+    **dict.fromkeys("≤⩽", "<="),
+    **dict.fromkeys("≥⩾", ">="),
+    "≠": "!=",
+    "**": "^",
     **dict.fromkeys("−–‐‑‒﹣－", "-"),
     **dict.fromkeys("·×⋅∙∗•", "*"),
     **dict.fromkeys("÷⁄∕", "/"),
@@ -65,9 +70,9 @@ def tokenize(text: str) -> Iterator[Token]:
         elif match := _NAME.match(text, at):
             end = match.end()
             yield Token("name", plain_name(match[0]), at, end)
-        elif text.startswith("**", at):
+        elif at + 1 < len(text) and text[at : at + 2] in _OPERATORS:
             end = at + 2
-            yield Token("operator", "^", at, end)
+            yield Token("operator", _OPERATORS[text[at:end]], at, end)
         elif text[at] == "√":
             yield Token("name", "sqrt", at, end)
         elif text[at] in _OPERATORS:

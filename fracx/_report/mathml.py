@@ -8,12 +8,14 @@ from typing import Any
 from markupsafe import Markup
 
 from fracx._errors import InputError
-from fracx._model.syntax import Formula, Node
+from fracx._model.syntax import CONDITIONS, Formula, Node
 from fracx._text import GREEK, Name
 
 _ORDER_LETTERS = ("q", "alpha", "nu", "sigma")
+# A formula is looked for after at most this many words of a clause; each try is a parse.
 _MOST_LEADING_WORDS = 8
 _FENCES = {"abs": "||", "floor": "⌊⌋", "ceil": "⌈⌉"}
+_SIGNS = {"<=": "≤", ">=": "≥", "==": "=", "!=": "≠"}
 
 
 def _tag(name: str, *parts: str) -> Markup:
@@ -33,6 +35,10 @@ def _inline(*parts: Markup) -> Markup:
 
 _THIN = Markup('<mspace width="0.17em"></mspace>')
 _MINUS = _tag("mo", "−")
+
+
+def _word(text: str) -> Markup:
+    return _tag("mtext", f"\u00a0{text}\u00a0")
 
 
 class Typesetter:
@@ -104,6 +110,8 @@ class Typesetter:
             formula = Formula(text, "table")
         except InputError:
             return None
+        if formula.tree.kind in CONDITIONS:  # in a table, "u and v" is prose
+            return None
         known = {*self.names, *self.orders, "order", "t"}
         return formula if all(node.text in known for node in formula.names()) else None
 
@@ -136,13 +144,39 @@ class Typesetter:
                 raised = self._node(base) if bare else _fenced(self._node(base))
                 return _tag("msup", raised, self._node(exponent))
             case "call":
-                return self._call(node)
+                return self._cases(node) if node.text == "if" else self._call(node)
+            case "comparison" | "and" | "or" | "not":
+                return self._condition(node)
         return self._product(node)
 
+    def _condition(self, node: Node) -> Markup:
+        if node.kind == "not":
+            return _tag("mrow", _word("not"), self._operand(node.args[0]))
+        if node.kind == "comparison":
+            signs = [_tag("mo", _SIGNS.get(sign, sign)) for sign in node.text.split()]
+            parts = [self._operand(arg) for arg in node.args]
+        else:
+            signs = [_word(node.kind)] * (len(node.args) - 1)
+            parts = [
+                (self._operand if a.kind in ("and", "or") else self._node)(a) for a in node.args
+            ]
+        return _tag("mrow", parts[0], *(a + b for a, b in zip(signs, parts[1:], strict=True)))
+
+    def _cases(self, node: Node) -> Markup:
+        """Return a choice as cases behind a brace. An `if` in the last branch adds rows."""
+        rows = []
+        while node.kind == "call" and node.text == "if":
+            condition, value, node = node.args
+            rows.append((self._node(value), _word("if") + self._node(condition)))
+        rows.append((self._node(node), _word("otherwise")))
+        cell = Markup('<mtd style="text-align: left">{}</mtd>')
+        table = _tag("mtable", *(_tag("mtr", *map(cell.format, row)) for row in rows))
+        return _tag("mrow", _tag("mo", "{"), table)
+
     def _operand(self, node: Node, *fenced: str) -> Markup:
-        """Return a node, in brackets if it is of one of the given kinds."""
+        """Return a node, in brackets if it is a condition or of one of the given kinds."""
         kind = "negative" if _starts_negative(node) and node.kind == "product" else node.kind
-        return _fenced(self._node(node)) if kind in fenced else self._node(node)
+        return _fenced(self._node(node)) if kind in (*fenced, *CONDITIONS) else self._node(node)
 
     def _terms(self, node: Node) -> list[Markup]:
         terms = [self._operand(node.args[0], "sum")]

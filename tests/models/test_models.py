@@ -41,7 +41,9 @@ MISTAKES = {
     "(x + 1": "brackets",
     "x/0": "no real value",
     "1/(x - x)": "no finite real value",
-    "x > 1": "heaviside",
+    "x > 1 && x < 2": "Write 'and'",
+    "if(x > 1, 2)": "three arguments",
+    "1 if x > 1 else 2": r"if\(condition, a, b\)",
     " ": "empty",
 }
 
