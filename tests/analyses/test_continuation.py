@@ -208,6 +208,30 @@ def test_type_of_the_normal_form(order, cubic, expected):
     assert data.criticality[0] == expected
 
 
+def test_the_coefficient_of_formulas_is_exact():
+    """For x′ = −y + f, y′ = x it is (f_xxx + f_xyy + f_xy·(f_xx + f_yy))/8."""
+    model = system({"x": "p*x - y + x*(exp(3*x + y) - 1)", "y": "x"})
+    data = follow(model, (-0.1, 0.1))
+    assert data.lyapunov_coefficient.values == approx([(27 + 1 + 1 * 6) / 8], rel=1e-13)
+
+
+def test_a_kink_at_a_hopf_point_leaves_its_type_undecided():
+    """The term −|x|·x damps small cycles, but derivatives at 0 show only the cubic one."""
+    model = system({"x": "p*x - y - abs(x)*x + x^3", "y": "x"})
+    assert follow(model, (-0.1, 0.1)).criticality.values.tolist() == ["undecided"]
+
+
+def test_a_coefficient_that_vanishes_with_the_growth_is_undecided():
+    data = follow(oscillator("p^2 - 0.3", "p^2 - 0.3"), (0, 1))
+    assert data.criticality.values.tolist() == ["undecided"]
+
+
+def test_a_param_in_the_exponent_of_an_absent_state():
+    """∂f/∂p holds x^p·ln x, which has no value at x = 0."""
+    data = follow(system({"x": "x*(p - 1.5) - x^(p + 1)"}, "nonnegative"), (1, 2))
+    assert data.location.values[data.kind == "branch"] == approx([1.5], abs=1e-6)
+
+
 def test_the_starts_memory_does_not_decide_the_type():
     """By harmonic balance this one is barely supercritical; short solves show the opposite."""
     numbers = np.random.default_rng(34).normal(size=(2, 5)).round(2)

@@ -74,6 +74,11 @@ class CharacteristicMatrix:
         slopes = self._powers * np.asarray(s, complex)[..., None] ** (self._powers - 1)
         return np.asarray(slopes[..., None] * self._identity)
 
+    def null_vectors(self, root: complex, units: FloatArray) -> tuple[ComplexArray, ComplexArray]:
+        """Return v and w with Δ·v = 0 and w·Δ = 0 at a simple root. `units` scales the states."""
+        left, _, right = np.linalg.svd(self(root) * units / units[:, None])
+        return right[-1].conj() * units, left[:, -1].conj() / units
+
     @cached_property
     def eigenvalues(self) -> ComplexArray:
         """Those of the Jacobian, which must be finite."""

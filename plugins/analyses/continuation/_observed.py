@@ -104,8 +104,7 @@ class _Side:
         self.member: Member = member.replace(times=phases / frequency, solver=solver)
         self.point, self.units = node.z[:-1], scan.curve.units(node.z)[:-1]
         self.matrix = scan.curve.system.characteristic(node)
-        matrix = self.matrix(1j * frequency)
-        mode = np.linalg.svd(matrix * self.units / self.units[:, None])[2][-1].conj()
+        mode = self.matrix.null_vectors(1j * frequency, self.units)[0] / self.units
         self.state = int(np.abs(mode).argmax())
         self.shift = (mode / mode[self.state]).real * self.units
 

@@ -26,7 +26,6 @@ _LEAST_PART_OF_PARAM = 1e-3
 # size of its argument suggests.
 _STEP, _FINE_STEP = 1e-6, 2e-4
 _STENCIL = np.array([-2.0, -1.0, 1.0, 2.0])
-_WEIGHTS = np.array([1.0, -8.0, 8.0, -1.0]) / 12
 # A step in the param is relative to its size, kept within this factor of its unit.
 _SIZE_RANGE = 20
 # States beyond so many times their floor suggest a pole in the param, at a distance that falls as
@@ -85,7 +84,12 @@ class Equilibria(System):
         member, y = self.at(z[-1]), z[:-1]
         rate, slopes = member.rhs(y), np.empty((len(y), len(z)))
         slopes[:, :-1] = self.jacobian(member, y)
-        slopes[:, -1] = self._param_slope(z, rate, precise)
+        # A function's `derivative` costs 24 calls, so it is kept for where it matters. A formula's
+        # may have no value where f has one, as that of x^p at x = 0.
+        exact = precise or member.model.function is None
+        slopes[:, -1] = member.derivative(y, self.param) if exact else np.nan
+        if not np.isfinite(slopes[:, -1]).all():
+            slopes[:, -1] = self._param_difference(z, rate)
         return rate, slopes
 
     def jacobian(self, member: Member, y: FloatArray) -> FloatArray:
@@ -99,15 +103,11 @@ class Equilibria(System):
         fine = ((8 * (rates[2] - rates[1]) - (rates[3] - rates[0])) / (12 * steps)).swapaxes(-1, -2)
         return np.where(np.isfinite(fine), fine, plain)
 
-    def _param_slope(self, z: FloatArray, rate: FloatArray, precise: bool) -> FloatArray:
+    def _param_difference(self, z: FloatArray, rate: FloatArray) -> FloatArray:
         """Return ∂f/∂p by differences: one-sided where f has no value on the other side."""
         y, location, unit = z[:-1], float(z[-1]), self.units(z)[-1]
         size = max(min(abs(location), _SIZE_RANGE * unit), unit / _SIZE_RANGE)
         size /= min(max((np.abs(y) / self.floor).max() / _NEAR_POLE, 1), _MOST_SHRINKING)
-        if precise:
-            step = _FINE_STEP * size
-            rates = np.array([self.at(location + step * k).rhs(y) for k in _STENCIL])
-            return np.asarray(_WEIGHTS @ (rates - rate) / step)
         step = _STEP * size
         above, below = self.at(location + step).rhs(y), self.at(location - step).rhs(y)
         if np.isfinite(above - below).all():
