@@ -40,7 +40,7 @@ def log_roots_near_axis(
 
     low, high = np.clip([low, high], -_LARGEST_LOG, _LARGEST_LOG)
     count = int(min(_FEWEST_TRIALS + _TRIALS_PER_UNIT * (high - low), _MOST_TRIALS))
-    logs = np.linspace(low, high, count) + 0.5j * np.pi
+    logs: ComplexArray = np.asarray(np.linspace(low, high, count) + 0.5j * np.pi, complex)
     # Newton's step estimates the distance to a root, so only its local minima are followed.
     distance = np.pad(np.abs(newton_step(logs)), 1, constant_values=np.inf)
     logs = logs[(distance[1:-1] <= distance[:-2]) & (distance[1:-1] <= distance[2:])]

@@ -90,7 +90,7 @@ class Expansion:
         error += _LEAST * np.abs(self.mode / self.units).max() ** 2
         return Estimate(float(terms.sum().real), float(error))
 
-    def _differenced(self, step: float, first: ComplexArray, *others: ComplexArray) -> ComplexArray:
+    def _differenced(self, step: float, first: np.ndarray, *others: np.ndarray) -> ComplexArray:
         """Return a derivative as a central difference, along `first`, of the next lower one."""
         if np.iscomplexobj(first):
             real, imaginary = (
