@@ -44,7 +44,7 @@ class _Zero(NamedTuple):
     It vanishes as u^`multiplicity`. The function `log` stands for log(1 + u), as in sympy's series.
     """
 
-    function: type[sympy.Function]
+    function: sympy.FunctionClass
     u: sympy.Expr
     closed: sympy.Expr
     scale: sympy.Expr = sympy.S.One
@@ -163,7 +163,7 @@ def _smooth_part(zero: _Zero) -> sympy.Expr:
 
 
 @functools.cache
-def _coefficients(function: type[sympy.Function], first: int) -> list[sympy.Expr]:
+def _coefficients(function: sympy.FunctionClass, first: int) -> list[sympy.Expr]:
     """Return the function's Taylor coefficients at 0, from that of u^`first` on."""
     found: list[sympy.Expr] = []
     while not (found and 0 < abs(found[-1]) * _SERIES_RADIUS ** len(found) < _LAST_TERM):
