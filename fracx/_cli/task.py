@@ -3,7 +3,7 @@
 import re
 import secrets
 import time
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -44,7 +44,7 @@ def carry_out(keys: Mapping[str, Any], out: str) -> Outcome:
         try:
             job = build_job(keys, out)
             keep_dask_unimported()
-            return _judge(job.run(report_on), out)
+            return _judge(job.run(report_on), job.groups, out)
         except Exception as error:
             status, message = explain(error)
             return Outcome(out, status, message, complete=False)
@@ -61,9 +61,9 @@ def summarise(out: str) -> None:
         print(f"Its report is {page}")
 
 
-def _judge(tree: "xr.DataTree", out: str) -> Outcome:
-    for name in ("solution", *tree.children):
-        if name in tree.children and not _any_ok(tree[name]["status"]):
+def _judge(tree: "xr.DataTree", groups: Collection[str], out: str) -> Outcome:
+    for name in ("solution", *groups):
+        if name in groups and not _any_ok(tree[name]["status"]):
             failure = "be solved" if name == "solution" else f"be analysed by {name}"
             return Outcome(out, FAILED, f"No member could {failure}.")
     return Outcome(out, DONE)

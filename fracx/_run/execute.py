@@ -2,7 +2,6 @@
 
 import contextlib
 import json
-import math
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -12,7 +11,6 @@ import xarray as xr
 
 from fracx._contracts.experiment import Experiment
 from fracx._contracts.options import coerce
-from fracx._errors import InputError
 from fracx._grid.grid import Region
 from fracx._model.numbers import to_integer
 from fracx._run import limits
@@ -20,8 +18,9 @@ from fracx._run.blocks import Done
 from fracx._run.cluster import connected, read_cluster
 from fracx._run.progress import showing
 from fracx._run.remote import on_cluster, pack
+from fracx._run.resume import Remainder, remainder, warn_of_unknowns
 from fracx._run.threads import available_cores, on_threads
-from fracx._store import identity, schema
+from fracx._store import identity, layout, schema
 from fracx._store.folder import Folder
 from fracx._store.memory import Memory
 from fracx._store.schema import Arrays
@@ -69,7 +68,7 @@ class Job:
             if experiment.model.function:
                 self.attrs["function_digest"] = identity.function_digest(experiment)
             self.folder.check_free()
-            self._resumable(self.folder)
+            self._resumable(self.folder, checksums=False)
 
     def run(self, write_report: Callable[[Path], None] | None = None) -> xr.DataTree:
         """Compute what is not yet done, and return the run. Its report is written under lock."""
@@ -109,45 +108,27 @@ class Job:
         with showing(total, total - members, self.progress) as advance, contextlib.closing(blocks):
             for region, data in blocks:
                 write(region, data)
-                advance(_size(region))
+                advance(schema.members_in(region))
 
-    def _resumable(self, folder: Folder) -> tuple[Store, list[Region]] | None:
-        """Return the run to go on with and its unfinished blocks; None for a fresh start."""
+    def _resumable(self, folder: Folder, *, checksums: bool) -> tuple[Store, Remainder] | None:
+        """Return the run to go on with and what it lacks; None for a fresh start."""
         store = folder.check(self.overwrite)
         if not store or self.overwrite:
             return None
-        mend = "Choose another folder, or replace that run with overwrite=true."
-        if lines := identity.differences(store.attrs, self.attrs):
-            listed = "".join(f"\n  {line}" for line in lines)
-            raise InputError(f"out: {folder.name} holds a different experiment:{listed}\n{mend}")
-        if key := store.misfit(Store.plan(store.path, self.experiment, self.groups, self.attrs)):
-            raise InputError(
-                f"out: the run in {folder.name} lacks '{key}' as it is stored now. A plugin has "
-                f"changed, or another program has written there. {mend}"
-            )
-        regions = self.experiment._grid.regions(store.block_shape(self.groups))
-        if left := [region for region in regions if not store.holds(region, self.groups)]:
-            both = (json.loads(attrs["versions"]) for attrs in (self.attrs, store.attrs))
-            if changes := identity.version_changes(*both):
-                listed = "; ".join(f"{name} {old}, now {new}" for name, new, old in changes)
-                raise InputError(
-                    f"out: the unfinished run in {folder.name} was started with other versions "
-                    f"({listed}), and their results must not mix. Finish it with those, or start "
-                    "again with overwrite=true."
-                )
-            limits.check_disk(self.experiment, folder.path, sum(map(_size, left)))
-        return store, left
+        asked = self.experiment, self.groups, self.attrs
+        return store, remainder(folder, store, *asked, checksums=checksums)
 
     def _fill(self, folder: Folder, compute: Compute) -> Store:
         """Store every block that is missing. A run that is to be replaced stays until one is."""
         config, grid = json.loads(self.attrs["config"]), self.experiment._grid
         regions: Iterable[Region]
-        if found := self._resumable(folder):
-            store, regions = found
-            members = sum(map(_size, regions))
+        if found := self._resumable(folder, checksums=True):
+            store, left = found
+            warn_of_unknowns(folder, store, self.attrs, left)
+            regions, members = left.regions, sum(map(schema.members_in, left.regions))
         else:
             store = Store.plan(folder.new, self.experiment, self.groups, self.attrs)
-            regions, members = grid.regions(store.block_shape(self.groups)), grid.size
+            regions, members = grid.regions(store.block_shape), grid.size
         failure = ""
 
         def write(region: Region, data: Mapping[str, Arrays]) -> None:
@@ -159,10 +140,9 @@ class Job:
         try:
             if found:
                 folder.restore_record(config)
-                if members:
-                    store.repair(folder.scratch)
+                store.repair(left.coordinates, folder.scratch)
             else:
-                store.create(self.experiment, self.groups)
+                store.create(layout.coordinates(self.experiment, self.groups))
                 if not folder.data.exists():
                     folder.install(store, config)
             self._carry_out(compute(regions), members, write)
@@ -178,10 +158,6 @@ class Job:
 
 def _flag(value: Any, place: str) -> bool:
     return value if isinstance(value, bool) else coerce(value, bool, place)
-
-
-def _size(region: Region) -> int:
-    return math.prod(part.stop - part.start for part in region)
 
 
 def _total_failure(data: Mapping[str, Arrays]) -> str:

@@ -2,7 +2,6 @@
 
 import contextlib
 import os
-import re
 import shutil
 from collections.abc import Iterator
 from pathlib import Path
@@ -12,29 +11,67 @@ import xarray as xr
 
 from fracx._errors import InputError, shown
 from fracx._store.atomic import rename_together, write_together
+from fracx._store.hierarchy import read_hierarchy
+from fracx._store.record import is_record, record_text
 from fracx._store.report_files import remove_report
 from fracx._store.store import Store
 
-_HEADING = "# The settings of a fracx run."
-_RECORD = f"""{_HEADING} To repeat it:
-#   fracx run --config-dir THIS_FOLDER --config-name run out=NEW_FOLDER
-"""
+# The longest name of a file, in bytes, that common file systems take (POSIX's NAME_MAX).
+_LONGEST_NAME = 255
+
+# Seconds to wait for the lock. Another process that only checks the folder holds it for far less,
+# and one that writes holds it for far longer.
+_LOCK_WAIT = 0.2
+
+# The most runs that a message names.
+_MOST_NAMED = 8
 
 
 def open_run(path: str | os.PathLike[str]) -> xr.DataTree:
-    """Open a stored run, finished or not, given its folder. Values are read when first used."""
+    """Open a stored run, finished or not. Values are read when first used.
+
+    Parameters
+    ----------
+    path : str or path
+        The run's folder, as given to `out`, or the `data.zarr` in it.
+
+    Returns
+    -------
+    xarray.DataTree
+        A group `solution` and one for each analysis, with whatever you have added to the store.
+        Members that are not yet computed have the status `pending`, and their numbers are NaN.
+
+    Raises
+    ------
+    InputError
+        If the folder holds no run, a run of a newer format, or one that has lost a coordinate.
+
+    Warns
+    -----
+    UserWarning
+        If files of the run are missing or damaged. Their members then read as `pending`.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import fracx
+    >>> decay = fracx.Model({"x": "-k*x"}, params={"k": 1}, initial={"x": 1})
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     _ = fracx.run(decay, order=1, params={"k": [1, 2]}, t_end=1, out=folder, report=False)
+    ...     run = fracx.open_run(folder).load()
+    >>> round(run["solution/trajectory"].sel(k=2, time=1, state="x").item(), 4)  # exp(-2)
+    0.1353
+    """
     folder = Folder(path, "path")
     if store := folder.store() or Store.find(folder.path):
-        return store.open()
-    if folder.data.exists() and folder.has_record():
-        raise InputError(
-            f"{path}: the run is damaged: data.zarr/zarr.json cannot be read. "
-            "Restore it from a copy, or repeat the run from its run.yaml."
-        )
+        return store.open_checked(folder.name)
+    if loss := folder.loss():
+        raise InputError(f"{path}: the run is damaged: {loss}")
     inside = sorted(folder.path.glob("*/data.zarr/zarr.json"))
-    names = ", ".join(str(Path(path, found.parents[1].name)) for found in inside[:8])
+    names = [str(Path(path, found.parents[1].name)) for found in inside[:_MOST_NAMED]]
+    names += ["…"] * (len(inside) > _MOST_NAMED)
     raise InputError(
-        f"{path}: this holds several runs. Give one of them: {names}{', …' * (len(inside) > 8)}"
+        f"{path}: this holds several runs. Give one of them: {', '.join(names)}"
         if inside
         else f"{path}: there is no fracx run here. Give a folder that holds data.zarr."
     )
@@ -64,9 +101,22 @@ class Folder:
         return Store.find(self.data if self.data.exists() else self._old)
 
     def has_record(self) -> bool:
-        with contextlib.suppress(OSError), self._record.open("rb") as file:
-            return file.read(len(_HEADING)) == _HEADING.encode()
-        return False
+        return is_record(self._record)
+
+    def loss(self) -> str:
+        """Say what is lost and what can be done, if this was a run and `store` finds none."""
+        if self.data.is_dir() and read_hierarchy(self.data, {}).groups:
+            return (
+                "data.zarr has lost its settings, and no run.yaml beside it fits its data. Put "
+                "the run's own run.yaml back. The results are still there, and "
+                "xarray.open_datatree reads them."
+            )
+        if self.has_record() and (self.data.exists() or self._work.is_dir()):
+            return (
+                "data.zarr holds none of its results. Restore it from a copy, or compute the run "
+                "again: in another folder, or with overwrite=true."
+            )
+        return ""
 
     def nearest_existing(self) -> Path:
         return next(path for path in (self.path, *self.path.parents) if os.path.exists(path))
@@ -78,7 +128,7 @@ class Folder:
             raise InputError(f"out: {base} is a file. Give a folder, such as runs/first.")
         if not os.access(base, os.W_OK | os.X_OK):
             raise InputError(f"out: {base} may not be written to. Choose another folder.")
-        if any(len(os.fsencode(part)) > 255 for part in self.path.parts):
+        if any(len(os.fsencode(part)) > _LONGEST_NAME for part in self.path.parts):
             raise InputError(f"out: {shown(self.name)} is too long a name. Choose a shorter one.")
         if base != self.path:
             return None
@@ -89,16 +139,13 @@ class Folder:
                     "overwrite=true would replace it. Move it away, or choose another folder."
                 )
             return store
+        if not overwrite and (loss := self.loss()):
+            raise InputError(f"out: the run in {self.name} is damaged: {loss}")
         held = sorted(name for name in os.listdir(base) if not name.startswith("."))
         if held and not (self.has_record() and self._work.is_dir()):
             raise InputError(
                 f"out: {self.name} is not a fracx run, and holds {shown(held[0])}. fracx never "
                 "writes over other files, even with overwrite=true. Choose a new or empty folder."
-            )
-        if held and not overwrite:
-            raise InputError(
-                f"out: the run in {self.name} is damaged: data.zarr/zarr.json cannot be read. "
-                "Choose another folder, or replace the run with overwrite=true."
             )
         return None
 
@@ -115,7 +162,7 @@ class Folder:
 
         lock = filelock.FileLock(self._work / "lock")
         try:
-            lock.acquire(timeout=0.2)
+            lock.acquire(timeout=_LOCK_WAIT)
         except filelock.Timeout:
             raise InputError(
                 f"out: another process is writing to {self.name}. "
@@ -152,7 +199,7 @@ class Folder:
 
     def install(self, store: Store, config: dict[str, Any]) -> None:
         """Move a new store into place with its record, and drop the run that was there."""
-        self._new_record.write_bytes(_record_text(config))
+        self._new_record.write_bytes(record_text(config))
         moves = [(self.new, self.data), (self._new_record, self._record)]
         if self.data.exists():
             moves.insert(0, (self.data, self._old))
@@ -163,21 +210,4 @@ class Folder:
 
     def restore_record(self, config: dict[str, Any]) -> None:
         if not self._record.exists():
-            write_together([(self._record, _record_text(config))], self.scratch)
-
-
-def _record_text(config: dict[str, Any]) -> bytes:
-    import yaml
-
-    dumper = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
-    style: dict[str, Any] = {"sort_keys": False, "allow_unicode": True, "default_flow_style": None}
-    return (_RECORD + yaml.dump(_escaped(config), Dumper=dumper, width=100, **style)).encode()
-
-
-def _escaped(value: Any) -> Any:
-    """Return plain data in which Hydra finds no `${…}` to resolve."""
-    if isinstance(value, dict):
-        return {key: _escaped(item) for key, item in value.items()}
-    if isinstance(value, list):
-        return [_escaped(item) for item in value]
-    return re.sub(r"(\\*)\$\{", r"\1\1\\${", value) if isinstance(value, str) else value
+            write_together([(self._record, record_text(config))], self.scratch)

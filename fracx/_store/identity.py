@@ -17,6 +17,8 @@ from fracx._errors import shown
 _ABSENT = object()
 _ORDERED = ("model.params", "model.initial")
 """Mappings whose order is that of the data."""
+
+# The most differences that a message lists: half a small terminal.
 _MOST_LINES = 12
 
 
@@ -26,10 +28,19 @@ def differences(stored: Mapping[str, Any], asked: Mapping[str, Any]) -> list[str
         _compare("", *(json.loads(attrs.get("config", "{}")) for attrs in (stored, asked)))
     )
     lines = [f"{key}: {old} there, {new} here" for key, old, new in found]
-    if not lines and stored.get("function_digest") != asked.get("function_digest"):
+    if (
+        not lines
+        and has_digest(stored)
+        and stored["function_digest"] != asked.get("function_digest")
+    ):
         lines = ["model: the function, or data that it reads, has changed"]
     more = len(lines) - _MOST_LINES
     return lines[:_MOST_LINES] + [f"and {more} more"] * (more > 0)
+
+
+def has_digest(attrs: Mapping[str, Any]) -> bool:
+    """Say whether a run's attributes have a digest that `function_digest` would repeat."""
+    return "function_digest" in attrs
 
 
 def _compare(key: str, old: Any, new: Any) -> Iterator[tuple[str, str, str]]:

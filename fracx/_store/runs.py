@@ -75,7 +75,8 @@ def holder(config: dict[str, Any], name: str) -> tuple[dict[str, Any], str]:
 def _as_selected(run: xr.DataTree) -> xr.DataTree:
     config, swept = json.loads(run.attrs["config"]), json.loads(run.attrs["swept"])
     states = list(config["model"]["initial"])
-    for node in run.children.values():
+    groups = {name: run[name] for name in ("solution", *config["analysis"]) if name in run.children}
+    for node in groups.values():
         if "state" in node.coords and node.coords["state"].values.tolist() != states:
             raise InputError("run: some states are left out. Select members or times only.")
         if "trajectory" in node and not (node.sizes.get("time") and node.sizes.get("state")):
@@ -90,6 +91,6 @@ def _as_selected(run: xr.DataTree) -> xr.DataTree:
         ):
             place[key] = run.coords[dim].values.tolist()
     kept = {dim: name for dim, name in swept.items() if dim in run.dims}
-    run = run.copy()
+    run = run.drop_nodes([name for name in run.children if name not in groups])  # A user's own
     run.attrs = {**run.attrs, "config": json.dumps(config), "swept": json.dumps(kept)}
     return run

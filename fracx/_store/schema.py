@@ -15,10 +15,25 @@ from numpy.typing import NDArray
 from fracx._contracts import registry
 from fracx._contracts.analysis import Analysis, Variable
 from fracx._contracts.experiment import Experiment
+from fracx._grid.grid import Region
 from fracx._version import VERSION
 
 FORMAT = 1
+
+# The most that a block, and so a chunk, holds. Larger chunks mean fewer files, but one member is
+# read by reading its whole chunk, and each worker holds a few blocks in memory.
 BLOCK_BYTES = 8_000_000
+
+# The size of a float64. A text is counted as the same, since most are short and compress well.
+VALUE_BYTES = 8
+
+# The length assumed for a ragged dimension whose analysis gives none. It sets only chunk shapes
+# and estimates of size: a longer result takes more chunks.
+_USUAL_LENGTH = 4
+
+# A small grid is split into about this many blocks, so that costly members keep all the cores of
+# a workstation busy.
+_FEWEST_BLOCKS = 16
 
 Arrays = dict[str, NDArray[Any]]
 
@@ -26,7 +41,7 @@ EVERY_GROUP = {
     "message": Variable("why the member failed", dtype=str),
     "status": Variable("status", dtype=str),
 }
-_to_json = json.JSONEncoder(ensure_ascii=False, check_circular=False).encode
+to_json = json.JSONEncoder(ensure_ascii=False, check_circular=False).encode
 _PACKAGES = ("numpy", "scipy", "numba", "llvmlite", "sympy", "python-flint", "xarray", "zarr")
 
 
@@ -60,7 +75,9 @@ def _group(analysis: Analysis, experiment: Experiment) -> Group:
     labels.update(analysis.coords(experiment))
     dims = dict.fromkeys(dim for variable in analysis.variables.values() for dim in variable.dims)
     coords = {dim: _labels(labels[dim]) for dim in dims if dim in labels}
-    ragged = {dim: analysis.typical_sizes.get(dim, 4) for dim in dims if dim not in labels}
+    ragged = {
+        dim: analysis.typical_sizes.get(dim, _USUAL_LENGTH) for dim in dims if dim not in labels
+    }
     return Group({**analysis.variables, **EVERY_GROUP}, coords, ragged)
 
 
@@ -88,10 +105,10 @@ def member_bytes(experiment: Experiment, stored: bool = True) -> int:
     for analysis in experiment._groups:
         lengths = {**analysis.typical_sizes, **sizes}
         for variable in (*analysis.variables.values(), *EVERY_GROUP.values()):
-            width = 16 if variable.dtype is complex else 8
-            total += width * math.prod(lengths.get(dim, 4) for dim in variable.dims)
+            width = VALUE_BYTES * (2 if variable.dtype is complex else 1)
+            total += width * math.prod(lengths.get(dim, _USUAL_LENGTH) for dim in variable.dims)
     if experiment.solver and not (stored or experiment._keep_solution):
-        total += 8 * sizes["state"] * sizes["time"]
+        total += VALUE_BYTES * sizes["state"] * sizes["time"]
     return total
 
 
@@ -99,10 +116,9 @@ def block_size(experiment: Experiment) -> int:
     """Return the most members in a block. It depends on the experiment alone.
 
     √N of N members keeps both the cost of writing blocks and the wait for the last one small.
-    A small grid has about 16 blocks, in case its members are costly.
     """
     size = experiment._grid.size
-    room = min(-(-size // 16), math.isqrt(size))
+    room = min(-(-size // _FEWEST_BLOCKS), math.isqrt(size))
     return max(1, min(room, BLOCK_BYTES // max(1, member_bytes(experiment))))
 
 
@@ -120,6 +136,10 @@ def block_shape(experiment: Experiment) -> tuple[int, ...]:
     return tuple(reversed(shape))
 
 
+def members_in(region: Region) -> int:
+    return math.prod(part.stop - part.start for part in region)
+
+
 @functools.cache
 def versions_of(packages: tuple[str, ...]) -> dict[str, str]:
     """Return the version of each package on this machine, and "none" for one that is absent."""
@@ -132,6 +152,7 @@ def versions_of(packages: tuple[str, ...]) -> dict[str, str]:
     return found
 
 
+# Bounded, since a notebook makes a new class each time that a plugin's cell is run.
 @functools.lru_cache(maxsize=64)
 def _versions_text(plugins: tuple[type, ...]) -> str:
     kinds = {"analysis" if issubclass(plugin, Analysis) else "solver" for plugin in plugins}
@@ -145,7 +166,7 @@ def root_attrs(experiment: Experiment) -> dict[str, Any]:
     plugins = filter(None, (experiment.solver, *experiment.analyses))
     return {
         "fracx_format": FORMAT,
-        "config": _to_json(experiment._config()),
-        "swept": _to_json(experiment.swept) if experiment.shape else "{}",
+        "config": to_json(experiment._config()),
+        "swept": to_json(experiment.swept) if experiment.shape else "{}",
         "versions": _versions_text(tuple(map(type, plugins))),
     }

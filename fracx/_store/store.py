@@ -3,47 +3,69 @@
 import itertools
 import json
 import math
-from collections.abc import Iterator, Mapping
+import warnings
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from fracx._contracts.experiment import Experiment
 from fracx._errors import InputError, shown
 from fracx._grid.grid import Region
-from fracx._store import chunks, schema
+from fracx._store import chunks, damage, layout, schema
 from fracx._store.atomic import Content, write_together
-from fracx._store.chunks import Document
+from fracx._store.hierarchy import Hierarchy, dims_of, read_hierarchy, read_json, root_document
+from fracx._store.record import recorded_attrs
 from fracx._store.schema import Arrays, Group
 
-_SMALL_CHUNK = 2048
-"""Values up to which a chunk is stretched along ragged dimensions, in case they are long."""
+Files = Iterator[tuple[Path, Content]]
+
+# The manifests and a copy of the root's attributes lie inside an array's folder. There they travel
+# with the store, and Zarr takes no notice of them.
+_NOTES = "status/fracx"
+_ATTRS = "attributes.json"
+
+# Opening verifies the checksums of a run up to this size (32 MB), which takes about as long as
+# xarray takes to open it. A larger run is opened for a part of it, so only sizes are compared.
+_VERIFIED_VALUES = 4_000_000
 
 
+@dataclass
 class Store:
-    """The store at `path`. `root` is its root document, which lists all the others."""
+    """The store at `path`. It is `headless` if its root's document cannot be read."""
 
-    def __init__(self, path: Path, root: Document) -> None:
-        self.path = path
-        self.root = root
-        self.attrs: dict[str, Any] = root["attributes"]
+    path: Path
+    attrs: dict[str, Any]
+    hierarchy: Hierarchy
+    headless: bool = False
 
     @classmethod
     def find(cls, path: Path) -> "Store | None":
-        """Return the run's store at `path`, or None if there is none that can be read."""
-        try:
-            store = cls(path, json.loads((path / "zarr.json").read_bytes()))
-            found = store.attrs["fracx_format"]
-        except (OSError, ValueError, KeyError, TypeError):
+        """Return the run's store at `path`, or None if there is none whose settings are known."""
+        root = read_json(path / "zarr.json")
+        attrs = (root or {}).get("attributes", {})
+        _check_format(path, attrs)
+        if not path.is_dir() or (root is None and path.name != "data.zarr"):
             return None
-        if found != schema.FORMAT:
-            raise InputError(
-                f"{path}: its fracx_format is {shown(found)}, and this fracx knows format "
-                f"{schema.FORMAT} only. Open it with a newer release of fracx."
-            )
-        return store
+        store = cls(path, attrs, read_hierarchy(path, root or {}), headless=root is None)
+        if not store.hierarchy.groups:
+            return None
+        store._recover_attrs()
+        _check_format(path, store.attrs)
+        return store if "fracx_format" in store.attrs else None
+
+    def _recover_attrs(self) -> None:
+        """Get back the root's attributes, which xarray replaces whenever it writes there."""
+        if kept := read_json(self._notes / _ATTRS):
+            same = self.attrs.get("config") == kept.get("config")
+            self.attrs = {**kept, **self.attrs} if same else {**self.attrs, **kept}
+        elif not self.attrs.keys() >= {"fracx_format", "config", "swept", "versions"}:
+            status = self._status
+            sizes = dict(zip(dims_of(status), status["shape"], strict=True))
+            recorded = recorded_attrs(self.path.with_name("run.yaml"), sizes)
+            self.attrs = {**self.attrs, **recorded} if recorded else {}
 
     @classmethod
     def plan(
@@ -54,49 +76,49 @@ class Store:
         attrs: Mapping[str, Any],
     ) -> "Store":
         """Return a store that is not yet on disk."""
-        block = schema.block_shape(experiment)
-        nodes = _coord_documents(experiment, "", {})
-        for name, group in groups.items():
-            nodes[name] = chunks.group_document({})
-            nodes.update(_coord_documents(experiment, f"{name}/", group.coords))
-            for key in group.variables:
-                nodes[f"{name}/{key}"] = _variable_document(experiment, group, key, block)
-        listing = {"kind": "inline", "must_understand": False, "metadata": nodes}
-        return cls(path, {**chunks.group_document(attrs), "consolidated_metadata": listing})
+        return cls(path, dict(attrs), Hierarchy(layout.documents(experiment, groups)))
 
     @property
-    def nodes(self) -> dict[str, Document]:
-        nodes: dict[str, Document] = (self.root.get("consolidated_metadata") or {}).get(
-            "metadata", {}
-        )
-        return nodes
+    def nodes(self) -> dict[str, chunks.Document]:
+        return self.hierarchy.nodes
 
-    def block_shape(self, groups: Mapping[str, Group]) -> tuple[int, ...]:
-        return chunks.chunk_shape(self.nodes[f"{next(iter(groups))}/status"])
+    @property
+    def _notes(self) -> Path:
+        folders = [self.path / group / _NOTES for group in sorted(self.hierarchy.groups)]
+        return next((folder for folder in folders if folder.is_dir()), folders[0])
 
-    def misfit(self, planned: "Store") -> str | None:
-        """Return the first array that is not stored as `planned` would store it."""
-        for key, document in planned.nodes.items():
-            found = self.nodes.get(key, {})
-            for part in ("node_type", "data_type", "codecs", "dimension_names"):
-                if (found.get(part) or None) != (document.get(part) or None):
-                    return key
-        return None
+    @property
+    def _status(self) -> chunks.Document:
+        return self.nodes[f"{self.hierarchy.groups[0]}/status"]
 
-    def create(self, experiment: Experiment, groups: Mapping[str, Group]) -> None:
+    @property
+    def is_first_release(self) -> bool:
+        return not (self._notes / _ATTRS).exists()
+
+    @property
+    def block_shape(self) -> tuple[int, ...]:
+        return chunks.chunk_shape(self._status)
+
+    def place_of(self, region: Region) -> damage.Place:
+        return tuple(r.start // step for r, step in zip(region, self.block_shape, strict=True))
+
+    def create(self, coordinates: Arrays) -> None:
         """Write the store with every member pending, in a place where nobody reads it yet."""
-        labels = schema.sweep_coords(experiment)
-        coords = dict(labels)
-        for name, group in groups.items():
-            coords.update({f"{name}/{d}": v for d, v in {**labels, **group.coords}.items()})
-        encoded = (self._chunks(key, values, ()) for key, values in coords.items())
-        for path, content in itertools.chain(*encoded, self._documents(list(self.nodes))):
+        copy = [(self._notes / _ATTRS, json.dumps(self.attrs).encode())]
+        files = itertools.chain(self._labels(coordinates), copy, self._documents(self.nodes))
+        for path, content in files:
             path.parent.mkdir(parents=True, exist_ok=True)
             path.write_bytes(content)
 
-    def repair(self, scratch: Path) -> None:
-        """Make each array's own document agree with the root's, after a kill between the two."""
-        write_together(self._documents(list(self.nodes)), scratch)
+    def repair(self, coordinates: Arrays, scratch: Path) -> None:
+        """Write these coordinates again, and each of our documents that is not as it should be."""
+        ours = (key for key in self.nodes if key not in self.hierarchy.foreign)
+        wrong = (
+            (path, content)
+            for path, content in self._documents(ours)
+            if read_json(path) != json.loads(bytes(content))
+        )
+        write_together(itertools.chain(self._labels(coordinates), wrong), scratch)
 
     def write(self, region: Region, data: Mapping[str, Arrays], scratch: Path) -> None:
         """Store a block: first any longer ragged dimensions, then the values, last the statuses."""
@@ -107,90 +129,64 @@ class Store:
             if (needed := list(map(max, shape, part.shape))) != shape:
                 self.nodes[key]["shape"] = needed
                 grown.append(key)
-        keys = sorted(arrays, key=lambda key: key.endswith("/status"))
-        values = (self._chunks(key, arrays[key], self._corner(key, region)) for key in keys)
-        write_together(itertools.chain(self._documents(grown) if grown else (), *values), scratch)
+        block = self._block(self.place_of(region), arrays)
+        write_together(itertools.chain(self._documents(grown) if grown else (), block), scratch)
 
-    def holds(self, region: Region, groups: Mapping[str, Group]) -> bool:
-        """Say whether a block is finished, with its files in place and none of them cut short."""
-        try:
-            return all(self._holds(name, group, region) for name, group in groups.items())
-        except (FileNotFoundError, ValueError, RuntimeError):
-            return False
+    def _block(self, place: damage.Place, arrays: Arrays) -> Files:
+        manifest: damage.Manifest = {}
+        statuses = []
+        for key, values in arrays.items():
+            for chunk in chunks.encode(self.nodes[key], values, place):
+                if not chunk.blank:
+                    manifest[f"{key}/{chunk.key}"] = len(chunk.content)
+                file = self.path / key / chunk.key, chunk.content
+                if key.endswith("/status"):
+                    statuses.append(file)
+                else:
+                    yield file
+        yield damage.manifest_path(self._notes, place), json.dumps(manifest).encode()
+        yield from statuses
 
-    def _holds(self, name: str, group: Group, region: Region) -> bool:
-        key = f"{name}/status"
-        corner = self._corner(key, region)
-        content = (self.path / key / chunks.chunk_key(corner)).read_bytes()
-        inside = tuple(slice(part.stop - part.start) for part in region)
-        if np.any(chunks.decode(self.nodes[key], content)[inside] == "pending"):
-            return False
-        for key, variable in group.variables.items():
-            document, ragged = self.nodes[f"{name}/{key}"], set(variable.dims) & set(group.ragged)
-            path = self.path / name / key / chunks.chunk_key([*corner, *[0] * len(variable.dims)])
-            if 0 in document["shape"] or (ragged and not path.exists()):
-                continue
-            if chunks.is_compressed(document):
-                chunks.decode(document, path.read_bytes())
-            elif path.stat().st_size != 8 * math.prod(chunks.chunk_shape(document)):
-                return False
-        return True
+    def survey(self, *, checksums: bool) -> damage.Survey:
+        return damage.survey(self.path, self.hierarchy, self._notes, checksums=checksums)
 
-    def open(self) -> xr.DataTree:
-        from zarr.storage import LocalStore
+    def open(self, hidden: Iterable[str] = ()) -> xr.DataTree:
+        from fracx._store.view import open_tree
 
-        # Given as text, a path with :: in it would be taken for a URL.
-        local: Any = LocalStore(self.path, read_only=True)
-        return xr.open_datatree(local, engine="zarr", zarr_format=3, consolidated=bool(self.nodes))
+        return open_tree(self.path, self.attrs, self.hierarchy, frozenset(hidden))
 
-    def _corner(self, key: str, region: Region) -> list[int]:
-        steps = chunks.chunk_shape(self.nodes[key])
-        return [part.start // step for part, step in zip(region, steps, strict=False)]
+    def open_checked(self, name: str) -> xr.DataTree:
+        """Open the store so that its damaged blocks read as pending, and warn of them."""
+        size = sum(math.prod(node.get("shape", ())) for node in self.nodes.values())
+        found = self.survey(checksums=size <= _VERIFIED_VALUES)
+        mend = "The command that made the run, with the same out, mends it."
+        if lost := ["zarr.json"] * self.headless + found.coordinates:
+            raise InputError(
+                f"{name}: the run is damaged: data.zarr/{lost[0]} cannot be read. {mend}"
+            )
+        if found.damaged:
+            more = f" and {len(found.damaged) - 1:,} more" * (len(found.damaged) > 1)
+            warnings.warn(
+                f"{name}: the run has missing or damaged files (data.zarr/{found.damaged[0]}"
+                f"{more}), so the members stored in them read as pending. {mend}",
+                stacklevel=3,
+            )
+        return self.open(found.unsound)
 
-    def _chunks(self, key: str, values: Any, corner: Any) -> Iterator[tuple[Path, Content]]:
-        for name, content in chunks.encode(self.nodes[key], values, corner):
-            yield self.path / key / name, content
+    def _labels(self, coordinates: Arrays) -> Files:
+        for key, values in coordinates.items():
+            for chunk in chunks.encode(self.nodes[key], values):
+                yield self.path / key / chunk.key, chunk.content
 
-    def _documents(self, keys: list[str]) -> Iterator[tuple[Path, Content]]:
+    def _documents(self, keys: Iterable[str]) -> Files:
         for key in keys:
             yield self.path / key / "zarr.json", json.dumps(self.nodes[key]).encode()
-        yield self.path / "zarr.json", json.dumps(self.root).encode()
+        yield self.path / "zarr.json", json.dumps(root_document(self.attrs, self.nodes)).encode()
 
 
-def _coord_documents(experiment: Experiment, prefix: str, labels: Arrays) -> dict[str, Document]:
-    """Each group repeats the sweep's coordinates, so that it can be opened alone."""
-    return {
-        prefix + dim: chunks.array_document(
-            [dim],
-            values.shape,
-            [max(1, min(len(values), schema.BLOCK_BYTES // 8))],
-            values.dtype.kind,
-            schema.coord_attrs(experiment, dim),
+def _check_format(path: Path, attrs: Mapping[str, Any]) -> None:
+    if (found := attrs.get("fracx_format", schema.FORMAT)) != schema.FORMAT:
+        raise InputError(
+            f"{path}: its fracx_format is {shown(found)}, and this fracx knows format "
+            f"{schema.FORMAT} only. Open it with a newer release of fracx."
         )
-        for dim, values in {**schema.sweep_coords(experiment), **labels}.items()
-    }
-
-
-def _variable_document(
-    experiment: Experiment, group: Group, name: str, block: tuple[int, ...]
-) -> Document:
-    variable = group.variables[name]
-    dims = variable.dims
-    tail = [len(group.coords[dim]) if dim in group.coords else 0 for dim in dims]
-    chunk = [max(1, n or group.ragged.get(dim, 1)) for dim, n in zip(dims, tail, strict=True)]
-    size = math.prod([*block, *chunk])
-    ragged = [axis for axis, dim in enumerate(dims) if dim in group.ragged]
-    for axis in ragged:
-        chunk[axis] *= max(1, int((_SMALL_CHUNK / size) ** (1 / len(ragged))))
-    if "time" in dims:
-        pieces = math.ceil(8 * size / schema.BLOCK_BYTES)
-        chunk[dims.index("time")] = math.ceil(chunk[dims.index("time")] / pieces)
-    return chunks.array_document(
-        [*experiment.swept, *dims],
-        [*experiment.shape, *tail],
-        [*block, *chunk],
-        np.dtype(group.dtype(name)).kind,
-        {"long_name": variable.long_name},
-        blank=group.fill(name),
-        compress=bool(ragged) or "time" not in dims or variable.dtype is not float,
-    )

@@ -1,6 +1,9 @@
 """A solver and analyses whose results are known in closed form, for the tests of sweeps."""
 
+import contextlib
+import json
 import os
+import shutil
 import time
 from dataclasses import dataclass
 from pathlib import Path
@@ -77,6 +80,29 @@ def sweep(k="range(0,12,0.5)", **keys):
     settings = {"order": [0.5, 1], "t_end": 2, "samples": 5, "report": False}
     plugins = {"solver": Closed(), "analyses": Ladder()}
     return fracx.run(DECAY, params={"k": k}, **{**settings, **plugins, **keys})
+
+
+@contextlib.contextmanager
+def solves():
+    """Give the list of the values of k that `Closed` solves for meanwhile."""
+    ks, solve = [], Closed.solve
+    Closed.solve = lambda self, member: ks.append(member.value("k")) or solve(self, member)
+    try:
+        yield ks
+    finally:
+        Closed.solve = solve
+
+
+def as_first_release(folder):
+    """Take from a run what fracx 1.0.0 did not store: notes, and the trajectory's checksums."""
+    data = Path(folder, "data.zarr")
+    for notes in list(data.glob("*/status/fracx")):
+        shutil.rmtree(notes)
+    for path in (data / "solution/trajectory/c").rglob("*"):
+        if path.is_file():
+            path.write_bytes(path.read_bytes()[:-4])
+    for path in (data / "zarr.json", data / "solution/trajectory/zarr.json"):
+        path.write_text(path.read_text().replace(", " + json.dumps({"name": "crc32c"}), ""))
 
 
 def files(folder):
