@@ -26,6 +26,12 @@ _HEADINGS = {
     "experiments": "Experiments (experiment=NAME)",
 }
 
+# In columns: the longest name that the texts are aligned after, the width when there is no
+# terminal, and the least that is left for a text in a narrow one.
+_LONGEST_NAME = 28
+_DEFAULT_WIDTH = 120
+_NARROWEST_TEXT = 40
+
 
 def print_list(kinds: Sequence[str], config_dir: str | None) -> None:
     for kind in kinds:
@@ -43,8 +49,8 @@ def print_list(kinds: Sequence[str], config_dir: str | None) -> None:
 
 
 def _section(heading: str, entries: Sequence[Entry]) -> str:
-    indent = min(max((len(name) for name, _ in entries), default=0), 28) + 4
-    width = max(shutil.get_terminal_size((120, 0)).columns, indent + 40)
+    indent = min(max((len(name) for name, _ in entries), default=0), _LONGEST_NAME) + 4
+    width = max(shutil.get_terminal_size((_DEFAULT_WIDTH, 0)).columns, indent + _NARROWEST_TEXT)
     lines = [heading]
     for name, texts in entries:
         heads = [f"  {name}  ".ljust(indent), *[" " * indent] * len(texts)]

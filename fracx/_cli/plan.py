@@ -18,8 +18,16 @@ from fracx._config.settings import Settings, is_choice
 from fracx._errors import InputError, shown
 from fracx._grid.grid import Range
 
+# Each run is composed and checked before any starts. A longer sweep is most likely a slip in a
+# range's step, and would be silent for minutes.
 MAX_RUNS = 10_000
-_MAX_JOINED = 1_000_000
+
+# The most values that ranges are expanded to, as Python objects, when they join other values.
+MAX_VALUES = 1_000_000
+
+# Characters in a run's name. At two bytes to a Greek letter, and with a number before it, it fits
+# the 255 bytes of a folder's name.
+_LONGEST_NAME = 120
 
 
 class Run(NamedTuple):
@@ -83,7 +91,7 @@ def _folded(item: Override, options: Callable[[str], list[str]]) -> Override:
         return item
     if len(item.choices) < 2:
         return item
-    return item.choose(list(expanded(item, options, _MAX_JOINED).choices))
+    return item.choose(list(expanded(item, options, MAX_VALUES).choices))
 
 
 def _check_count(count: int, limit: int, place: str) -> None:
@@ -108,7 +116,8 @@ def _matching(arguments: str, names: list[str], key: str) -> list[str]:
 
 def _folders(runs: Sequence[Sequence[Override]], swept: Sequence[str]) -> list[str]:
     """Name each run by its swept values, and number the runs if that does not tell them apart."""
-    names = [",".join(_label(item) for item in run if item.key in swept)[:120] for run in runs]
+    labels = ([_label(item) for item in run if item.key in swept] for run in runs)
+    names = [",".join(parts)[:_LONGEST_NAME] for parts in labels]
     if len({name.casefold() for name in names}) == len(names):
         return names
     return [f"{number}-{name}" for number, name in enumerate(names)]

@@ -7,10 +7,14 @@ import sys
 from types import ModuleType, SimpleNamespace
 from typing import Any
 
+# New objects between two collections, where Python's default is 700, and then the collections of
+# each generation between two of the next. Start-up then has a handful, and garbage stays bounded.
+_GC_THRESHOLDS = (200_000, 20, 20)
+
 
 def collect_garbage_rarely() -> None:
     """Imports make a million objects and no garbage, and nothing need be freed at exit."""
-    gc.set_threshold(200_000, 20, 20)
+    gc.set_threshold(*_GC_THRESHOLDS)
     atexit.register(gc.freeze)
 
 

@@ -16,6 +16,11 @@ from fracx._report import report_on
 if TYPE_CHECKING:
     import xarray as xr
 
+# A new folder's name has at most this much of the model's, to keep paths short, and these random
+# bytes, which tell apart runs that start in the same second.
+_LONGEST_SUBJECT = 40
+_RANDOM_BYTES = 2
+
 
 class Outcome(NamedTuple):
     out: str
@@ -30,8 +35,9 @@ def out_folder(out: Any, subject: str) -> str:
         if not isinstance(out, str | int | float) or not str(out).strip():
             raise InputError(f"out: {shown(out)} is not a path. Give a folder, as in out=runs/a.")
         return str(Path(str(out)).expanduser())
-    name = file_name(Path(str(subject)).stem)[:40]
-    return str(Path("runs", f"{time.strftime('%Y%m%d-%H%M%S')}-{name}-{secrets.token_hex(2)}"))
+    name = file_name(Path(str(subject)).stem)[:_LONGEST_SUBJECT]
+    stamp, mark = time.strftime("%Y%m%d-%H%M%S"), secrets.token_hex(_RANDOM_BYTES)
+    return str(Path("runs", f"{stamp}-{name}-{mark}"))
 
 
 def file_name(text: str) -> str:

@@ -13,6 +13,8 @@ from fracx._model.files import read_text_file, read_yaml
 
 BUILT_IN = Path(fracx_conf.__file__).resolve().parent
 
+# A run.yaml lists each value of a sweep and each output time, at some 20 bytes. This admits ten
+# million of them, and refuses a large file of data that was named by mistake.
 _MAX_BYTES = 200_000_000
 
 

@@ -13,7 +13,9 @@ from typing import Any, NoReturn
 
 from fracx._errors import InputError, shown
 from fracx._model.tokens import plain_name
+from fracx._store.escapes import escaped
 
+# No key takes brackets half as deep. The limit keeps a slip from exhausting the stack.
 _MAX_NESTING = 8
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
 _QUOTED = re.compile(r"""(['"])((?:\\.|(?!\1)[^\\])*)\1""", re.DOTALL)
@@ -53,6 +55,7 @@ def unquoted(text: str) -> Any:
     """Read a value as YAML 1.2 does, so that `NO` is a name and 010 is ten."""
     if text.lower() in _WORDS:
         return _WORDS[text.lower()]
+    # A longer numeral is read as a float: Python refuses to convert very long integers.
     if re.fullmatch(r"[-+]?[0-9]{1,30}", text):
         return int(text)
     if re.fullmatch(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?", text):
@@ -88,7 +91,7 @@ def parse(argument: str) -> Override:
         raise InputError(f"{key}: the value is missing. Write {key}=VALUE, with no spaces.")
     is_path = key == "out" or (key.startswith(("model", "analysis.")) and os.path.isfile(text))
     if is_path and text != "null" and not _QUOTED.fullmatch(text):
-        return Override(key, (_ESCAPED.sub(r"\1", text) if key == "out" else text,))
+        return Override(key, (_literal(_ESCAPED.sub(r"\1", text) if key == "out" else text),))
     if key != "cluster" and re.fullmatch(r"[^\W\d]\w*:[-+.\d\[]\S*", text):
         raise InputError(
             f"{key}: {shown(text)} is part of a mapping whose braces the shell took. Put quotes "
@@ -96,7 +99,21 @@ def parse(argument: str) -> Override:
         )
     if call := re.fullmatch(r"\s*choice\((.*)\)\s*", text, re.DOTALL):
         text = call[1]
-    return Override(key, tuple(_Parser(text, key).items("", 0)))
+    return Override(key, tuple(map(_literal, _Parser(text, key).items("", 0))))
+
+
+def _literal(value: Any) -> Any:
+    """Take `${` for those characters where it is in the name of a file or folder that exists."""
+    if isinstance(value, list):
+        return [_literal(item) for item in value]
+    if isinstance(value, dict):
+        return {key: _literal(item) for key, item in value.items()}
+    if not isinstance(value, str):
+        return value
+    for name in reversed(list(re.finditer(r"\$\{[^/]*", value))):
+        if os.path.exists(os.path.expanduser(value[: name.end()])):
+            return escaped(value[: name.end()]) + value[name.end() :]
+    return value
 
 
 def _written(value: Any) -> str:

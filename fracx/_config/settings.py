@@ -19,6 +19,7 @@ from fracx._contracts import registry
 from fracx._contracts.fields import option_fields
 from fracx._errors import InputError, shown
 from fracx._model.tokens import plain_name
+from fracx._store.escapes import escaped
 
 BASE = "_base_"
 OTHER_STATES = "_others_"
@@ -97,7 +98,7 @@ class Settings:
             name = _name(given["name"], "model")
             if name != self.keys["model"].get("name") or _is_map(self.keys["model"][BASE]):
                 file = group_files(self.folders, "model").get(name)
-                self.keys["model"] = {BASE: str(file) if file else name}
+                self.keys["model"] = {BASE: escaped(str(file)) if file else name}
             given = {**given, "name": name}
         self.keys["model"] = _merged(self.keys["model"], given, plain_name)
 

@@ -14,8 +14,10 @@ from fracx._errors import InputError, shown
 from fracx._store import schema
 from fracx._store.identity import version_changes
 
+# Seconds to wait for a scheduler's answer. One that is there answers in a fraction of that, and
+# Dask's own 30 s would make a mistyped address look like a hang.
 _PATIENCE = 5
-"""Seconds to wait for a scheduler's answer."""
+_PORTS = 2**16
 _INSTALL = "Install the same versions on every machine of the cluster."
 
 
@@ -29,7 +31,7 @@ def read_cluster(given: Any) -> Any:
         if (
             given == "local"
             or given.startswith("inproc://")
-            or (address and int(address[2]) < 2**16)
+            or (address and int(address[2]) < _PORTS)
         ):
             return given.rstrip("/")
     elif (module := sys.modules.get("distributed")) and isinstance(given, module.Client):
@@ -121,9 +123,17 @@ def _check_versions(client: Any, versions: Mapping[str, str]) -> None:
         client.run_on_scheduler(metadata.version, "fracx-dynamics")
     except metadata.PackageNotFoundError:
         raise InputError(f"cluster: the scheduler has no fracx-dynamics. {_INSTALL}") from None
+    check_workers(client, versions)
+
+
+def check_workers(client: Any, versions: Mapping[str, str]) -> None:
+    """Refuse a worker that lacks fracx, or has other versions of it or of what it uses."""
+    installed = metadata.version("fracx-dynamics")
     for address, reply in client.run(metadata.version, "fracx-dynamics", on_error="return").items():
         if isinstance(reply, metadata.PackageNotFoundError):
             raise InputError(f"cluster: the worker {address} has no fracx-dynamics. {_INSTALL}")
+        if isinstance(reply, str) and reply not in (installed, versions["fracx"]):
+            refuse_other(f"the worker {address}", {"fracx": versions["fracx"]}, {"fracx": reply})
     for address, reply in client.run(
         schema.versions_of, tuple(versions), on_error="return"
     ).items():

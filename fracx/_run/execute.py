@@ -17,9 +17,10 @@ from fracx._run import limits
 from fracx._run.blocks import Done
 from fracx._run.cluster import connected, read_cluster
 from fracx._run.progress import showing
-from fracx._run.remote import on_cluster, pack
+from fracx._run.remote import on_cluster
 from fracx._run.resume import Remainder, remainder, warn_of_unknowns
 from fracx._run.threads import available_cores, on_threads
+from fracx._run.worker import pack
 from fracx._store import identity, layout, schema
 from fracx._store.folder import Folder
 from fracx._store.memory import Memory
@@ -93,7 +94,8 @@ class Job:
         if self.cluster is None:
             yield lambda regions: on_threads(experiment, groups, regions, self.workers)
             return
-        package, versions = pack(experiment, groups), json.loads(self.attrs["versions"])
+        versions = json.loads(self.attrs["versions"])
+        package = pack(experiment, groups, versions)
         workers = min(self.workers, experiment._grid.size)
         with connected(self.cluster, workers, versions) as client:
             yield lambda regions: on_cluster(client, package, versions, regions)

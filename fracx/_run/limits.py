@@ -9,11 +9,22 @@ from fracx._contracts.experiment import Experiment
 from fracx._errors import InputError
 from fracx._store import schema
 
+# At a millisecond each, this many members take a thousand cores three hours, and their statuses
+# alone are more than a reader can hold. A larger grid is a slip in a range.
 MOST_MEMBERS = 10**10
+
+# A run below this many bytes is small beside fracx's own imports, so the free memory is not
+# looked up for it.
 _SURELY_FITS = 50_000_000
+
+# How often a member's data is held while it is computed: solved, stacked, and encoded.
 _COPIES = 3
-"""How often a member's data is held while it is computed: solved, stacked, and encoded."""
+
+# The least that a file takes on common file systems: one block.
 _FILE_BYTES = 4096
+
+# A count from here on has too many digits to read, and is printed with an exponent.
+_UNREADABLE = 10**18
 
 
 def size_text(size: int) -> str:
@@ -24,7 +35,7 @@ def size_text(size: int) -> str:
 
 
 def _count_text(count: int) -> str:
-    return f"{count:,}" if count < 10**18 else f"{Decimal(count):.2e}"
+    return f"{count:,}" if count < _UNREADABLE else f"{Decimal(count):.2e}"
 
 
 def free_memory() -> int:
@@ -69,7 +80,7 @@ def check_memory(experiment: Experiment, workers: int, *, stored: bool) -> int:
     if grid.size > MOST_MEMBERS:
         raise _refusal(experiment, result, f"a run may have {MOST_MEMBERS:,} members at most", [])
     member = _COPIES * schema.member_bytes(experiment, stored=False)
-    labels = 8 * _COPIES * (sum(grid.shape) + experiment._times.size)
+    labels = schema.VALUE_BYTES * _COPIES * (sum(grid.shape) + experiment._times.size)
     held = labels + (0 if stored else result)
     if held + member * min(workers, grid.size) < _SURELY_FITS:
         return workers
@@ -83,7 +94,8 @@ def check_memory(experiment: Experiment, workers: int, *, stored: bool) -> int:
 def check_disk(experiment: Experiment, disk: Path, members: int, freed: Path | None = None) -> None:
     """Refuse to store `members` more on a disk that lacks the room, once `freed` is deleted."""
     blocks = -(-members // schema.block_size(experiment))
-    files = blocks * sum(len(analysis.variables) + 2 for analysis in experiment._groups)
+    arrays = sum(len(group.variables) + len(schema.EVERY_GROUP) for group in experiment._groups)
+    files = blocks * (arrays + 1)  # A chunk of each array, and the manifest
     size = members * schema.member_bytes(experiment) + files * _FILE_BYTES
     free = shutil.disk_usage(disk).free
     if size > free and freed:

@@ -7,8 +7,19 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 
+# Seconds until a log's first line, so that a short run has only its last; and the most between
+# two lines, so that a long run is seen to be alive.
 _FIRST_LINE = 2.0
 _LONGEST_SILENCE = 60.0
+
+# Seconds between two drawings of a bar: it looks alive, and takes no time worth counting.
+_REDRAW = 0.25
+
+# A coarse clock can show no time at all for a quick block.
+_TICK = time.get_clock_info("monotonic").resolution
+
+# Characters in a terminal's bar, which leave room for its text in 80 columns.
+_BAR_WIDTH = 20
 
 
 class Tally:
@@ -27,7 +38,7 @@ class Tally:
         text = f"{self.done:,} of {self.total:,} members ({100 * self.done // self.total}%)"
         if self.done == self.before:
             return text
-        rate = (self.done - self.before) / max(self.elapsed, 1e-9)
+        rate = (self.done - self.before) / max(self.elapsed, _TICK)
         text += f", {rate:,.0f}/s" if rate >= 10 else f", {rate:.2g}/s"
         if self.done == self.total:
             return f"{text}, done in {_clock(self.elapsed)}"
@@ -78,9 +89,11 @@ def _bar(tally: Tally) -> Iterator[Callable[[], None]]:
     from rich.console import Console
     from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn
 
-    columns = SpinnerColumn(), BarColumn(20), TextColumn("{task.description}")
+    columns = SpinnerColumn(), BarColumn(_BAR_WIDTH), TextColumn("{task.description}")
     console = Console(stderr=True)
-    with Progress(*columns, console=console, refresh_per_second=4, redirect_stdout=False) as bar:
+    with Progress(
+        *columns, console=console, refresh_per_second=1 / _REDRAW, redirect_stdout=False
+    ) as bar:
         task = bar.add_task(str(tally), total=tally.total, completed=tally.done)
         yield lambda: bar.update(task, completed=tally.done, description=str(tally))
 
@@ -94,7 +107,7 @@ def _cell(tally: Tally) -> Iterator[Callable[[], None]]:
         return {"text/plain": str(tally), "text/html": f"{bar} {tally}"}
 
     handle = display(content(), raw=True, display_id=True)
-    yield _now_and_then(tally, lambda: handle.update(content(), raw=True), 0.25, 0.25)
+    yield _now_and_then(tally, lambda: handle.update(content(), raw=True), _REDRAW, _REDRAW)
 
 
 @contextlib.contextmanager

@@ -4,7 +4,9 @@ import contextlib
 import functools
 import itertools
 import math
+import operator
 import pickle
+import pkgutil
 import queue
 import time
 import uuid
@@ -13,33 +15,31 @@ from collections.abc import Generator, Iterable, Iterator, Mapping
 from concurrent.futures import CancelledError
 from typing import Any
 
-from fracx._contracts.experiment import Experiment
 from fracx._errors import InputError
 from fracx._grid.grid import Region
-from fracx._run.blocks import Done, compute_block
-from fracx._run.cluster import refuse_other
-from fracx._store import schema
-from fracx._store.schema import Arrays, Group
+from fracx._run.blocks import Done
+from fracx._run.cluster import check_workers
+from fracx._run.worker import ENTRY
 
+# Seconds after which a cluster without workers is worth a warning. Workers that were started
+# with the run have imported Dask and joined by then.
 _NO_WORKERS = 15
-"""Seconds after which a cluster without workers is worth a warning."""
+
+# Seconds between two questions to the scheduler about its workers, which bounds how long a new
+# worker is idle.
+_POLL = 1
+
+# Blocks under way for each thread, and spare ones beyond those. With one waiting behind each
+# that is computed no thread is idle, and the client holds few results at a time.
+_BLOCKS_PER_THREAD = 2
+_SPARE_BLOCKS = 2
+
+# Dask warns of a task over 10 MB, which it takes for a slip. A model's data may well be larger.
+_LARGE_TASK = "2GB"
 
 
 class ClusterError(OSError):
     """A cluster failed while it was computing a run."""
-
-
-def pack(experiment: Experiment, groups: Mapping[str, Group]) -> bytes:
-    """Return all that a worker needs to compute any block."""
-    import cloudpickle
-
-    try:
-        return bytes(cloudpickle.dumps((experiment, groups)))
-    except Exception as error:
-        raise InputError(
-            f"cluster: the model or a plugin cannot be sent to workers ({error}). "
-            "Keep open files and locks out of it, or leave out cluster."
-        ) from error
 
 
 def on_cluster(
@@ -49,11 +49,11 @@ def on_cluster(
     from distributed import KilledWorker
 
     try:
-        yield from _stream(client, package, dict(versions), iter(regions))
+        yield from _stream(client, package, iter(regions))
     except KilledWorker as error:
         raise ClusterError("cluster: several workers died while computing one block") from error
     except (InputError, ImportError) as error:
-        reason = str(error).removeprefix("cluster: ").rstrip(".")
+        reason = _cause(client, versions, error).removeprefix("cluster: ").rstrip(".")
         raise ClusterError(f"cluster: a worker cannot compute this run: {reason}") from error
     except Exception as error:
         if client.status == "running" and not isinstance(error, OSError | CancelledError):
@@ -61,29 +61,48 @@ def on_cluster(
         raise ClusterError("cluster: the scheduler has gone, or has dropped a block") from error
 
 
-def _stream(
-    client: Any, package: bytes, versions: dict[str, str], waiting: Iterator[Region]
-) -> Iterator[Done]:
-    """Keep two blocks to a thread under way: enough that none is idle, and few enough to hold."""
+def _cause(client: Any, versions: Mapping[str, str], error: Exception) -> str:
+    """Return why a worker refused a block; with its address, if its installation is at fault."""
+    try:
+        check_workers(client, versions)
+    except InputError as refusal:
+        return str(refusal)
+    except OSError:
+        pass
+    return str(error)
+
+
+def _submit(client: Any, package: Any, region: Region) -> Any:
+    """Submit `resolve_name(ENTRY)(package)(region)`, written with the standard library alone.
+
+    A worker dies if it cannot unpickle a task, and the client is told nothing. This task imports
+    fracx only as it runs, so that the lack of it comes back as an exception.
+    """
+    steps = [ENTRY, package, pickle.dumps(region)]
+    key = f"fracx-block-{uuid.uuid4().hex}"
+    return client.submit(functools.reduce, operator.call, steps, pkgutil.resolve_name, key=key)
+
+
+def _stream(client: Any, package: bytes, waiting: Iterator[Region]) -> Iterator[Done]:
     import dask
 
     # As a task, and not as scattered data, it can be made again when its worker dies.
-    with dask.config.set({"distributed.admin.large-graph-warning-threshold": "2GB"}):
+    with dask.config.set({"distributed.admin.large-graph-warning-threshold": _LARGE_TASK}):
         shared = client.submit(bytes, package, key=f"fracx-{uuid.uuid4().hex}")
     running: dict[Any, Region] = {}
     finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
     threads = _Threads(client)
     try:
         while True:
-            for region in itertools.islice(waiting, max(0, 2 * threads.count() + 2 - len(running))):
-                task = functools.partial(_compute, versions=versions, region=region)
-                future = client.submit(task, shared, key=f"fracx-block-{uuid.uuid4().hex}")
+            room = _BLOCKS_PER_THREAD * threads.count() + _SPARE_BLOCKS - len(running)
+            for region in itertools.islice(waiting, max(0, room)):
+                future = _submit(client, shared, region)
                 running[future] = region
                 future.add_done_callback(finished.put)
             if not running:
                 return
             with contextlib.suppress(queue.Empty):
-                future = finished.get(timeout=1)
+                future = finished.get(timeout=_POLL)
                 yield running.pop(future), future.result()
                 future.release()
     finally:
@@ -100,7 +119,7 @@ class _Threads:
 
     def count(self) -> int:
         now = time.monotonic()
-        if now - self._asked < 1:
+        if now - self._asked < _POLL:
             return self._count
         self._count, self._asked = sum(self._client.nthreads().values()), now
         if self._count:
@@ -109,15 +128,3 @@ class _Threads:
             self._seen = math.inf
             warnings.warn("The cluster has no workers. fracx waits for some.", stacklevel=2)
         return self._count
-
-
-@functools.lru_cache(maxsize=2)
-def _unpack(package: bytes) -> tuple[Experiment, Mapping[str, Group]]:
-    experiment, groups = pickle.loads(package)
-    return experiment, groups
-
-
-def _compute(package: bytes, versions: Mapping[str, str], region: Region) -> dict[str, Arrays]:
-    """Compute a block on a worker, which may have joined after the first check of versions."""
-    refuse_other("it", versions, schema.versions_of(tuple(versions)))
-    return compute_block(*_unpack(package), region)

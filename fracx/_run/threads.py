@@ -12,6 +12,12 @@ from fracx._grid.grid import Region
 from fracx._run.blocks import Done, compute_block
 from fracx._store.schema import Arrays, Group
 
+# Blocks that wait beyond one to each thread, so that none is idle while a result is written.
+_SPARE_BLOCKS = 2
+
+# Seconds after which a wait for blocks is begun again. Windows lets no Ctrl-C end a wait.
+_POLL = 0.5
+
 
 def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
@@ -33,12 +39,12 @@ def on_threads(
     pool = ThreadPoolExecutor(workers, thread_name_prefix="fracx")
     try:
         while True:
-            for region in itertools.islice(waiting, workers + 2 - len(running)):
+            for region in itertools.islice(waiting, workers + _SPARE_BLOCKS - len(running)):
                 arguments = experiment, groups, region, cancel, workers if alone else 1
                 running[pool.submit(compute_block, *arguments)] = region
             if not running:
                 return
-            for future in wait(running, 0.5, FIRST_COMPLETED).done:
+            for future in wait(running, _POLL, FIRST_COMPLETED).done:
                 yield running.pop(future), future.result()
     finally:
         cancel[0] = 1

@@ -4,12 +4,12 @@ import contextlib
 import hashlib
 import itertools
 import json
-import types
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
+from fracx._compile.fingerprint import fingerprint
 from fracx._compile.function import call_function, sample_function
 from fracx._contracts.experiment import Experiment
 from fracx._errors import shown
@@ -20,6 +20,15 @@ _ORDERED = ("model.params", "model.initial")
 
 # The most differences that a message lists: half a small terminal.
 _MOST_LINES = 12
+
+# Marks the digests that are taken as below. Those of fracx 1.0 have no mark.
+_DIGEST_KIND = "reach-"
+
+# A function's values show what its fingerprint cannot, such as a file that it reads. They are
+# taken at this many times across the run, and to fewer digits than round-off could change on
+# another processor.
+_PROBES = 16
+_DIGITS = 9
 
 
 def differences(stored: Mapping[str, Any], asked: Mapping[str, Any]) -> list[str]:
@@ -40,7 +49,7 @@ def differences(stored: Mapping[str, Any], asked: Mapping[str, Any]) -> list[str
 
 def has_digest(attrs: Mapping[str, Any]) -> bool:
     """Say whether a run's attributes have a digest that `function_digest` would repeat."""
-    return "function_digest" in attrs
+    return str(attrs.get("function_digest")).startswith(_DIGEST_KIND)
 
 
 def _compare(key: str, old: Any, new: Any) -> Iterator[tuple[str, str, str]]:
@@ -85,34 +94,11 @@ def function_digest(experiment: Experiment) -> str:
     model = experiment.model
     values = sample_function(model)
     start, params = np.array(list(model.initial.values())), np.array(list(model.params.values()))
-    for number, share in enumerate(np.linspace(0.03, 1, 16)):
+    # The offsets are arbitrary. They move the probes off zero, where many terms vanish.
+    for number, share in enumerate(np.linspace(0.03, 1, _PROBES)):
         tilt = 1 + 0.5 * np.sin(np.arange(len(start)) + number)
         with contextlib.suppress(Exception):
             time = share * experiment.times[-1]
             values += call_function(model, time, (start + 0.01) * tilt, params + 0.003).tolist()
-    digest = hashlib.sha256(" ".join(f"{value:.9g}" for value in values).encode())
-    for part in _parts(model.function, set()):
-        digest.update(part)
-    return digest.hexdigest()[:32]
-
-
-def _parts(value: Any, seen: set[int], module: str | None = None) -> Iterator[bytes]:
-    """Yield what is fixed in a function, and in those of its own module that it calls."""
-    value = getattr(value, "py_func", value) if callable(value) else value
-    if isinstance(value, types.FunctionType):
-        if id(value) not in seen and module in (None, value.__module__):
-            seen.add(id(value))
-            outer = [value.__globals__.get(name) for name in value.__code__.co_names]
-            outer += [cell.cell_contents for cell in value.__closure__ or ()]
-            inner = (value.__code__, value.__defaults__, *outer)
-            yield from _parts(inner, seen, value.__module__)
-    elif isinstance(value, types.CodeType):
-        yield value.co_code + " ".join(value.co_names).encode()
-        yield from _parts(value.co_consts, seen, module)
-    elif isinstance(value, tuple):
-        for item in value:
-            yield from _parts(item, seen, module)
-    elif isinstance(value, np.ndarray) and value.dtype.kind in "biufc":
-        yield value.tobytes()
-    elif isinstance(value, int | float | complex | np.number):
-        yield repr(value).encode()
+    parts = [fingerprint(model.function), *(f"{value:.{_DIGITS}g}" for value in values)]
+    return _DIGEST_KIND + hashlib.sha256(" ".join(parts).encode()).hexdigest()

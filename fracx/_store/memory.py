@@ -63,7 +63,10 @@ def assemble(
     arrays: Arrays,
     labels: Mapping[str, pd.Index],
 ) -> xr.Dataset:
-    """Make a dataset without the constructor's merging and aligning, which outlast a solve."""
+    """Make a dataset without the constructor's merging and aligning.
+
+    They would add over a third to the time of a default solve, and double that of a short one.
+    """
     lead = tuple(experiment._grid.axes)
     variables: dict[Any, xr.Variable] = {
         name: xr.Variable((*lead, *dims), arrays[name], {"long_name": long_name}, fastpath=True)

@@ -2,13 +2,13 @@
 
 import contextlib
 import json
-import re
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
 from fracx._grid.grid import Range, read_values
 from fracx._store import schema
+from fracx._store.escapes import escaped, unescaped
 
 _HEADING = "# The settings of a fracx run."
 _COMMENT = f"""{_HEADING} To repeat it:
@@ -44,7 +44,7 @@ def recorded_attrs(path: Path, sizes: Mapping[str, int]) -> dict[str, Any] | Non
         return None
     try:
         loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
-        config = _with_texts(yaml.load(path.read_bytes(), loader), _unescaped)
+        config = _with_texts(yaml.load(path.read_bytes(), loader), unescaped)
         swept = dict(zip(sizes, _sweeps(config), strict=True))
         if any(not dim.endswith(name) or sizes[dim] != n for dim, (name, n) in swept.items()):
             return None
@@ -78,15 +78,3 @@ def _with_texts(value: Any, change: Callable[[str], str]) -> Any:
     if isinstance(value, list):
         return [_with_texts(item, change) for item in value]
     return change(value) if isinstance(value, str) else value
-
-
-def _unescaped(text: str) -> str:
-    return re.sub(r"(\\*)\1\\\$\{", r"\1${", text)
-
-
-def escaped(text: str) -> str:
-    r"""Return text in which Hydra finds no `${…}` to resolve, and which it reads as `text`.
-
-    Its escape is `\${`, and only before that does a backslash need doubling.
-    """
-    return re.sub(r"(\\*)\$\{", r"\1\1\\${", text)

@@ -19,7 +19,7 @@ RunLike = xr.DataTree | xr.Dataset | str | os.PathLike[str]
 def as_run(given: RunLike) -> xr.DataTree:
     """Return a run whose recorded settings describe exactly the members that it holds."""
     if isinstance(given, str | os.PathLike):
-        return open_run(given)
+        return _without_added_groups(open_run(given))
     if isinstance(given, xr.Dataset) and "t_stop" in given and "config" in given.attrs:
         swept = {dim: given[dim] for dim in json.loads(given.attrs["swept"]) if dim in given.coords}
         root = xr.Dataset(coords=swept, attrs=given.attrs)
@@ -30,7 +30,7 @@ def as_run(given: RunLike) -> xr.DataTree:
             f"run: {what} is not a run. Give a run's folder, or the whole of what fracx.run, "
             "fracx.solve or fracx.open_run returns."
         )
-    return _as_selected(given)
+    return _as_selected(_without_added_groups(given))
 
 
 def folder_of(path: str | os.PathLike[str]) -> Path:
@@ -72,11 +72,16 @@ def holder(config: dict[str, Any], name: str) -> tuple[dict[str, Any], str]:
     return model.get("params", {}), name
 
 
+def _without_added_groups(run: xr.DataTree) -> xr.DataTree:
+    ours = {"solution", *json.loads(run.attrs["config"])["analysis"]}
+    added = [name for name in run.children if name not in ours]
+    return run.drop_nodes(added) if added else run
+
+
 def _as_selected(run: xr.DataTree) -> xr.DataTree:
     config, swept = json.loads(run.attrs["config"]), json.loads(run.attrs["swept"])
     states = list(config["model"]["initial"])
-    groups = {name: run[name] for name in ("solution", *config["analysis"]) if name in run.children}
-    for node in groups.values():
+    for node in run.children.values():
         if "state" in node.coords and node.coords["state"].values.tolist() != states:
             raise InputError("run: some states are left out. Select members or times only.")
         if "trajectory" in node and not (node.sizes.get("time") and node.sizes.get("state")):
@@ -91,6 +96,6 @@ def _as_selected(run: xr.DataTree) -> xr.DataTree:
         ):
             place[key] = run.coords[dim].values.tolist()
     kept = {dim: name for dim, name in swept.items() if dim in run.dims}
-    run = run.drop_nodes([name for name in run.children if name not in groups])  # A user's own
+    run = run.copy()
     run.attrs = {**run.attrs, "config": json.dumps(config), "swept": json.dumps(kept)}
     return run

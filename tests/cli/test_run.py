@@ -72,6 +72,38 @@ def test_launchers(launcher):
     assert_decays("my runs/é/model=other", k=[1, 2])
 
 
+ODD_NAMES = ["${x}", "a ${b"] + [r"c\${x}\\"[:-1]] * (os.name == "posix")
+
+
+@pytest.mark.parametrize("name", ODD_NAMES)
+def test_a_folder_whose_name_looks_like_an_interpolation(name, monkeypatch):
+    write(f"{name}/decay.yaml", DECAY)
+    write(f"{name}/conf/model/other.yaml", DECAY.replace("-k*x", "-2*k*x"))
+    line = f"run {QUICK} order=0.5"
+    succeed(f"{line} 'model={name}/decay.yaml' 'out={name}/file'")
+    succeed(f"{line} -m -cd '{name}/conf' model=other 'out={name}/group'")
+    succeed(f"run -m -cd '{name}/file' -cn run 'out={name}/again' report=false")
+    monkeypatch.chdir(name)
+    succeed(f"{line} -m model=decay.yaml,other out=swept")
+    succeed(f"{line} -m model=other hydra/sweeper=basic 'out=${{hydra:runtime.cwd}}/stock'")
+    succeed(f"{line} model=other out=single")
+    for folder in ("file", "again", "swept/model=decay"):
+        assert_decays(folder)
+    for folder in ("group", "swept/model=other", "stock/0", "single"):
+        assert_decays(folder, k=2)
+    assert sorted(os.listdir("..")) == sorted([name, "decay.yaml"])
+
+
+@pytest.mark.parametrize("launcher", ["joblib", "submitit_local"])
+def test_launchers_in_a_folder_whose_name_looks_like_an_interpolation(launcher, monkeypatch):
+    monkeypatch.chdir(write("${x}/decay.yaml", DECAY).parent)
+    line = rf"run -m {QUICK} 'model={Path.cwd()}/decay.yaml' order=0.5 'out=\${{y}}'"
+    done = process(f"{line} hydra/launcher={launcher}", LOKY_MAX_CPU_COUNT=2)
+    assert done.status == 0, done.err
+    assert_decays("${y}")
+    assert Path("${y}/.submitit").is_dir() == (launcher == "submitit_local")
+
+
 def test_hydras_own_sweeper_makes_a_run_of_each_member():
     swept = "model=decay.yaml order={x:1/2} 'model.params.k=range(0.1,0.4,0.1)' solver.step=2^-7"
     succeed(f"run -m {QUICK} {swept} hydra/sweeper=basic out=stock")

@@ -1,6 +1,7 @@
 """Runs on Dask, with a real scheduler and worker processes on loopback."""
 
 import contextlib
+import importlib
 import json
 import socket
 import subprocess
@@ -44,9 +45,9 @@ class Machines:
         self.stack.callback(process.kill)
         return process
 
-    def add_workers(self, count):
+    def add_workers(self, count, *more):
         known = len(self.client.nthreads())
-        options = "--nthreads", "1", "--no-nanny", "--local-directory", str(self.folder)
+        options = "--nthreads", "1", "--no-nanny", "--local-directory", str(self.folder), *more
         started = [self.start("worker", self.address, *options) for _ in range(count)]
         self.client.wait_for_workers(known + count, timeout=90)
         return started
@@ -133,6 +134,79 @@ def test_a_worker_with_another_version_is_refused(machines, tmp_path):
                 sweep(cluster=machines.address, out=tmp_path / "run")
     finally:
         machines.client.run(pretend, fracx.__version__)
+
+
+@pytest.mark.parametrize("absent", ["fracx", "fracx._run.worker"], ids=["no fracx", "fracx 1.0"])
+def test_a_worker_that_joins_late_and_cannot_compute_is_named(tmp_path, machines, absent):
+    machines.close_gate()
+    with ThreadPoolExecutor(1) as pool:
+        try:
+            job = pool.submit(sweep, "range(7,31,0.5)", cluster=machines.address, out=tmp_path)
+            wait_for(lambda: list(machines.folder.glob("gate.*.waiting")))
+            hide = f"import sys; sys.modules['{absent}'] = None"
+            (late,) = machines.add_workers(1, "--preload", hide)
+            cause = "the worker tcp.*cannot load fracx" if absent == "fracx" else absent
+            with pytest.raises(RunError, match=f"a worker cannot.*{cause}.*computes the rest"):
+                job.result(timeout=60)
+            assert late.poll() is None
+            late.kill()
+        finally:
+            machines.gate.touch()
+    wait_for(lambda: len(machines.client.nthreads()) == 1)
+
+
+MODULE = """
+import functools, numba, {name}_data as data
+
+{decorator}
+def rate():
+    return {factor} * data.RATE
+
+def f(t, y):
+    return -rate() * y
+"""
+
+
+@pytest.fixture
+def edit(machines, monkeypatch, request):
+    """Give a function that writes and loads a model's module, which the workers can import."""
+    name = f"model_{request.node.callspec.id}"
+    monkeypatch.syspath_prepend(machines.folder)
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    (machines.folder / f"{name}_data.py").write_text("RATE = 1.0")
+
+    def load(decorator, factor):
+        text = MODULE.format(name=name, decorator=decorator, factor=factor)
+        (machines.folder / f"{name}.py").write_text(text)
+        importlib.invalidate_caches()
+        return importlib.reload(importlib.import_module(name))
+
+    return load
+
+
+def rate_on(client, module):
+    """Return the k of the y' = -k y that the workers solve."""
+    model = fracx.Model.from_function(module.f, initial={"x": 1})
+    run = fracx.run(model, order=1, t_end=1, samples=2, analyses=[], cluster=client)
+    return -np.log(run["solution/trajectory"].values[1, 0])
+
+
+@pytest.mark.filterwarnings("ignore:numba cannot compile")
+@pytest.mark.parametrize("decorator", ["", "@numba.njit('float64()')"], ids=["plain", "compiled"])
+def test_workers_solve_a_function_as_it_is_now(machines, edit, decorator):
+    assert rate_on(machines.client, edit(decorator, 1)) == pytest.approx(1, rel=1e-4)
+    module = edit(decorator, 2)
+    assert rate_on(machines.client, module) == pytest.approx(2, rel=1e-4)
+    module.data.RATE = 1.5
+    assert rate_on(machines.client, module) == pytest.approx(3, rel=1e-4)
+
+
+@pytest.mark.filterwarnings("ignore:numba cannot compile")
+@pytest.mark.parametrize("decorator", ["@functools.cache"], ids=["cached"])
+def test_a_stale_function_that_goes_by_name_is_refused(machines, edit, decorator):
+    assert rate_on(machines.client, edit(decorator, 1)) == pytest.approx(1, rel=1e-4)
+    with pytest.raises(OSError, match=r"the worker's differs.*Restart the workers"):
+        rate_on(machines.client, edit(decorator, 2))
 
 
 @pytest.mark.parametrize("listening", [False, True], ids=["closed", "silent"])

@@ -214,6 +214,16 @@ def test_a_changed_function_is_another_experiment(tmp_path):
             run(*changed)
 
 
+def test_a_function_whose_digest_is_of_the_first_release_is_opened_with_a_warning(tmp_path):
+    model = fracx.Model.from_function(lambda t, y, k: -k * y, params={"k": 1}, initial={"x": 1})
+    keys = {"order": 1, "solver": None, "analyses": Ladder(), "out": tmp_path, "report": False}
+    digest = fracx.run(model, **keys).attrs["function_digest"]
+    path = tmp_path / "data.zarr/zarr.json"
+    path.write_text(path.read_text().replace(digest, "0" * 32))
+    with pytest.warns(UserWarning, match="If the function has changed"):
+        assert fracx.run(model, **keys)["ladder/count"] == 1
+
+
 def test_other_versions_may_read_a_run_but_not_finish_it(tmp_path):
     sweep(**TINY, out=tmp_path)
     path = tmp_path / "data.zarr/zarr.json"

@@ -1,6 +1,7 @@
 """`fracx run`, the Hydra application."""
 
 import argparse
+import contextlib
 import shlex
 import sys
 from collections.abc import Mapping, Sequence
@@ -8,16 +9,15 @@ from pathlib import Path
 from typing import Any
 
 import yaml
-from hydra._internal.callbacks import Callbacks
 from hydra._internal.hydra import Hydra
 from hydra.core.hydra_config import HydraConfig
-from hydra.core.utils import run_job
-from hydra.types import HydraContext, RunMode
+from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 
 from fracx._cli.console import DONE, FAILED, say
 from fracx._cli.hydra_app import sweep
-from fracx._cli.hydra_app.compose import Loader, fill, resolved
+from fracx._cli.hydra_app.compose import Loader, resolved, setting
+from fracx._cli.hydra_app.paths import plain_folder
 from fracx._cli.task import Outcome, carry_out, out_folder, summarise
 from fracx._config.build import JOB_KEYS, build_experiment
 from fracx._contracts import registry
@@ -25,6 +25,9 @@ from fracx._contracts.fields import default_of, is_required, option_fields
 from fracx._contracts.options import coerce, plain
 from fracx._errors import InputError, suggest
 from fracx._model.numbers import to_integer
+
+# Wide enough that --cfg seldom folds a formula over two lines.
+_LINE_WIDTH = 200
 
 
 def run(args: argparse.Namespace, parser: argparse.ArgumentParser) -> int:
@@ -52,7 +55,7 @@ def run(args: argparse.Namespace, parser: argparse.ArgumentParser) -> int:
         if many:
             outcomes = sweep.multirun(hydra, config, args.overrides, out)
         else:
-            outcomes = [_single_run(loader, config, args.overrides, out)]
+            outcomes = [_single_run(hydra, loader.config_name, args.overrides, keys, out)]
     except KeyboardInterrupt as interruption:
         raise KeyboardInterrupt(_how_to_resume(interruption, out, naming)) from None
     return _conclude(outcomes, out, naming)
@@ -67,17 +70,18 @@ def _each_run(
     return [sweep.keys_of(loader, run) for run in runs]
 
 
-def _single_run(loader: Loader, config: DictConfig, arguments: Sequence[str], out: str) -> Outcome:
-    """Do what `Hydra.run` does, with the config that is composed already."""
-    keys = loader.settings(arguments).keys
-    fill(config, keys)
-    OmegaConf.set_readonly(config.hydra, False)
-    config.hydra.mode, config.hydra.run.dir = RunMode.RUN, "."
-    callbacks = Callbacks(config)
-    callbacks.on_run_start(config=config, config_name=loader.config_name)
-    context = HydraContext(loader, callbacks)
-    job = run_job(lambda _: carry_out(resolved(keys), out), config, "hydra.run.dir", None, context)
-    callbacks.on_run_end(config=config, config_name=loader.config_name, job_return=job)
+def _single_run(
+    hydra: Hydra, config_name: str, arguments: Sequence[str], keys: Mapping[str, Any], out: str
+) -> Outcome:
+    # Hydra makes its folder before the job starts, and `out` is not to exist if the input is bad.
+    own = [setting("hydra.run.dir", plain_folder()), "hydra.mode=RUN"]
+    start = Path.cwd()
+
+    def task(config: DictConfig) -> Outcome:
+        with contextlib.chdir(start):
+            return carry_out(keys, out)
+
+    job = hydra.run(config_name, task, [*arguments, *own], with_log_configuration=False)
     outcome: Outcome = job.return_value
     return outcome
 
@@ -122,7 +126,7 @@ def _show_config(
             if name not in (known := document if isinstance(document, dict) else {}):
                 raise InputError(f"--package: there is no key '{name}'. {suggest(name, known)}")
         documents = [document[name] for document in documents]
-    text = yaml.safe_dump_all(documents, sort_keys=False, allow_unicode=True, width=200)
+    text = yaml.safe_dump_all(documents, sort_keys=False, allow_unicode=True, width=_LINE_WIDTH)
     print(text.removesuffix("...\n"), end="")
 
 

@@ -1,5 +1,6 @@
 """Compose a run's config. Hydra reads the files, and fracx applies the overrides to them."""
 
+import contextlib
 import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -13,6 +14,7 @@ from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf, open_dict
 from omegaconf.errors import OmegaConfBaseException
 
+from fracx._cli.hydra_app.paths import plain_folder
 from fracx._cli.hydra_app.sources import ROOT, interpolation_error, packed, search_path, unpacked
 from fracx._cli.plan import MAX_RUNS, expanded
 from fracx._config.build import build_experiment
@@ -22,6 +24,7 @@ from fracx._config.settings import GROUPS, Settings, defaults
 from fracx._contracts import registry
 from fracx._contracts.experiment import Experiment
 from fracx._errors import InputError, shown, suggest
+from fracx._store.escapes import escaped
 
 
 def compose_experiment(overrides: list[str]) -> Experiment:
@@ -63,7 +66,7 @@ class Loader(ConfigLoaderImpl):
         from_shell: bool = True,
         validate_sweep_overrides: bool = True,
     ) -> DictConfig:
-        task = [argument for argument in overrides if not is_for_hydra(argument)]
+        task = [_fit_for_config(argument) for argument in overrides if not is_for_hydra(argument)]
         if run_mode == RunMode.MULTIRUN:
             # The config of a sweep as a whole serves only to say where and how it runs.
             kept = (item for item in map(parse, task) if item.key == "out" or self._is_group(item))
@@ -130,9 +133,11 @@ class Loader(ConfigLoaderImpl):
 
     def _compose(self, selection: tuple[str, ...]) -> DictConfig:
         try:
-            config = super().load_configuration(self.config_name, list(selection), RunMode.RUN)
+            with contextlib.chdir(plain_folder()):
+                config = super().load_configuration(self.config_name, list(selection), RunMode.RUN)
         except HydraException as error:
             raise InputError(_brief(error)) from None
+        config.hydra.runtime.cwd = escaped(str(Path.cwd()))
         content: Any = OmegaConf.masked_copy(config, [str(k) for k in config if k != "hydra"])
         self._composed[selection] = unpacked(OmegaConf.to_container(content))
         return config
@@ -159,6 +164,16 @@ def resolved(keys: Mapping[str, Any]) -> dict[str, Any]:
     except OmegaConfBaseException as error:
         raise interpolation_error(error) from None
     return dict(unpacked(values))
+
+
+def setting(key: str, path: object) -> str:
+    """Return the argument that sets one of Hydra's keys to a path."""
+    return str(Override(key, (str(path),)))
+
+
+def _fit_for_config(argument: str) -> str:
+    """Return an argument with any `${` in its paths escaped, since Hydra keeps it in the config."""
+    return str(parse(argument)) if "${" in argument else argument
 
 
 def _single(item: Override) -> Override:

@@ -4,13 +4,13 @@ import json
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
+from urllib.parse import unquote
 
-from hydra._internal.core_plugins.file_config_source import FileConfigSource
-from hydra._internal.sources_registry import SourcesRegistry
 from hydra._internal.utils import create_config_search_path
 from hydra.core.config_search_path import ConfigSearchPath, SearchPathQuery
 from hydra.core.object_type import ObjectType
-from hydra.plugins.config_source import ConfigResult
+from hydra.core.plugins import Plugins
+from hydra.plugins.config_source import ConfigResult, ConfigSource
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
@@ -22,15 +22,23 @@ from fracx._errors import InputError
 # Our conf/config.yaml goes by this name too, so that no config.yaml of another project hides it.
 ROOT = "fracx"
 
+# A list up to this long costs OmegaConf little, and stays a list that `${…}` can index.
 _LONG_LIST = 100
 
 
-class Folder(FileConfigSource):
+class Folder(ConfigSource):
     """A folder of configs. Of a model, solver or analysis, Hydra is only ever told the name."""
 
     @staticmethod
     def scheme() -> str:
         return "fracx"
+
+    @property
+    def _folder(self) -> Path:
+        return Path(unquote(self.path))
+
+    def available(self) -> bool:
+        return self._folder.is_dir()
 
     def load_config(self, config_path: str) -> ConfigResult:
         group, _, name = config_path.removesuffix(".yaml").partition("/")
@@ -49,29 +57,36 @@ class Folder(FileConfigSource):
         return ConfigResult(self.provider, self.full_path(), config, header)
 
     def is_group(self, config_path: str) -> bool:
-        return config_path in GROUPS or super().is_group(config_path)
+        return config_path in GROUPS or (self._folder / config_path).is_dir()
 
     def is_config(self, config_path: str) -> bool:
         group, _, name = config_path.partition("/")
         return bool(group in GROUPS and name) or self._file(config_path).is_file()
 
     def list(self, config_path: str, results_filter: ObjectType | None) -> list[str]:
-        if config_path not in GROUPS:
-            return super().list(config_path, results_filter)
-        return [] if results_filter == ObjectType.GROUP else [*registry.installed(config_path)]
+        if config_path in GROUPS:
+            groups, configs = [], [*registry.installed(config_path)]
+        else:
+            inside = self._folder / config_path
+            groups = [path.name for path in inside.glob("[!_.]*") if path.is_dir()]
+            configs = [path.stem for path in inside.glob("*.yaml")]
+        listed = {ObjectType.GROUP: groups, ObjectType.CONFIG: configs}
+        return sorted({*groups, *configs} if results_filter is None else listed[results_filter])
 
     def _file(self, config_path: str) -> Path:
         if config_path == ROOT:
             return BUILT_IN / "config.yaml"
-        return Path(self.path, self._normalize_file_name(config_path))
+        return self._folder / f"{config_path.removesuffix('.yaml')}.yaml"
 
 
 def search_path(folders: Sequence[Path]) -> ConfigSearchPath:
     path = create_config_search_path(None)
-    SourcesRegistry.instance().register(Folder)
+    Plugins.instance().register(Folder)
     for folder in (BUILT_IN, *reversed(folders)):
         provider = "main" if folder == BUILT_IN else "user"
-        path.append(provider, f"fracx://{folder}", anchor=SearchPathQuery(provider="hydra"))
+        # Hydra lists these paths in its config, where ${ has a meaning.
+        address = str(folder).replace("%", "%25").replace("${", "%24{")
+        path.append(provider, f"fracx://{address}", anchor=SearchPathQuery(provider="hydra"))
     return path
 
 

@@ -1,6 +1,7 @@
 """`fracx run -m`: check every run, and then hand the runs to Hydra's launcher."""
 
 import contextlib
+import functools
 import os
 from collections.abc import Sequence
 from pathlib import Path
@@ -13,8 +14,9 @@ from hydra.plugins.sweeper import Sweeper
 from omegaconf import DictConfig, OmegaConf
 
 from fracx._cli.console import say
-from fracx._cli.hydra_app.compose import Loader, resolved
-from fracx._cli.plan import MAX_RUNS, Run, expanded, plan
+from fracx._cli.hydra_app.compose import Loader, resolved, setting
+from fracx._cli.hydra_app.paths import plain_path_to
+from fracx._cli.plan import MAX_VALUES, Run, expanded, plan
 from fracx._cli.task import Outcome, carry_out
 from fracx._config.build import build_job
 from fracx._config.overrides import Override, is_for_hydra, parse
@@ -55,10 +57,12 @@ def multirun(hydra: Hydra, config: DictConfig, typed: Sequence[str], out: str) -
         arguments = [argument for argument in typed if not is_for_hydra(argument)]
     else:
         folders = [str(number) for number in range(len(runs))]
-        arguments = [str(expanded(item, loader.options, 100 * MAX_RUNS)) for item in overrides]
+        arguments = [str(expanded(item, loader.options, MAX_VALUES)) for item in overrides]
     _check(loader, runs, out, folders)
-    own.append(_setting("hydra.sweep.dir", os.path.abspath(out)))
-    batches = hydra.multirun(loader.config_name, task, [*arguments, *own])
+    with plain_path_to(out) as folder:
+        own.append(setting("hydra.sweep.dir", folder))
+        job = functools.partial(task, os.getcwd(), out)
+        batches = hydra.multirun(loader.config_name, job, [*arguments, *own])
     return [result.return_value for batch in batches for result in batch]
 
 
@@ -81,23 +85,16 @@ def launch(sweeper: Sweeper, arguments: Sequence[str]) -> Sequence[JobReturn]:
         raise InputError("hydra/sweeper: the sweeper 'fracx' works only in `fracx run`.")
     runs = planned(loader, swept_overrides(config, arguments))
     jobs = [
-        [*map(str, run.overrides), _setting("hydra.sweep.subdir", run.folder or ".")]
-        for run in runs
+        [*map(str, run.overrides), setting("hydra.sweep.subdir", run.folder or ".")] for run in runs
     ]
     return sweeper.launcher.launch(jobs, initial_job_idx=0)
 
 
-def task(config: DictConfig) -> Outcome:
-    """Carry out one job of a sweep, in the folder that its launcher made."""
-    hydra = HydraConfig.get()
+def task(start: str, out: str, config: DictConfig) -> Outcome:
+    """Carry out one job of a sweep into `out`, from the working directory `start`."""
+    subfolder = str(HydraConfig.get().sweep.subdir)
     keys: Any = OmegaConf.to_container(config)
-    out, start = Path(hydra.runtime.output_dir), hydra.runtime.cwd
-    if hydra.sweep.subdir != ".":
-        say(f"Running {hydra.sweep.subdir}")
+    if subfolder != ".":
+        say(f"Running {subfolder}")
     with contextlib.chdir(start):
-        folder = out.relative_to(start) if out.is_relative_to(start) else out
-        return carry_out(resolved(keys), str(folder))
-
-
-def _setting(key: str, path: object) -> str:
-    return str(Override(key, (str(path).replace("${", "\\${"),)))
+        return carry_out(resolved(keys), str(Path(out, subfolder)))
