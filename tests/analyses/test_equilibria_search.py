@@ -8,6 +8,7 @@ from equilibria_helpers import assert_points, equilibria, model_of
 from scipy.optimize import brentq
 
 import fracx
+from fracx_plugins.analyses.equilibria._closed_forms import jacobian_formulas
 
 QUADRANT = "nonnegative"
 S, U, M, N = "stable", "unstable", "marginal", "undefined"
@@ -108,3 +109,25 @@ def test_the_slopes_of_a_function_on_faces_and_at_double_zeros():
     assert data.stability.values[0].tolist() == [[U, S], [N, N]]
     assert data.eigenvalue.values[0, 0, 1] == pytest.approx([-0.3, -1])
     assert set(data.stability.values[1, 0]) == {M, ""}
+
+
+@pytest.mark.parametrize(
+    ("formula", "search", "points"),
+    [
+        ("x*(1 - x) - if(x > 0.3, 0.2*x, 0)", "heuristic", [[0], [0.8]]),
+        ("1 - x + if(sqrt(x) > 2, 5, 0)", "heuristic", [[1], [6]]),
+        ("if(k > 0, log(k)*exp(-x), 2) - x", "exhaustive", [[2]]),
+        ("1 - x + k*(t > 1)*(t < 2)", "exhaustive", [[1]]),
+    ],
+)
+def test_conditions_are_searched_on_the_branch_that_is_taken(formula, search, points):
+    model = fracx.Model({"x": formula}, {"k": 0}, {"x": 0.7}, domain="nonnegative")
+    data = fracx.run(model, order=0.9, solver=None)["equilibria"]
+    assert data.search == search
+    np.testing.assert_allclose(data.point, points)
+
+
+def test_a_jump_adds_nothing_to_the_formula_of_a_slope():
+    model = fracx.Model({"x": "1 - x + if(sqrt(x) > 2, 5, 0) + floor(x/9)"}, initial={"x": 1})
+    (table,) = jacobian_formulas(model)
+    assert table.rows == [["∂f_x/∂x", "-1"]]

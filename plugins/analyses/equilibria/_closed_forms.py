@@ -52,7 +52,8 @@ def jacobian_formulas(model: fracx.Model) -> Iterator[Table | str]:
 def _text(expression: sympy.Expr) -> str:
     """Return a formula as a model file spells it. A jump adds nothing to a slope beside it."""
     if expression.has(sympy.DiracDelta, sympy.Derivative):
-        expression = expression.replace(sympy.DiracDelta, lambda *_: 0)
+        jumps = expression.atoms(sympy.DiracDelta, sympy.Subs, sympy.Derivative)
+        expression = expression.xreplace(dict.fromkeys(jumps, sympy.S.Zero))
     text = str(expression).replace("**", "^")
     for name in ("Abs", "Heaviside", "Min", "Max"):
         text = text.replace(f"{name}(", f"{name.lower()}(")
