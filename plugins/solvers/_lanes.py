@@ -67,8 +67,17 @@ _define((operator.mul, operator.imul), "fmul")
 _define((operator.truediv,), "fdiv")
 
 
-def _address(builder: Any, start: Any, offset: Any) -> Any:
+def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    kind, (start, offset) = signature.args[0], args[:2]
+    if isinstance(kind, types.Array):
+        start = context.make_array(kind)(context, builder, start).data
     return builder.bitcast(builder.gep(start, [offset]), _VECTOR.as_pointer())
+
+
+def _doubles(start: Any) -> Any:
+    """Return the type that `load` and `store` take: a record's vector, or else a pointer."""
+    is_vector = isinstance(start, types.NestedArray) and start.dtype == types.float64
+    return start if is_vector else _POINTER
 
 
 def _larger(builder: Any, a: Any, b: Any) -> Any:
@@ -83,20 +92,22 @@ def _reduce(builder: Any, vector: Any, combine: Callable[[Any, Any], Any]) -> An
 
 @intrinsic
 def load(typing: Any, start: Any, offset: Any) -> Any:
-    """Return start[offset : offset + LANES]."""
+    """Return start[offset : offset + LANES], of a pointer or of a vector in a record."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load(_address(builder, *args), align=8)
+        return builder.load(_address(context, builder, signature, args), align=8)
 
-    return _LANES(_POINTER, types.int64), emit
+    return _LANES(_doubles(start), types.int64), emit
 
 
 @intrinsic
 def store(typing: Any, start: Any, offset: Any, value: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        builder.store(args[2], _address(builder, *args[:2]), align=8)
+    """Set start[offset : offset + LANES]."""
 
-    return types.void(_POINTER, types.int64, _LANES), emit
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        builder.store(args[2], _address(context, builder, signature, args), align=8)
+
+    return types.void(_doubles(start), types.int64, _LANES), emit
 
 
 @intrinsic
@@ -123,6 +134,8 @@ def larger(typing: Any, a: Any, b: Any) -> Any:
 
 @intrinsic
 def total(typing: Any, value: Any) -> Any:
+    """Return the sum of the lanes, added in pairs 4, then 2, then 1 apart."""
+
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return _reduce(builder, args[0], builder.fadd)
 

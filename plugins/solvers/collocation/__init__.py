@@ -4,9 +4,7 @@ Choose it unless a paper's own scheme is wanted. On each step f is a polynomial,
 integral is exact (Brunner 2004); the past costs the same however long it is (Jiang, Zhang, Zhang
 and Zhang 2017). It turns to Newton's method where a system is stiff.
 
-The parts: `_radau` (tables), `_history`, `_stages` (one step's equations), `_step_error`,
-`_pulses`, `_course` (step control), `_trouble` (starts, jumps and poles) and
-`_kernel` (the loop).
+docs/methods/collocation.md derives the method, and says which file holds each part.
 """
 
 import math
@@ -16,8 +14,11 @@ from dataclasses import dataclass
 import fracx
 from fracx.plugin import Block, Solution, option
 
-from .._outcome import blank_output, to_solutions
-from ._radau import tables
+from .._outcome import to_solutions
+
+# Below a few units of round-off a tolerance can't be met. Above a tenth, an error is not
+# small beside the state, as the error estimate assumes.
+_TIGHTEST, _LOOSEST = 1e-15, 0.1
 
 
 @dataclass(frozen=True)
@@ -32,9 +33,10 @@ class Collocation(fracx.Solver):
     max_steps: int | None = option(None, help="steps to try at most, before the status is stalled")
 
     def __post_init__(self) -> None:
-        if not 1e-15 <= self.rtol <= 0.1:
+        if not _TIGHTEST <= self.rtol <= _LOOSEST:
             raise fracx.InputError(
-                f"solver.rtol: {self.rtol:g} is outside [1e-15, 0.1]. Give one such as 1e-9."
+                f"solver.rtol: {self.rtol:g} is outside [{_TIGHTEST:g}, {_LOOSEST:g}]. "
+                "Give one such as 1e-9."
             )
         if self.atol < 0:
             raise fracx.InputError(f"solver.atol: {self.atol:g} is negative. Give 0 or more.")
@@ -48,25 +50,16 @@ class Collocation(fracx.Solver):
             )
 
     def solve_block(self, block: Block) -> Sequence[Solution]:
-        from ._kernel import collocate, make_space
+        from ._driver import solve
+        from ._kernel import Settings
 
-        output = blank_output(block)
-        collocate(
-            block.field,
-            block.constants,
-            block.order,
-            block.initial,
-            block.times,
-            float(self.rtol),
-            float(self.atol),
-            float(self.max_step or math.inf),
-            float(self.max_steps or math.inf),
-            *tables(),
-            *output,
-            *make_space(block.field, len(block)),
-            block.cancel,
+        settings = Settings(
+            rtol=float(self.rtol),
+            atol=float(self.atol),
+            max_step=float(self.max_step or math.inf),
+            max_steps=float(self.max_steps or math.inf),
         )
-        return to_solutions(output)
+        return to_solutions(solve(block, settings).output)
 
 
 @fracx.hookimpl

@@ -1,37 +1,56 @@
-"""The past of a collocation solve, as running sums that decay.
+"""The past of a collocation solve, as running sums that decay. See docs/methods/history.md.
 
 With rates λₖ = 2^(k/3), the kernel t^(q−1)/Γ(q) is Σ wₖ exp(−λₖt), wₖ = RUNG·(sin πq/π)·λₖ^(1−q).
 Each sum uₖ(t) = wₖ ∫ exp(−λₖ(t − τ)) f dτ advances exactly, as f is a polynomial on a step.
-Rates too slow to decay by the end are one sum, BASE. At order 1 that is all there is.
+Rates too slow to decay by the end are one sum, a state's `base`. At order 1 that is all there is.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 from fracx.kernels import LANES, helper, pointer
 
-from .._lanes import Pointer, load, spread, store, total
-from ._radau import HIGHEST, LEVELS, LOWEST, NODES, REACH, RUNG, WEIGHTS
-from ._workspace import BASE, BASE_WEIGHT, HISTORY, LAST_RATES, ORDER, TWIN, Work, ladder, state
+from .._lanes import Lanes, Pointer, load, spread, store, total
+from ._radau import FULL_DECAY, HIGHEST, LARGE_MU, LEVELS, LOWEST, REACH, RUNG
+from ._workspace import EPSILON, Work, ladder, state_of
+
+# The most sums that a state can need, in whole vectors.
+_ROOM = ((REACH - LOWEST) // LANES + 1) * LANES
+# The logarithm of 1e-15, the relative error allowed for lumping the slowest rates together.
+_LOG_LUMPING_ERROR = -34.5
 
 
 class History(NamedTuple):
     """`sums` and `gains` (wₖ/λₖ) have `room` values to a state, from the rate at level `first`."""
 
+    room: int
+    first: int
+    # The `Tables` of steps on the ladder.
     decay: Pointer
     loss: Pointer
     moments: Pointer
-    sums: Pointer
-    gains: Pointer
-    last_decay: Pointer
-    room: int
-    first: int
+    # The same for a step that lands. This decay is indexed by the sum, the others as the tables.
+    landing_decay: Annotated[Pointer, lambda n: _ROOM * LANES]
+    landing_loss: Annotated[Pointer, lambda n: LEVELS]
+    landing_moments: Annotated[Pointer, lambda n: LEVELS * LANES]
+    sums: Annotated[Pointer, lambda n: n.states * _ROOM]
+    gains: Annotated[Pointer, lambda n: n.states * _ROOM]
 
 
 @helper
 def slowest_level(order: float, t_end: float) -> int:
-    """Return the level below which rates count as 0. That errs by (λ·t_end)^(2−q), or 1e-15."""
-    return math.floor((-34.5 / (2.0 - order) - math.log(t_end)) / RUNG)
+    """Return the level below which rates count as 0. That errs by (λ·t_end)^(2−q)."""
+    return math.floor((_LOG_LUMPING_ERROR / (2.0 - order) - math.log(t_end)) / RUNG)
+
+
+@helper
+def extent(order: Pointer, size: int, t_end: float) -> tuple[int, int]:
+    """Return a member's `room` and `first`."""
+    highest = 0.0
+    for i in range(size):
+        # The higher the order, the slower the rates that it needs; but order 1 needs none.
+        highest = max(highest, order[i] % 1.0)
+    return _ROOM if highest else 0, slowest_level(highest, t_end)
 
 
 @helper
@@ -58,76 +77,118 @@ def _terms_reaching(history: History, level: int) -> int:
 def _weigh(work: Work, history: History, start: int, stop: int) -> None:
     """Work out the gains of the terms from `start` to `stop`, once for each order."""
     for i in range(work.field.size):
-        record = state(work, i)
-        if record[TWIN] == i:
-            strength = _strength(record[ORDER])
+        state = state_of(work, i)
+        if state.first_of_order == i:
+            strength = _strength(state.order)
             for k in range(start, stop):
-                gain = strength * ladder(history.first + k) ** -record[ORDER]
+                gain = strength * ladder(history.first + k) ** -state.order
                 history.gains[i * history.room + k] = gain
 
 
 @helper
-def _revive(work: Work, history: History, start: int, stop: int, last_level: int) -> None:
+def _gather(moments: Pointer, column: int, rates: Pointer) -> Lanes:
+    """Return Σⱼ Mⱼ(μ)·Fⱼ for LANES levels of μ, from a column of the table on."""
+    gathered = spread(0.0)
+    for j in range(LANES):
+        gathered += load(moments, j * LEVELS + column) * rates[j]
+    return gathered
+
+
+@helper
+def _revive(work: Work, history: History, control: Any, stop: int) -> None:
     """Restore sums that were too fast for the last step, and so remember nothing before it."""
+    moments = history.landing_moments if control.last_landed else history.moments
     for i in range(work.field.size):
-        record = state(work, i)
-        gains = pointer(history.gains, int(record[TWIN]) * history.room)
-        for k in range(start, stop, LANES):
-            at = min(history.first + k + last_level, HIGHEST) - LOWEST
-            gathered = spread(0.0)
-            for j in range(LANES):
-                gathered += load(history.moments, j * LEVELS + at) * record[LAST_RATES + j]
+        state = state_of(work, i)
+        gains = pointer(history.gains, state.first_of_order * history.room)
+        for k in range(control.live, stop, LANES):
+            column = min(history.first + k + control.last_level, HIGHEST) - LOWEST
+            gathered = _gather(moments, column, pointer(state.last_rates, 0))
             store(history.sums, i * history.room + k, load(gains, k) * gathered)
 
 
 @helper
-def _decay_off_ladder(work: Work, history: History, h: float, live: int, out: Pointer) -> None:
-    """Write exp(−λₖcᵢh) for the last step, which ends exactly at the final time."""
+def _tabulate_decay(rule: Any, history: History, h: float, live: int) -> None:
+    """Write exp(−λₖcᵢh) for a step that lands."""
     for k in range(live):
         mu = ladder(history.first + k) * h
         for j in range(LANES):
-            exponent = mu * work.rule[NODES * LANES + j]
-            out[k * LANES + j] = math.exp(-exponent) if exponent < 50.0 else 0.0
+            exponent = mu * rule.nodes[j]
+            decay = math.exp(-exponent) if exponent < FULL_DECAY else 0.0
+            history.landing_decay[k * LANES + j] = decay
 
 
 @helper
-def recall(work: Work, history: History, course: Any) -> None:
-    """Set HISTORY: what each stage would be if f were 0 from the step's start on."""
-    live = _terms_reaching(history, course.level)
-    if live > course.live:
-        _weigh(work, history, course.weighed, live)
-        _revive(work, history, course.live, live, course.last_level)
-        course.live, course.weighed = live, max(course.weighed, live)
-    decay = pointer(history.decay, (history.first + course.level - LOWEST) * LANES)
-    if course.final:
-        decay = history.last_decay
-        _decay_off_ladder(work, history, course.h, live, decay)
+def _lagrange_moments(rule: Any, mu: float) -> Lanes:
+    """Return Mⱼ(μ) at any μ, by the two series of `_radau._legendre_moments`."""
+    large, x = mu > LARGE_MU, 0.5 * mu
+    moments, leading = spread(0.0), 1.0 if large else mu * math.exp(-x)
+    for n in range(LANES):
+        series, term, k = 1.0, 1.0, 0
+        while abs(term) > 0.5 * EPSILON * series:
+            k += 1
+            if large:
+                term *= -(n + k) * (n + 1 - k) / (k * mu)
+            else:
+                term *= x * x / (2 * k * (2 * n + 2 * k + 1))
+            series += term
+        moments += load(rule.to_legendre, n * LANES) * (leading * series)
+        leading *= 1.0 if large else x / (2 * n + 3)
+    return moments
+
+
+@helper
+def _tabulate_moments(work: Work, history: History, h: float, level: int) -> None:
+    """Write the loss and the moments of a step that has landed, for every sum that it can feed."""
+    for column in range(history.first + level - LOWEST, LEVELS):
+        mu = ladder(column + LOWEST - level) * h
+        history.landing_loss[column] = -math.expm1(-mu)
+        store(work.scratch, 0, _lagrange_moments(work.rule, mu))
+        for j in range(LANES):
+            history.landing_moments[j * LEVELS + column] = work.scratch[j]
+
+
+@helper
+def recall(work: Work, history: History, control: Any) -> None:
+    """Set each state's `history`: what its stages would be if f were 0 from the step's start on."""
+    live = _terms_reaching(history, control.level)
+    if live > control.live:
+        _weigh(work, history, control.weighed, live)
+        _revive(work, history, control, live)
+        control.live, control.weighed = live, max(control.weighed, live)
+    decay = pointer(history.decay, (history.first + control.level - LOWEST) * LANES)
+    if control.landing:
+        decay = history.landing_decay
+        _tabulate_decay(work.rule, history, control.h, live)
     for i in range(work.field.size):
-        record, sums = state(work, i), pointer(history.sums, i * history.room)
+        state, sums = state_of(work, i), pointer(history.sums, i * history.room)
+        # Four partial sums, so that no addition waits for the one before.
         a = b = c = d = spread(0.0)
-        for k in range(0, live if record[ORDER] < 1.0 else 0, 4):
+        for k in range(0, live if state.order < 1.0 else 0, 4):
             a += load(decay, k * LANES) * sums[k]
             b += load(decay, (k + 1) * LANES) * sums[k + 1]
             c += load(decay, (k + 2) * LANES) * sums[k + 2]
             d += load(decay, (k + 3) * LANES) * sums[k + 3]
-        store(record, HISTORY, (a + b) + (c + d) + record[BASE])
+        store(state.history, 0, (a + b) + (c + d) + state.base)
 
 
 @helper
-def advance(work: Work, history: History, course: Any) -> None:
+def advance(work: Work, history: History, control: Any) -> None:
     """Take an accepted step into the sums."""
-    at, h = history.first + course.level - LOWEST, course.h
-    live = course.live = _terms_reaching(history, course.level)
-    course.last_level = course.level
+    column, h = history.first + control.level - LOWEST, control.h
+    live = control.live = _terms_reaching(history, control.level)
+    control.last_level, control.last_landed = control.level, control.landing
+    loss, moments = history.loss, history.moments
+    if control.landing and history.room:
+        loss, moments = history.landing_loss, history.landing_moments
+        _tabulate_moments(work, history, h, control.level)
     for i in range(work.field.size):
-        record, rates = state(work, i), load(work.rates, i * LANES)
-        store(record, LAST_RATES, rates)
-        record[BASE] += record[BASE_WEIGHT] * h * total(load(work.rule, WEIGHTS * LANES) * rates)
+        state, rates = state_of(work, i), load(work.rates, i * LANES)
+        store(state.last_rates, 0, rates)
+        state.base += state.base_weight * h * total(load(work.rule.weights, 0) * rates)
         sums = pointer(history.sums, i * history.room)
-        gains = pointer(history.gains, int(record[TWIN]) * history.room)
-        for k in range(0, live if record[ORDER] < 1.0 else 0, LANES):
-            gathered = spread(0.0)
-            for j in range(LANES):
-                gathered += load(history.moments, j * LEVELS + at + k) * record[LAST_RATES + j]
+        gains = pointer(history.gains, state.first_of_order * history.room)
+        for k in range(0, live if state.order < 1.0 else 0, LANES):
+            gathered = _gather(moments, column + k, pointer(state.last_rates, 0))
             old = load(sums, k)
-            store(sums, k, old + (load(gains, k) * gathered - load(history.loss, at + k) * old))
+            store(sums, k, old + (load(gains, k) * gathered - load(loss, column + k) * old))

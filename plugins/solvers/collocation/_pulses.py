@@ -6,69 +6,79 @@ times. Where f differs from the step's polynomial, the step is too long.
 """
 
 import math
-from typing import NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 from fracx.kernels import LANES, helper, pointer, rhs, watch_lanes
 
 from .._lanes import Lanes, Pointer, largest, load, magnitude, spread, store
-from ._workspace import (
-    ALLOWED,
-    DAMPING,
-    EPSILON,
-    POWER,
-    RATE,
-    Work,
-    Y,
-    interpolate,
-    interpolator,
-    state,
-    top_coefficient,
-)
+from ._control import Control, start_time
+from ._workspace import EPSILON, Work, interpolate, interpolator, state_of, top_coefficient
 
-FUNCTION_PROBES = 10_000
-POINTS_PER_WATCH = 16
-_INTERVALS = 24
-_SCALES = 18
+# A function model is tried this often in a whole solve. It trades time against the shortest pulse
+# that is found. A step that would get no more probes than the second number has its nodes.
+_FUNCTION_PROBES, _FEWEST_PROBES = 10_000, 4
+# A polynomial of degree 8 has at most 8 zeros and 7 extrema.
+_POINTS_PER_WATCH = 16
+# They are bracketed on a grid of three intervals to a degree. It has two more, this short, at the
+# step's ends, so that an extremum in the first or last interval shows as a change of direction.
+_INTERVALS, _END_INTERVAL = 24, 1e-6
+# These narrow an interval to round-off for a zero, and to below the square root of round-off, which
+# is all that a flat top allows, for an extremum.
+_BISECTIONS, _GOLDEN_SECTIONS = 46, 40
 _GOLDEN = 0.6180339887498949
+# f is tried at this many distances on each side of a point, each a quarter of the last: from half
+# the way to the next point down to 3e-11 of it.
+_SCALES = 18
+# Between the nodes, h^q·f may be off its polynomial by this many allowed errors. Empirical: a
+# smooth f that has passed the error test must not fail here.
+_DEFECT_MARGIN = 30.0
+# A watch that contains t must be resolved to this share of its size on the step, so that its
+# polynomial has its zeros and extrema; or to the second share of its peak, where it is all but 0.
+_WATCH_RTOL, _WATCH_PEAK_SHARE = 1e-6, 1e-12
+# The rounding of the stages' times, relative to t, with a margin.
+_TIME_ROUNDING = 8 * EPSILON
+# A watch of states alone is passed over if it is this many of its own swings away from 0.
+_FAR_FROM_ZERO = 3.0
 
 
 class Watch(NamedTuple):
     """The watched expressions at the step's start and stages, and their largest sizes so far."""
 
-    starts: Pointer
-    values: Pointer
-    peaks: Pointer
-    points: Pointer
+    starts: Annotated[Pointer, lambda n: n.watches * LANES]
+    values: Annotated[Pointer, lambda n: n.watches * LANES]
+    peaks: Annotated[Pointer, lambda n: n.watches]
+    points: Annotated[Pointer, lambda n: n.watches * _POINTS_PER_WATCH]  # as fractions of the step
 
 
 @helper
-def _defect(work: Work, t: float, h: float, theta: float) -> float:
+def _defect(work: Work, control: Control, theta: float) -> float:
     """Return how far f is from its polynomial at the fraction θ of the step; 1 is too far."""
-    size, weights, worst = work.field.size, interpolator(work, theta), 0.0
+    size, weights, worst = work.field.size, interpolator(work.rule, theta), 0.0
     for i in range(size):
-        work.spare[i] = interpolate(weights, state(work, i)[Y], load(work.stages, i * LANES))
-    time = min(t + theta * h, work.times[LANES - 1])
-    rhs(work.field, time, work.spare, work.constants, work.other_spare)
+        work.scratch[i] = interpolate(weights, state_of(work, i).y, load(work.stages, i * LANES))
+    time = min(max(control.t + theta * control.h, control.earliest), work.times[LANES - 1])
+    rhs(work.field, time, work.scratch, work.constants, work.other_scratch)
     for i in range(size):
-        record = state(work, i)
-        expected = interpolate(weights, record[RATE], load(work.rates, i * LANES))
-        gap = abs(work.other_spare[i] - expected) * record[POWER] / record[DAMPING]
-        if gap > 30.0 * record[ALLOWED] * worst:
-            worst = gap / (30.0 * record[ALLOWED])
+        state = state_of(work, i)
+        expected = interpolate(weights, state.rate, load(work.rates, i * LANES))
+        gap = abs(work.other_scratch[i] - expected) * state.power / state.damping
+        if gap > _DEFECT_MARGIN * state.allowed * worst:
+            worst = gap / (_DEFECT_MARGIN * state.allowed)
     return worst
 
 
 @helper
-def _at(work: Work, start: float, values: Lanes, theta: float) -> float:
-    return interpolate(interpolator(work, theta), start, values)
+def _at(rule: Any, start: float, values: Lanes, theta: float) -> float:
+    return interpolate(interpolator(rule, theta), start, values)
 
 
 @helper
-def _zero(work: Work, start: float, values: Lanes, low: float, high: float) -> float:
-    positive = _at(work, start, values, low) > 0.0
-    for _ in range(46):
+def _zero(rule: Any, start: float, values: Lanes, low: float, high: float) -> float:
+    """Return the zero of a polynomial in a bracket, by bisection."""
+    positive = _at(rule, start, values, low) > 0.0
+    for _ in range(_BISECTIONS):
         middle = 0.5 * (low + high)
-        if (_at(work, start, values, middle) > 0.0) == positive:
+        if (_at(rule, start, values, middle) > 0.0) == positive:
             low = middle
         else:
             high = middle
@@ -76,10 +86,11 @@ def _zero(work: Work, start: float, values: Lanes, low: float, high: float) -> f
 
 
 @helper
-def _summit(work: Work, start: float, values: Lanes, low: float, high: float) -> float:
-    for _ in range(40):
+def _summit(rule: Any, start: float, values: Lanes, low: float, high: float) -> float:
+    """Return the maximum of a polynomial in a bracket, by golden section."""
+    for _ in range(_GOLDEN_SECTIONS):
         left, right = high - _GOLDEN * (high - low), low + _GOLDEN * (high - low)
-        if _at(work, start, values, left) > _at(work, start, values, right):
+        if _at(rule, start, values, left) > _at(rule, start, values, right):
             high = right
         else:
             low = left
@@ -87,19 +98,20 @@ def _summit(work: Work, start: float, values: Lanes, low: float, high: float) ->
 
 
 @helper
-def _critical_points(work: Work, start: float, values: Lanes, out: Pointer) -> int:
+def _critical_points(rule: Any, start: float, values: Lanes, out: Pointer) -> int:
     """Write the zeros and extrema of a watch's polynomial, and return how many there are."""
     count, behind, last, last_value, last_rise = 0, 0.0, 0.0, start, 0.0
     for k in range(_INTERVALS + 2):
-        theta = 1.0 if k > _INTERVALS else 1e-6 + k * (1.0 - 2e-6) / _INTERVALS
-        value = _at(work, start, values, theta)
+        inner = _END_INTERVAL + k * (1.0 - 2 * _END_INTERVAL) / _INTERVALS
+        theta = 1.0 if k > _INTERVALS else inner
+        value = _at(rule, start, values, theta)
         rise = value - last_value
-        if (value > 0.0) != (last_value > 0.0) and count < POINTS_PER_WATCH:
-            out[count] = _zero(work, start, values, last, theta)
+        if (value > 0.0) != (last_value > 0.0) and count < _POINTS_PER_WATCH:
+            out[count] = _zero(rule, start, values, last, theta)
             count += 1
-        if rise * last_rise < 0.0 and count < POINTS_PER_WATCH:
+        if rise * last_rise < 0.0 and count < _POINTS_PER_WATCH:
             up = math.copysign(1.0, last_rise)
-            out[count] = _summit(work, up * start, up * values, behind, theta)
+            out[count] = _summit(rule, up * start, up * values, behind, theta)
             count += 1
         behind, last, last_value, last_rise = last, theta, value, rise
     return count
@@ -107,20 +119,18 @@ def _critical_points(work: Work, start: float, values: Lanes, out: Pointer) -> i
 
 @helper
 def _evaluate(work: Work, watch: Watch, t: float) -> None:
-    start_time = work.other_spare
-    store(start_time, 0, spread(t))
+    start = work.other_scratch
+    store(start, 0, spread(t))
     for i in range(work.field.size):
-        store(work.spare, i * LANES, spread(state(work, i)[Y]))
-    watch_lanes(work.field, start_time, work.spare, work.constants, watch.starts)
+        store(work.scratch, i * LANES, spread(state_of(work, i).y))
+    watch_lanes(work.field, start, work.scratch, work.constants, watch.starts)
     watch_lanes(work.field, work.times, work.stages, work.constants, watch.values)
 
 
 @helper
-def _watched_points(
-    work: Work, watch: Watch, t: float, h: float, slack: float
-) -> tuple[int, float]:
+def _watched_points(work: Work, watch: Watch, control: Control) -> tuple[int, float]:
     """List the watches' critical points in order. Also say how ill the step follows them."""
-    _evaluate(work, watch, t)
+    _evaluate(work, watch, start_time(control))
     count, unresolved = 0, 0.0
     for w in range(work.field.watches):
         start, values = watch.starts[w * LANES], load(watch.values, w * LANES)
@@ -129,13 +139,13 @@ def _watched_points(
             continue
         if w < work.field.timed_watches:
             watch.peaks[w] = max(watch.peaks[w], abs(start))
-            allowed = 1e-6 * (abs(start) + swing) + 1e-12 * watch.peaks[w]
-            allowed = allowed * slack + 8 * EPSILON * t / h * swing
-            unresolved = max(unresolved, top_coefficient(work, start, values) / allowed)
-        elif abs(start) > 3.0 * swing:
+            allowed = _WATCH_RTOL * (abs(start) + swing) + _WATCH_PEAK_SHARE * watch.peaks[w]
+            allowed = allowed * control.widening + _TIME_ROUNDING * control.t / control.h * swing
+            unresolved = max(unresolved, top_coefficient(work.rule, start, values) / allowed)
+        elif abs(start) > _FAR_FROM_ZERO * swing:
             continue
         if unresolved <= 1.0:
-            count += _critical_points(work, start, values, pointer(watch.points, count))
+            count += _critical_points(work.rule, start, values, pointer(watch.points, count))
     for k in range(1, count):
         place, point = k, watch.points[k]
         while place and watch.points[place - 1] > point:
@@ -158,17 +168,18 @@ def _near(watch: Watch, count: int, probe: int) -> float:
 
 
 @helper
-def hidden_error(work: Work, watch: Watch, t: float, h: float, t_end: float, slack: float) -> float:
+def hidden_error(work: Work, watch: Watch, control: Control) -> float:
     """Return a further estimate of the step's error, as a share of what is allowed."""
     count, worst, even = 0, 0.0, not work.field.watch_lanes
     if even:
-        probes = int(h / t_end * FUNCTION_PROBES)
-        probes = probes if probes > 4 else 0
+        probes = int(control.h / control.t_end * _FUNCTION_PROBES)
+        probes = probes if probes > _FEWEST_PROBES else 0
     else:
-        count, worst = _watched_points(work, watch, t, h, slack)
+        count, worst = _watched_points(work, watch, control)
         probes = count * (2 * _SCALES + 1)
     for k in range(probes if worst <= 1.0 else 0):
-        defect = _defect(work, t, h, (k + 1) / (probes + 1) if even else _near(watch, count, k))
+        theta = (k + 1) / (probes + 1) if even else _near(watch, count, k)
+        defect = _defect(work, control, theta)
         if defect > 1.0:
             return defect
     return worst

@@ -10,9 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import legendre
+from numpy.typing import NDArray
 
 from fracx.plugin import FloatArray
 
+from .._layout import record_type
+
+# A step's stages fill one vector of the processor, so this must equal `fracx.kernels.LANES`.
 STAGES = 8
 RUNG = math.log(2) / 3
 """The ladder's spacing. The kernel's relative error, exp(−π²/RUNG), is below round-off."""
@@ -21,14 +25,29 @@ LOWEST, HIGHEST = -3000, 200
 REACH = 33
 """Above this level of μ, a term has decayed to round-off by a step's first node."""
 LEVELS = HIGHEST - LOWEST + STAGES
+# exp(−50) is 2e-22. Smaller factors are set to 0, which keeps slow subnormal numbers out of sums.
+FULL_DECAY = 50.0
+# Above this μ a moment is a polynomial in 1/μ: what that omits goes as exp(−μ), and its
+# alternating terms fall from the first on, so they do not cancel.
+LARGE_MU = 80.0
+# Below this μ, the moment of degree 0 is μ to round-off and the others are round-off beside it.
+_TINY_MU = 1e-18
+# Terms of the Bessel series that reach round-off at LARGE_MU, where it is slowest.
+_SERIES_TERMS = 70
 
-# The rows of `Tables.rule`. Eight rows from TO_LEGENDRE turn stage values into coefficients.
-NODES, WEIGHTS, TOP, BARYCENTRIC, TO_LEGENDRE = range(5)
+RULE = record_type(
+    nodes=(float, STAGES),  # c, in (0, 1]
+    weights=(float, STAGES),  # of the quadrature
+    top=(float, STAGES),  # turn values less the start's into the Legendre coefficient of degree 8
+    barycentric=(float, STAGES),  # weights of the nodes, for interpolation through 0 and c
+    to_legendre=(float, STAGES * STAGES),  # row n turns values at c into the coefficient of Pₙ
+)
 
 
 class Tables(NamedTuple):
     """`decay[level, i]` = exp(−μcᵢ); `loss[level]` = 1 − exp(−μ); and
     `moments[j, level]` = μ ∫₀¹ exp(−μ(1 − σ)) Lⱼ(σ) dσ for the Lagrange basis Lⱼ of the nodes c.
+    `rule` holds the doubles of one RULE record.
     """
 
     rule: FloatArray
@@ -37,7 +56,7 @@ class Tables(NamedTuple):
     moments: FloatArray
 
 
-def _rule() -> FloatArray:
+def _rule() -> NDArray[np.void]:
     """Return the Radau IIA rule on [0, 1], and what interpolation through 0 and its nodes needs."""
     radau = legendre.Legendre([0] * (STAGES - 1) + [-1, 1])
     x = np.sort(radau.roots().real)
@@ -48,21 +67,21 @@ def _rule() -> FloatArray:
     gaps = nodes[:, None] - nodes + np.eye(STAGES)
     barycentric = 1 / (nodes * gaps.prod(axis=1))
     top = barycentric / math.comb(2 * STAGES, STAGES)
-    return np.array([nodes, to_legendre[0], top, barycentric, *to_legendre])
+    return np.array([(nodes, to_legendre[0], top, barycentric, to_legendre.ravel())], RULE)
 
 
 def _legendre_moments(mu: FloatArray) -> FloatArray:
     """Return μ ∫₀¹ exp(−μ(1 − σ)) Pₙ(2σ − 1) dσ = μ exp(−μ/2) iₙ(μ/2), a row to each degree n."""
     degree = np.arange(STAGES)[:, None]
     moments = np.zeros((STAGES, len(mu)))
-    tiny, large = mu < 1e-18, mu > 80
+    tiny, large = mu < _TINY_MU, mu > LARGE_MU
     moments[0, tiny] = mu[tiny]
     for n in range(STAGES):
         terms = [(-1) ** k * math.comb(n + k, k) * math.perm(n, k) for k in range(n + 1)]
         moments[n, large] = np.polyval(terms[::-1], 1 / mu[large])
     x = mu[~tiny & ~large] / 2
     series = np.ones((STAGES, len(x)))
-    for k in range(70, 0, -1):
+    for k in range(_SERIES_TERMS, 0, -1):
         series = 1 + series * x**2 / (2 * k * (2 * degree + 2 * k + 1))
     leading = x**degree / np.cumprod(2 * degree + 1, axis=0)
     moments[:, ~tiny & ~large] = 2 * x * np.exp(-x) * leading * series
@@ -82,7 +101,8 @@ def tables() -> Tables:
     octave, third = np.divmod(np.arange(LOWEST, LOWEST + LEVELS), 3)
     mu = np.ldexp(2 ** (third / 3), octave)
     with np.errstate(under="ignore"):
-        exponent = mu[:, None] * rule[NODES]
-        decay = np.where(exponent < 50, np.exp(-exponent), 0)
-        moments = np.einsum("nj,nm->jm", rule[TO_LEGENDRE:], _legendre_moments(mu))
-    return Tables(*map(_on_cache_lines, (rule, decay, -np.expm1(-mu), moments)))
+        exponent = mu[:, None] * rule["nodes"][0]
+        decay = np.where(exponent < FULL_DECAY, np.exp(-exponent), 0)
+        to_legendre = rule["to_legendre"].reshape(STAGES, STAGES)
+        moments = np.einsum("nj,nm->jm", to_legendre, _legendre_moments(mu))
+    return Tables(*map(_on_cache_lines, (rule.view(float), decay, -np.expm1(-mu), moments)))

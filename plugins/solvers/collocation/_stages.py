@@ -1,53 +1,63 @@
-"""Solve one step's collocation equations, F = f(t, Y) with Y = HISTORY + h^q·A·F, for F."""
+"""Solve one step's collocation equations, F = f(t, Y) with Y = history + h^q·A·F, for F."""
 
 import math
-from typing import NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 from fracx.kernels import LANES, helper, jacobian, pointer, rhs_lanes
 
 from .._lanes import Lanes, Pointer, larger, largest, load, magnitude, spread, store, total
 from .._linear import factorise, substitute
-from ._radau import NODES, TO_LEGENDRE
-from ._workspace import (
-    DAMPING,
-    EPSILON,
-    HISTORY,
-    MATRIX,
-    NOISE,
-    POWER,
-    RATE,
-    TINY,
-    Work,
-    Y,
-    state,
-)
+from ._workspace import EPSILON, TINY, Work, state_of
 
 CONVERGED, FAILED, NOT_FINITE = range(3)
+# The part of the tolerance that the iteration may use. Its error adds up over the steps.
 _SHARE = 3e-3
-"""The part of the tolerance that the iteration may use. Its error adds up over the steps."""
+# However wide the tolerance, the stages must solve their equations this well. Else a step could
+# pass a pole, where they have no solution.
+_LOOSEST = 1e-5
+# A stage can't settle more closely than the round-off in its terms, or this share of the noise.
+_ROUNDING, _NOISE_SHARE = 4 * EPSILON, 0.1
+# The rest are empirical: they trade rounds spent on a slow iteration against steps given up.
+# A change is in units of the iteration's tolerance.
+_MOST_ROUNDS = 40
+# A change within the tolerance counts if it has shrunk by this factor, or is itself this small.
+# A fixed point that does not contract may be far from the solution, however little it moves.
+_CONTRACTION, _NEGLIGIBLE = 0.8, 0.01
+# The next change will be about change²/last. Stop a round early if that is within the first
+# number, and the last change was within the second, so that the ratio can be trusted.
+_PREDICTED, _PREDICT_WITHIN = 0.3, 3000.0
+# After the first rounds, the iteration is slow if two rounds leave this share of the change, and
+# diverging if they multiply it by the next.
+_FIRST_ROUNDS, _SLOW, _DIVERGING = 3, 0.4, 3.0
+# Newton's method that stalls below this change, a third of the step's tolerance, is at round-off.
+_STALLED_AT_ROUND_OFF = 100.0
+# States that start at 0 each take one more round to be reached; this many are waited for.
+_LONGEST_CHAIN = 20
 
 
 class Newton(NamedTuple):
-    matrix: Pointer
-    pivots: Pointer
-    slopes: Pointer
+    """The factors of Newton's matrix, with a row to each stage of each state, and the Jacobian."""
+
+    matrix: Annotated[Pointer, lambda n: (n.states * LANES) ** 2]
+    pivots: Annotated[Pointer, lambda n: 2 * n.states * LANES]
+    slopes: Annotated[Pointer, lambda n: n.states**2]
 
 
 @helper
-def integration_matrix(rule: Pointer, order: float, out: Pointer) -> None:
+def integration_matrix(rule: Any, order: float, out: Pointer) -> None:
     """Write Aᵢⱼ, the fractional integral of the Lagrange basis Lⱼ at the node cᵢ, by columns.
 
     The integral of the Legendre polynomial Pₙ(2σ − 1) at c is n!/Γ(n + 1 + q)·c^q·Jₙ(2c − 1), with
     Jₙ the Jacobi polynomial of parameters (−q, q).
     """
     for i in range(LANES):
-        node = rule[NODES * LANES + i]
+        node = rule.nodes[i]
         x, factor = 2.0 * node - 1.0, node**order / math.gamma(1.0 + order)
         lower, jacobi = 1.0, x - order
-        row = factor * load(rule, TO_LEGENDRE * LANES)
+        row = factor * load(rule.to_legendre, 0)
         for n in range(1, LANES):
             factor *= n / (n + order)
-            row += factor * jacobi * load(rule, (TO_LEGENDRE + n) * LANES)
+            row += factor * jacobi * load(rule.to_legendre, n * LANES)
             higher = ((2 * n + 1) * x * jacobi - (n - order) * (n + order) / n * lower) / (n + 1)
             lower, jacobi = jacobi, higher
         store(out, i * LANES, row)
@@ -58,13 +68,14 @@ def integration_matrix(rule: Pointer, order: float, out: Pointer) -> None:
 
 @helper
 def _set_stages(work: Work, i: int) -> Lanes:
-    record, rates = state(work, i), pointer(work.rates, i * LANES)
-    even = load(record, MATRIX) * rates[0]
-    odd = load(record, MATRIX + LANES) * rates[1]
+    """Set and return state i's stages Y, from its rates F."""
+    state, rates = state_of(work, i), pointer(work.rates, i * LANES)
+    even = load(state.matrix, 0) * rates[0]
+    odd = load(state.matrix, LANES) * rates[1]
     for j in range(2, LANES, 2):
-        even += load(record, MATRIX + j * LANES) * rates[j]
-        odd += load(record, MATRIX + (j + 1) * LANES) * rates[j + 1]
-    stages = load(record, HISTORY) + record[POWER] * (even + odd)
+        even += load(state.matrix, j * LANES) * rates[j]
+        odd += load(state.matrix, (j + 1) * LANES) * rates[j + 1]
+    stages = load(state.history, 0) + state.power * (even + odd)
     store(work.stages, i * LANES, stages)
     return stages
 
@@ -74,67 +85,67 @@ def linearise(work: Work, newton: Newton, t: float) -> bool:
     """Factorise I − J·h^q·A, with the Jacobian J at the step's start."""
     size, full = work.field.size, work.field.size * LANES
     for i in range(size):
-        work.spare[i] = state(work, i)[Y]
-    jacobian(work.field, t, work.spare, work.constants, newton.slopes)
+        work.scratch[i] = state_of(work, i).y
+    jacobian(work.field, t, work.scratch, work.constants, newton.slopes)
     for j in range(size):
-        record = state(work, j)
-        scale = abs(record[Y]) / record[POWER] + abs(record[RATE]) + TINY
-        store(work.spare, j * LANES, spread(scale))
+        state = state_of(work, j)
+        scale = abs(state.y) / state.power + abs(state.rate) + TINY
+        store(work.scratch, j * LANES, spread(scale))
         for i in range(size):
-            slope = newton.slopes[i * size + j] * record[POWER]
+            slope = newton.slopes[i * size + j] * state.power
             slope = slope if math.isfinite(slope) else 0.0
             for stage in range(LANES):
-                block = -slope * load(record, MATRIX + stage * LANES)
+                block = -slope * load(state.matrix, stage * LANES)
                 store(newton.matrix, (j * LANES + stage) * full + i * LANES, block)
             if i == j:
-                record[DAMPING] = 1.0 + abs(slope)
+                state.damping = 1.0 + abs(slope)
     for k in range(full):
         newton.matrix[k * full + k] += 1.0
-    return factorise(newton.matrix, full, work.spare, newton.pivots)
+    return factorise(newton.matrix, full, work.scratch, newton.pivots)
 
 
 @helper
-def iterate(work: Work, newton: Newton, implicit: bool, slack: float) -> int:
+def iterate(work: Work, newton: Newton, implicit: bool, widening: float) -> int:
     """Iterate from the last rates, as a fixed point or, if `implicit`, by Newton's method.
 
-    `slack` widens the tolerance. A slow contraction counts as a failure, unless it is round-off
+    `widening` scales the tolerance. A slow contraction counts as a failure, unless it is round-off
     well within the tolerance that slows it.
     """
     size, before, earlier = work.field.size, math.inf, math.inf
-    rtol, atol = min(_SHARE * work.rtol * slack, 1e-5), _SHARE * (work.atol + TINY)
+    rtol, atol = min(_SHARE * work.rtol * widening, _LOOSEST), _SHARE * (work.atol + TINY)
     for i in range(size):
-        store(work.rates, i * LANES, spread(state(work, i)[RATE]))
+        store(work.rates, i * LANES, spread(state_of(work, i).rate))
         _set_stages(work, i)
-    for count in range(40):
-        rhs_lanes(work.field, work.times, work.stages, work.constants, work.spare)
+    for count in range(_MOST_ROUNDS):
+        rhs_lanes(work.field, work.times, work.stages, work.constants, work.scratch)
         if implicit:
             for k in range(0, size * LANES, LANES):
-                store(work.spare, k, load(work.spare, k) - load(work.rates, k))
-            substitute(newton.matrix, size * LANES, newton.pivots, work.spare)
+                store(work.scratch, k, load(work.scratch, k) - load(work.rates, k))
+            substitute(newton.matrix, size * LANES, newton.pivots, work.scratch)
             for k in range(0, size * LANES, LANES):
-                store(work.spare, k, load(work.spare, k) + load(work.rates, k))
+                store(work.scratch, k, load(work.scratch, k) + load(work.rates, k))
         worst = unusable = spread(0.0)
         for i in range(size):
-            record, rates = state(work, i), load(work.spare, i * LANES)
+            state, rates = state_of(work, i), load(work.scratch, i * LANES)
             old = load(work.stages, i * LANES)
             store(work.rates, i * LANES, rates)
             new = _set_stages(work, i)
-            terms = magnitude(load(record, HISTORY)) + record[POWER] * magnitude(rates)
-            floor = atol + 0.1 * record[POWER] * record[NOISE] / record[DAMPING]
-            scale = larger(magnitude(new), spread(abs(record[Y])))
-            moved = magnitude(new - old) / (rtol * scale + (4 * EPSILON * terms + floor))
+            terms = magnitude(load(state.history, 0)) + state.power * magnitude(rates)
+            floor = atol + _NOISE_SHARE * state.power * state.noise / state.damping
+            scale = larger(magnitude(new), spread(abs(state.y)))
+            moved = magnitude(new - old) / (rtol * scale + (_ROUNDING * terms + floor))
             worst, unusable = larger(moved, worst), unusable + moved
         if not math.isfinite(total(unusable)):
             return NOT_FINITE
         moved = largest(worst)
-        contracting = implicit or (count > 0 and moved <= 0.8 * before) or moved < 0.01
-        if contracting and (moved <= 1.0 or (count > 1 and moved * moved <= 0.3 * before < 900.0)):
+        shrunk = count > 0 and moved <= _CONTRACTION * before
+        predicted = count > 1 and moved * moved <= _PREDICTED * before and before < _PREDICT_WITHIN
+        if (implicit or shrunk or moved < _NEGLIGIBLE) and (moved <= 1.0 or predicted):
             return CONVERGED
-        if count > 3 and moved > 0.4 * earlier:
-            if implicit and moved < 100.0:
+        if count > _FIRST_ROUNDS and moved > _SLOW * earlier:
+            if implicit and moved < _STALLED_AT_ROUND_OFF:
                 return CONVERGED
-            # States that start at 0 each take one more round to be reached.
-            if count > 3 + min(size, 20) or moved > 3.0 * earlier:
+            if count > _FIRST_ROUNDS + min(size, _LONGEST_CHAIN) or moved > _DIVERGING * earlier:
                 return FAILED
         before, earlier = moved, before
     return FAILED

@@ -5,80 +5,79 @@ import math
 from fracx.kernels import LANES, helper, rhs_lanes
 
 from .._lanes import largest, load, magnitude, spread, store, total
-from ._radau import NODES, TO_LEGENDRE
-from ._workspace import (
-    ALLOWED,
-    BASE,
-    DAMPING,
-    EPSILON,
-    EXCESS,
-    HISTORY,
-    NOISE,
-    PEAK_RATE,
-    POWER,
-    RATE,
-    SLOPE,
-    TINY,
-    Work,
-    Y,
-    state,
-    top_coefficient,
-)
+from ._workspace import EPSILON, TINY, Work, state_of, top_coefficient
+
+# The round-off in a stage, relative to the terms that it is summed from. This and the next two
+# are empirical margins over one unit: too small, and round-off drives the step to the floor.
+_ROUNDING = 32 * EPSILON
+# Where y is stiff, f follows from y by a differentiation, which amplifies round-off this much.
+_STIFF_ROUNDING = 16
+# The stages' times are rounded by about this share of t, which moves f along its slope.
+_TIME_ROUNDING = 16 * EPSILON
+# Noise under this share of the tolerance can't cause a rejection, and is not measured again.
+_NOISE_MATTERS = 0.01
+# The line along which noise is measured, relative to y. Its sixth power is below round-off,
+# so a smooth f leaves nothing in the last two coefficients.
+_LINE_LENGTH = 1e-3
+# Multiples of it, modulo 1, give each state its own speed, so that no difference stays constant.
+_GOLDEN = 0.6180339887498949
+# Roughness above this share of the largest |f| is a feature of f, such as a kink. Empirical.
+_MOST_NOISE = 1e-7
+# Two coefficients are a small sample, and every later step must pass. Empirical.
+_NOISE_MARGIN = 100.0
 
 
 @helper
-def step_error(work: Work, t: float, slack: float) -> tuple[float, bool]:
-    """Return the largest error as a share of what is allowed, and whether NOISE counted in it.
+def step_error(work: Work, t: float, widening: float) -> tuple[float, bool]:
+    """Return the largest error as a share of what is allowed, and whether noise counted in it.
 
     The error is the last Legendre coefficient of y, which is interpolated for the output, or of
     h^q·f. Both polynomials include the step's start, so no jump hides before the first node.
     """
     worst, noisy = 0.0, False
     for i in range(work.field.size):
-        record = state(work, i)
+        state = state_of(work, i)
         stages, rates = load(work.stages, i * LANES), load(work.rates, i * LANES)
-        wanted = work.rtol * max(largest(magnitude(stages)), abs(record[Y])) + work.atol + TINY
-        terms = largest(magnitude(load(record, HISTORY)) + record[POWER] * magnitude(rates))
-        rounding = 32 * EPSILON * (terms + abs(record[BASE]))
-        noise = record[POWER] * record[NOISE] / record[DAMPING]
+        wanted = work.rtol * max(largest(magnitude(stages)), abs(state.y)) + work.atol + TINY
+        terms = largest(magnitude(load(state.history, 0)) + state.power * magnitude(rates))
+        rounding = _ROUNDING * (terms + abs(state.base))
+        noise = state.power * state.noise / state.damping
         allowed = wanted + rounding + noise
-        # Where y is stiff, f follows from y by a differentiation, which amplifies round-off.
-        error = max(
-            top_coefficient(work, record[Y], stages),
-            top_coefficient(work, record[RATE], rates) * record[POWER] - 16 * rounding,
-        )
-        # The stages' times are rounded, which moves f along its slope.
-        drift = 16 * EPSILON * t * record[SLOPE] * record[POWER]
-        record[EXCESS] = error if error > allowed else 0.0
-        record[ALLOWED] = allowed * slack + drift
-        worst, noisy = max(worst, error / record[ALLOWED]), noisy or noise > 0.01 * wanted
+        of_y = top_coefficient(work.rule, state.y, stages)
+        of_f = top_coefficient(work.rule, state.rate, rates) * state.power
+        error = max(of_y, of_f - _STIFF_ROUNDING * rounding)
+        drift = _TIME_ROUNDING * t * state.slope * state.power
+        state.excess = error if error > allowed else 0.0
+        state.allowed = allowed * widening + drift
+        worst, noisy = max(worst, error / state.allowed), noisy or noise > _NOISE_MATTERS * wanted
     return worst, noisy
 
 
 @helper
 def measure_noise(work: Work, t: float) -> None:
-    """Set NOISE from the roughness of f along a short line (after Moré and Wild 2011).
+    """Set each state's `noise` from the roughness of f along a line (after Moré and Wild 2011).
 
     It matters where a small f is the difference of large terms. The line is tried on both sides
     of y and the smoother counts, since a jump lies on one side only.
     """
-    size, nodes = work.field.size, load(work.rule, NODES * LANES)
+    size, nodes, to_legendre = work.field.size, load(work.rule.nodes, 0), work.rule.to_legendre
+    line, along = work.scratch, work.other_scratch
     store(work.times, 0, spread(t))
     for i in range(size):
-        state(work, i)[EXCESS] = math.inf
-    for side in (-1e-3, 1e-3):
+        state_of(work, i).noise_sample = math.inf
+    for side in (-_LINE_LENGTH, _LINE_LENGTH):
         for i in range(size):
-            uneven = 0.5 + (i * 0.6180339887498949) % 1.0
-            store(work.spare, i * LANES, state(work, i)[Y] * (1.0 + side * uneven * nodes))
-        rhs_lanes(work.field, work.times, work.spare, work.constants, work.other_spare)
+            speed = 0.5 + (i * _GOLDEN) % 1.0
+            store(line, i * LANES, state_of(work, i).y * (1.0 + side * speed * nodes))
+        rhs_lanes(work.field, work.times, line, work.constants, along)
         for i in range(size):
-            record, rates = state(work, i), load(work.other_spare, i * LANES)
-            change = rates - work.other_spare[i * LANES]
-            rough = abs(total(load(work.rule, (TO_LEGENDRE + 6) * LANES) * change))
-            rough += abs(total(load(work.rule, (TO_LEGENDRE + 7) * LANES) * change))
-            if 0.0 < rough <= 1e-7 * max(record[PEAK_RATE], largest(magnitude(rates))):
-                record[EXCESS] = min(record[EXCESS], 100.0 * rough)
+            state, rates = state_of(work, i), load(along, i * LANES)
+            change = rates - along[i * LANES]
+            rough = abs(total(load(to_legendre, (LANES - 2) * LANES) * change))
+            rough += abs(total(load(to_legendre, (LANES - 1) * LANES) * change))
+            if 0.0 < rough <= _MOST_NOISE * max(state.peak_rate, largest(magnitude(rates))):
+                state.noise_sample = min(state.noise_sample, _NOISE_MARGIN * rough)
     for i in range(size):
-        record = state(work, i)
-        if record[EXCESS] < math.inf:
-            record[NOISE] = record[EXCESS]
+        state = state_of(work, i)
+        if state.noise_sample < math.inf:
+            state.noise = state.noise_sample

@@ -1,59 +1,81 @@
 """The memory of one collocation solve, and the polynomials of its current step."""
 
-from typing import NamedTuple
+from typing import Annotated, Any, NamedTuple
 
-from fracx.kernels import LANES, Field, helper, pointer
+from fracx.kernels import LANES, Field, helper
 
 from .._lanes import Lanes, Pointer, load, spread, total
-from ._radau import BARYCENTRIC, NODES, TOP
+from .._layout import record_type
+from .._memory import viewer
 
 EPSILON = 2.0**-52
+# Below this size a state is not followed to a relative tolerance. That leaves room to multiply
+# an allowed error by small factors before it underflows.
 TINY = 1e-250
-"""Below this size a state is no longer followed to a relative tolerance."""
+# Added to a divisor that is exactly 0 at a node. That node's weight then swamps the others, as it
+# should, and any other divisor is unchanged.
+_OFF_NODE = 1e-200
 
-# One state's record: vectors over the stages, the matrix A by columns, then scalars.
-HISTORY, LAST_RATES, MATRIX = 0, LANES, 2 * LANES
-(
-    Y,  # the state at the step's start
-    RATE,  # and its rate there
-    ORDER,
-    POWER,  # h^order
-    BASE,  # y₀ and the part of the history that does not decay
-    BASE_WEIGHT,
-    TWIN,  # the first state with the same order, whose `gains` this one shares
-    NOISE,  # the round-off in f, where it has been measured
-    DAMPING,  # 1 + h^order·|∂fᵢ/∂yᵢ| where Newton's method is in use, else 1
-    ALLOWED,  # the error that this step may have
-    EXCESS,  # this step's error, if only its shortness excuses it
-    DEBT,  # the largest lasting effect of such an error
-    CREDIT,  # the largest lasting effect of a step of ordinary length
-    SLOPE,  # about |df/dt| on the last step
-    PEAK,  # the largest |y| so far
-    PEAK_RATE,
-    CALM_RATE,  # |f| after the last step of ordinary length
-) = range(10 * LANES, 12 * LANES + 1)
-RECORD = 13 * LANES
+# What is known of one state. Every field starts at 0.
+STATE = record_type(
+    history=(float, LANES),  # what the stages would be if f were 0 from the step's start on
+    last_rates=(float, LANES),  # f at the stages of the last accepted step
+    matrix=(float, LANES * LANES),  # the integration matrix A, by columns
+    y=float,  # at the step's start
+    rate=float,  # f there
+    order=float,
+    power=float,  # h^order
+    base=float,  # y₀ and the part of the history that does not decay
+    base_weight=float,  # the kernel's weight in that part
+    first_of_order=int,  # the first state of this order; what depends on the order is kept there
+    noise=float,  # the round-off in f, where it has been measured
+    noise_sample=float,  # the least that `measure_noise` has found in its current call
+    damping=float,  # 1 + h^order·|∂fᵢ/∂yᵢ| where Newton's method is in use, else 1
+    allowed=float,  # the error that this step may have
+    excess=float,  # this step's error if it is above the unwidened tolerance, else 0
+    uncontrolled_error=float,  # the largest lasting effect of such an error
+    reference_size=float,  # the largest lasting effect of y on a step of ordinary length
+    slope=float,  # about |df/dt| on the last step
+    peak=float,  # the largest |y| after a step of ordinary length
+    peak_rate=float,  # the largest |f| there
+    ordinary_rate=float,  # |f| after the last such step
+)
+STATE_LENGTH = STATE.itemsize // 8
+_view_state = viewer(STATE)
+
+
+class Sizes(NamedTuple):
+    """What the lengths of buffers depend on."""
+
+    states: int
+    watches: int
+
+
+# A buffer with a vector to each state.
+Stages = Annotated[Pointer, lambda n: n.states * LANES]
 
 
 class Work(NamedTuple):
-    """`times` holds the stages' times. `stages`, `rates` and the spares have LANES to a state."""
+    """A member's equations and its current step. `_layout` says how buffers are declared."""
 
     field: Field
     constants: Pointer
-    rule: Pointer
-    records: Pointer
-    times: Pointer
-    stages: Pointer
-    rates: Pointer
-    spare: Pointer
-    other_spare: Pointer
+    rule: Any  # a RULE record
     rtol: float
     atol: float
+    states: Annotated[Pointer, lambda n: n.states * STATE_LENGTH]
+    times: Annotated[Pointer, lambda n: LANES]  # of the stages
+    stages: Stages  # Y
+    rates: Stages  # F
+    # Scratch for the arguments and results of calls. No function relies on what another left.
+    scratch: Stages
+    other_scratch: Stages
 
 
 @helper
-def state(work: Work, i: int) -> Pointer:
-    return pointer(work.records, i * RECORD)
+def state_of(work: Work, i: int) -> Any:
+    """Return the STATE record of state i."""
+    return _view_state(work.states, i * STATE_LENGTH)
 
 
 @helper
@@ -63,19 +85,20 @@ def ladder(level: int) -> float:
 
 
 @helper
-def top_coefficient(work: Work, start: float, values: Lanes) -> float:
+def top_coefficient(rule: Any, start: float, values: Lanes) -> float:
     """Return the size of the last Legendre coefficient of the polynomial through nine values."""
-    return abs(total(load(work.rule, TOP * LANES) * (values - start)))
+    return abs(total(load(rule.top, 0) * (values - start)))
 
 
 @helper
-def interpolator(work: Work, theta: float) -> Lanes:
+def interpolator(rule: Any, theta: float) -> Lanes:
     """Return the weights of the stages at the fraction θ of the step, in barycentric form."""
-    weights = load(work.rule, BARYCENTRIC * LANES)
-    terms = weights / (spread(theta) - load(work.rule, NODES * LANES) + 1e-200)
-    return terms * (1.0 / (total(terms) - total(weights) / (theta + 1e-200)))
+    weights = load(rule.barycentric, 0)
+    terms = weights / (spread(theta) - load(rule.nodes, 0) + _OFF_NODE)
+    return terms * (1.0 / (total(terms) - total(weights) / (theta + _OFF_NODE)))
 
 
 @helper
 def interpolate(weights: Lanes, start: float, values: Lanes) -> float:
+    """Return the polynomial through a step's start and stages, where `weights` were taken."""
     return start + total(weights * (values - start))
