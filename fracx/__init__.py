@@ -1,11 +1,12 @@
-"""Solve, analyse and sweep dynamical systems with Caputo derivatives."""
+"""Solve, analyse and sweep dynamical systems with fractional derivatives."""
 
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 from fracx._contracts.analysis import Analysis
+from fracx._contracts.derivative import Derivative
 from fracx._contracts.hooks import hookimpl
-from fracx._contracts.registry import get_analysis, get_model, get_solver
+from fracx._contracts.registry import get_analysis, get_derivative, get_model, get_solver
 from fracx._contracts.solver import Solver
 from fracx._errors import InputError
 from fracx._model.model import Model
@@ -19,6 +20,7 @@ if _TYPE_CHECKING:
 
 __all__ = [
     "Analysis",
+    "Derivative",
     "InputError",
     "Model",
     "Solver",
@@ -26,6 +28,7 @@ __all__ = [
     "compare",
     "figures",
     "get_analysis",
+    "get_derivative",
     "get_model",
     "get_solver",
     "hookimpl",

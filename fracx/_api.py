@@ -9,9 +9,16 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from fracx._contracts.analysis import Analysis
+from fracx._contracts.derivative import Derivative
 from fracx._contracts.experiment import Experiment
 from fracx._contracts.fields import option_fields
-from fracx._contracts.registry import DEFAULT_ANALYSIS, DEFAULT_SOLVER, get_model, installed
+from fracx._contracts.registry import (
+    DEFAULT_ANALYSIS,
+    DEFAULT_DERIVATIVE,
+    DEFAULT_SOLVER,
+    get_model,
+    installed,
+)
 from fracx._contracts.solver import Solver
 from fracx._errors import InputError, suggest
 from fracx._grid.times import DEFAULT_SAMPLES, DEFAULT_T_END
@@ -40,6 +47,7 @@ def solve(
     t_eval: ArrayLike | None = None,
     params: Mapping[str, ArrayLike] | None = None,
     initial: Mapping[str, ArrayLike] | None = None,
+    derivative: Derivative | str = DEFAULT_DERIVATIVE,
     solver: Solver | str = DEFAULT_SOLVER,
     workers: int | None = None,
     progress: bool = False,
@@ -63,6 +71,8 @@ def solve(
         The output times, in place of `t_end` and `samples`.
     params, initial : mapping, optional
         Values that differ from the model's.
+    derivative : Derivative or str
+        A name, or `fracx.get_derivative(name, **options)`.
     solver : Solver or str
         A name, or `fracx.get_solver(name, **options)`.
     workers : int, optional
@@ -100,6 +110,7 @@ def solve(
         t_eval=t_eval,
         params=params,
         initial=initial,
+        derivative=derivative,
         solver=solver,
     )
     if workers is None and isinstance(progress, bool) and is_single(experiment):
@@ -119,6 +130,7 @@ def run(
     t_eval: ArrayLike | None = None,
     params: Mapping[str, ArrayLike] | None = None,
     initial: Mapping[str, ArrayLike] | None = None,
+    derivative: Derivative | str = DEFAULT_DERIVATIVE,
     solver: Solver | str | None = DEFAULT_SOLVER,
     analyses: Analysis | str | Sequence[Analysis | str] = DEFAULT_ANALYSIS,
     out: str | os.PathLike[str] | None = None,
@@ -134,7 +146,7 @@ def run(
 
     Parameters
     ----------
-    model, order, t_end, samples, t_eval, params, initial, workers, progress
+    model, order, t_end, samples, t_eval, params, initial, derivative, workers, progress
         As for `solve`.
     solver : Solver, str or None
         As for `solve`, or None for analyses alone.
@@ -179,6 +191,7 @@ def run(
         t_eval=t_eval,
         params=params,
         initial=initial,
+        derivative=derivative,
         solver=solver,
         analyses=analyses,
         keep_solution=keep_solution,
@@ -208,8 +221,9 @@ def _where_it_goes(name: str, model: Model) -> str:
     """Return how to give a value that has no keyword of its own, or has one in other solvers."""
     if name in model.params or name in model.states:
         return f"Write {'params' if name in model.params else 'initial'}={{'{name}': …}}."
-    solvers = installed("solver")
-    for solver in (DEFAULT_SOLVER, *solvers):
-        if solver in solvers and name in option_fields(solvers[solver].plugin):
-            return f"It is a solver's option: solver=fracx.get_solver('{solver}', {name}=…)."
+    for kind, default in (("solver", DEFAULT_SOLVER), ("derivative", DEFAULT_DERIVATIVE)):
+        plugins = installed(kind)
+        for owner in (default, *plugins):
+            if owner in plugins and name in option_fields(plugins[owner].plugin):
+                return f"It is a {kind}'s option: {kind}=fracx.get_{kind}('{owner}', {name}=…)."
     return f"Did you mean '{_ELSEWHERE[name]}'?" if name in _ELSEWHERE else ""

@@ -1,7 +1,8 @@
-"""What a solver or an analysis receives and returns. Importing this module is quick."""
+"""What a plugin receives and returns. Importing this module is quick."""
 
 from fracx._arrays import FloatArray
 from fracx._contracts.analysis import Result, Variable
+from fracx._contracts.derivative import IntegralForm, OrderFormula
 from fracx._contracts.experiment import Experiment
 from fracx._contracts.features import handles
 from fracx._contracts.fields import option
@@ -20,7 +21,9 @@ __all__ = [
     "Experiment",
     "Finding",
     "FloatArray",
+    "IntegralForm",
     "Member",
+    "OrderFormula",
     "Plot",
     "Result",
     "Results",

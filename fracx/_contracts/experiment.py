@@ -1,5 +1,6 @@
 """One validated experiment: a model, a solver, analyses and a grid."""
 
+import json
 import threading
 from collections.abc import Mapping, Sequence
 from functools import cached_property
@@ -13,6 +14,7 @@ from fracx._compile.field import Compiled
 from fracx._compile.function import compile_function, passing_on_errors
 from fracx._contracts import gate, registry
 from fracx._contracts.analysis import Analysis
+from fracx._contracts.derivative import Derivative, check_order
 from fracx._contracts.features import Problem
 from fracx._contracts.fields import options_of
 from fracx._contracts.member import Block, Member, Setting
@@ -39,6 +41,7 @@ class Experiment:
     Attributes
     ----------
     model : Model
+    derivative : Derivative
     solver : Solver or None
         None under `solver=none`.
     analyses : tuple of Analysis
@@ -58,6 +61,7 @@ class Experiment:
     """
 
     model: Model
+    derivative: Derivative
     solver: Solver | None
     analyses: tuple[Analysis, ...]
 
@@ -71,11 +75,13 @@ class Experiment:
         t_eval: Any = None,
         params: Any = None,
         initial: Any = None,
+        derivative: Any = registry.DEFAULT_DERIVATIVE,
         solver: Any = registry.DEFAULT_SOLVER,
         analyses: Any = (),
         keep_solution: Any = True,
     ) -> None:
         self.model = registry.get_model(model)
+        self.derivative = registry.get_derivative(derivative)
         self.solver = None if solver in (None, "none") else registry.get_solver(solver)
         self.analyses = _read_analyses(analyses)
         self._keep_solution: bool = coerce(keep_solution, bool, "keep_solution")
@@ -84,10 +90,10 @@ class Experiment:
         self._unlisted: dict[str, Analysis] = {}
         ends = self._grid.order_ends()
         for place, pair in ends.items():
-            for end in pair:
-                gate.check_order(end, place)
-        lowest, highest = zip(*ends.values(), strict=True)
-        self._problem = Problem(self.model, min(lowest), max(highest))
+            for end in set(pair):
+                check_order(self.derivative, end, place)
+        orders = {end for pair in ends.values() for end in pair}
+        self._problem = Problem(self.model, self.derivative, orders)
 
     @property
     def times(self) -> FloatArray:
@@ -128,12 +134,16 @@ class Experiment:
         cancel: NDArray[np.int64] | None = None,
         workers: int = 1,
     ) -> list[Member]:
-        cancel = np.zeros(2, np.int64) if cancel is None else cancel
-        setting = Setting(
-            self.model, self._compiled, self.times, self.solver, self._analysis, cancel, workers
-        )
+        setting = self._setting(self.times, cancel, workers)
         rows = self._grid.rows(indices)
         return [Member(setting, row, index) for row, index in zip(rows, indices, strict=True)]
+
+    def _setting(
+        self, times: FloatArray, cancel: NDArray[np.int64] | None = None, workers: int = 1
+    ) -> Setting:
+        cancel = np.zeros(2, np.int64) if cancel is None else cancel
+        problem = self.model, self.derivative, self._compiled
+        return Setting(*problem, times, self.solver, self._analysis, cancel, workers)
 
     @cached_property
     def _compiled(self) -> Compiled:
@@ -210,12 +220,12 @@ class Experiment:
         model["initial"] = {state: given[f"initial_{state}"] for state in states}
         if self.model.function:
             model["function"] = getattr(self.model.function, "__name__", self.model.name)
-        solver = self.solver and {"name": self.solver.name, **plain(options_of(self.solver))}
         return {
             "model": model,
             "order": given.get("order") or {state: given[f"order_{state}"] for state in states},
             **self._times.config(),
-            "solver": solver,
+            "derivative": _recorded(self.derivative),
+            "solver": self.solver and _recorded(self.solver),
             "analysis": {analysis.name: plain(options_of(analysis)) for analysis in self.analyses},
             "keep_solution": self._keep_solution,
         }
@@ -224,9 +234,9 @@ class Experiment:
     def _from_config(cls, config: Mapping[str, Any]) -> "Experiment":
         """Return the experiment, not yet prepared. Its plugins must be installed."""
         keys = {key: value for key, value in config.items() if key != "analysis"}
-        if solver := keys["solver"]:
-            options = {key: value for key, value in solver.items() if key != "name"}
-            keys["solver"] = registry.get_solver(solver["name"], **options)
+        for kind, get in (("derivative", registry.get_derivative), ("solver", registry.get_solver)):
+            if options := dict(keys.get(kind) or {}):
+                keys[kind] = get(options.pop("name"), **options)
         listed = config["analysis"].items()
         keys["analyses"] = [registry.get_analysis(name, **options) for name, options in listed]
         keys.update({part: config["model"].get(part) for part in ("params", "initial")})
@@ -234,6 +244,17 @@ class Experiment:
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_compiled"}
+
+
+def _recorded(plugin: Derivative | Solver) -> dict[str, Any]:
+    return {"name": plugin.name, **plain(options_of(plugin))}
+
+
+def recorded_config(attrs: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the config in a run's attributes. A run that names no derivative has Caputo's."""
+    config: dict[str, Any] = json.loads(attrs["config"])
+    config.setdefault("derivative", {"name": registry.DEFAULT_DERIVATIVE})
+    return config
 
 
 def model_of(config: Mapping[str, Any]) -> Model:

@@ -4,9 +4,11 @@ The plain problem has Caputo's derivative, orders in (0, 1] and no delay. Every 
 problem can differ from it is a feature, and is listed here. `gate` holds plugins to their claims.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import NamedTuple, TypeVar
 
+from fracx._contracts import registry
+from fracx._contracts.derivative import Derivative
 from fracx._errors import InputError, shown, suggest
 from fracx._model.model import Model
 
@@ -19,8 +21,9 @@ class Problem(NamedTuple):
     """All that decides which features one member, or several together, have."""
 
     model: Model
-    lowest_order: float
-    highest_order: float
+    derivative: Derivative
+    orders: Collection[float]
+    """Those that occur; of a swept range, its ends."""
 
 
 class Feature(NamedTuple):
@@ -30,7 +33,15 @@ class Feature(NamedTuple):
     found_in: Callable[[Problem], bool]
 
 
-FEATURES: dict[str, Feature] = {}
+def _has_other_derivative(problem: Problem) -> bool:
+    caputo = registry.built_in("derivative", registry.DEFAULT_DERIVATIVE)
+    return type(problem.derivative) is not caputo
+
+
+FEATURES = {
+    "order_above_one": Feature("an order above 1", lambda problem: max(problem.orders) > 1),
+    "other_derivative": Feature("a derivative other than Caputo's", _has_other_derivative),
+}
 
 
 def features_of(problem: Problem) -> list[str]:
@@ -46,7 +57,7 @@ def handles(*features: str) -> Callable[[Kind], Kind]:
     Parameters
     ----------
     *features : str
-        The names of the features.
+        Any of `delay`, `order_above_one` and `other_derivative`.
 
     Returns
     -------
@@ -56,7 +67,7 @@ def handles(*features: str) -> Callable[[Kind], Kind]:
     Examples
     --------
     >>> import fracx.plugin
-    >>> @fracx.plugin.handles()
+    >>> @fracx.plugin.handles("order_above_one")
     ... class Mine(fracx.Solver):
     ...     name = "mine"
     """

@@ -9,6 +9,7 @@ from collections.abc import Mapping
 from typing import Any, TypeVar
 
 from fracx._contracts.analysis import Analysis
+from fracx._contracts.derivative import Derivative
 from fracx._contracts.solver import Solver
 from fracx._errors import InputError
 
@@ -20,6 +21,7 @@ _ABSENT: Any = dataclasses.MISSING
 # The names that are no option, even where a subclass gives them a type. These lists never grow: a
 # name that a base class gains may already be an option of somebody's plugin, and must stay one.
 _NO_OPTIONS = {
+    Derivative: ("name", "above_one", "integral_form"),
     Solver: (
         *("name", "fractional", "keeps_equilibria", "convergence_rate"),
         *("check", "solve", "solve_block"),

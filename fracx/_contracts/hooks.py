@@ -6,6 +6,7 @@ import pluggy
 
 if TYPE_CHECKING:
     from fracx._contracts.analysis import Analysis
+    from fracx._contracts.derivative import Derivative
     from fracx._contracts.solver import Solver
     from fracx._model.model import Model
 
@@ -16,6 +17,12 @@ hookimpl = pluggy.HookimplMarker("fracx")
 @hookspec
 def fracx_models() -> "list[Model]":
     """Return models, each known by its `name`."""
+    raise NotImplementedError
+
+
+@hookspec
+def fracx_derivatives() -> "list[type[Derivative]]":
+    """Return `Derivative` subclasses, each known by its `name`."""
     raise NotImplementedError
 
 

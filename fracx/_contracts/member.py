@@ -15,6 +15,7 @@ from fracx._compile.field import Compiled, Field
 from fracx._compile.function import passing_on_errors
 from fracx._contracts import gate, registry
 from fracx._contracts.analysis import Analysis, Result
+from fracx._contracts.derivative import Derivative, IntegralForm, check_order
 from fracx._contracts.features import Problem
 from fracx._contracts.solver import Solution, Solver, settled
 from fracx._grid.grid import columns
@@ -26,6 +27,7 @@ class Setting:
     """What the members of a block share."""
 
     model: Model
+    derivative: Derivative
     compiled: Compiled
     times: FloatArray
     solver: Solver | None
@@ -64,6 +66,15 @@ class Member:
     @property
     def model(self) -> Model:
         return self._setting.model
+
+    @property
+    def derivative(self) -> Derivative:
+        return self._setting.derivative
+
+    @cached_property
+    def form(self) -> IntegralForm:
+        """The derivative's integral form. Each field has a value to each state."""
+        return _forms(self.derivative, self.order)
 
     @property
     def times(self) -> FloatArray:
@@ -128,8 +139,8 @@ class Member:
         `replace` takes any value, since a search may step a little outside. Check the values that
         a user gives as options, as in `member.replace({name: value}).check(option)`.
         """
-        for order in (self.order.min(), self.order.max()):
-            gate.check_order(order, place)
+        for order in set(self.order.tolist()):
+            check_order(self.derivative, order, place)
 
     def rhs(self, y: ArrayLike, t: float = 0.0) -> FloatArray:
         """Return f(t, y), at one point or at many: the last axis of `y` is the state."""
@@ -139,7 +150,7 @@ class Member:
         """Return ∂fᵢ/∂yⱼ in the last two axes: exact for formulas, else by differences."""
         return self._evaluate(y, t, slopes=True)
 
-    def derivative(self, y: ArrayLike, *directions: ArrayLike | str, t: float = 0.0) -> Any:
+    def rhs_derivative(self, y: ArrayLike, *directions: ArrayLike | str, t: float = 0.0) -> Any:
         """Return the first, second or third derivative of f along as many directions.
 
         It is exact for formulas, else by differences. A jump has the derivative 0.
@@ -157,8 +168,8 @@ class Member:
         Returns
         -------
         ndarray
-            The last axis is f's component. `derivative(y, "k")` is ∂f/∂k, `derivative(y, u, v)`
-            the bilinear form B(u, v), and `derivative(y, u, "k")` is ∂(Ju)/∂k.
+            The last axis is f's component. `rhs_derivative(y, "k")` is ∂f/∂k, `rhs_derivative(y, u, v)`
+            the bilinear form B(u, v), and `rhs_derivative(y, u, "k")` is ∂(Ju)/∂k.
 
         Examples
         --------
@@ -166,7 +177,7 @@ class Member:
         >>> from fracx.plugin import Experiment
         >>> model = fracx.Model({"x": "k*x^3"}, {"k": 5}, {"x": 1})
         >>> member = Experiment(model, order=1).member()
-        >>> member.derivative([2], "k"), member.derivative([2], [1], [1j])
+        >>> member.rhs_derivative([2], "k"), member.rhs_derivative([2], [1], [1j])
         (array([8.]), array([0.+60.j]))
         """
         from fracx._compile.derivatives import derivative
@@ -258,6 +269,11 @@ class Block(Sequence[Member]):
     def __getitem__(self, index: Any) -> "Member | Block":
         return Block(self._members[index]) if isinstance(index, slice) else self._members[index]
 
+    @cached_property
+    def form(self) -> IntegralForm:
+        """The derivative's integral form. Each field is an array of the shape of `order`."""
+        return _forms(self._setting.derivative, self.order)
+
     @property
     def field(self) -> Field:
         """The compiled model, for `fracx.kernels`."""
@@ -294,7 +310,14 @@ class Block(Sequence[Member]):
 
     @property
     def _problem(self) -> Problem:
-        return Problem(self.model, float(self.order.min()), float(self.order.max()))
+        return Problem(self.model, self._setting.derivative, set(self.order.ravel().tolist()))
+
+
+def _forms(derivative: Derivative, orders: FloatArray) -> IntegralForm:
+    listed = orders.ravel().tolist()
+    known = {order: derivative.integral_form(order) for order in set(listed)}
+    fields = np.array([known[order] for order in listed], float).T.copy()
+    return IntegralForm(*fields.reshape(-1, *orders.shape))
 
 
 def adjusted(analysis: Analysis | type[Analysis], member: Member, result: Result) -> Member:

@@ -10,6 +10,7 @@ from typing import Any, Literal, TypeVar
 
 import numpy as np
 
+from fracx._contracts.derivative import OrderFormula, parse_in_order
 from fracx._contracts.fields import construct, how_to_declare, is_required, option_fields
 from fracx._errors import InputError, shown, suggest
 from fracx._model.numbers import to_integer, to_number
@@ -52,6 +53,9 @@ def coerce(value: Any, hint: Any, place: str) -> Any:
         if not isinstance(value, str | int | float | os.PathLike):
             raise InputError(f"{place}: {shown(value)} is not text. Put it in quotes.")
         return str(value).lower() if isinstance(value, bool) else str(value)
+    if origin is OrderFormula:
+        parse_in_order(text := coerce(value, str, place), place)
+        return OrderFormula(text)
     if origin is Path:
         return Path(coerce(value, str, place))
     if origin is Literal:
@@ -119,4 +123,4 @@ def plain(value: Any) -> Any:
         return {str(key): plain(item) for key, item in value.items()}
     if _is_sequence(value):
         return [plain(item) for item in value]
-    return value if value is None or isinstance(value, str | int | float) else str(value)
+    return value if value is None or isinstance(value, int | float) else str(value)

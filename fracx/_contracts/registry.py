@@ -11,16 +11,24 @@ import pluggy
 
 from fracx._contracts import hooks
 from fracx._contracts.analysis import Analysis, Variable
+from fracx._contracts.derivative import Derivative
 from fracx._contracts.fields import options_of, refuse_lost_state
 from fracx._contracts.options import build
 from fracx._contracts.solver import Solver
 from fracx._errors import InputError, shown, suggest
 from fracx._model.model import Model
 
+DEFAULT_DERIVATIVE = "caputo"
 DEFAULT_SOLVER = "collocation"
 DEFAULT_ANALYSIS = "equilibria"
 
-_HOOKS = {"model": "fracx_models", "solver": "fracx_solvers", "analysis": "fracx_analyses"}
+_HOOKS = {
+    "model": "fracx_models",
+    "derivative": "fracx_derivatives",
+    "solver": "fracx_solvers",
+    "analysis": "fracx_analyses",
+}
+_BASES = {"derivative": Derivative, "solver": Solver, "analysis": Analysis}
 _TAKEN = ("none", "solution")
 _OURS = "fracx-dynamics"
 
@@ -60,8 +68,7 @@ def _check(kind: str, plugin: Any) -> None:
     if kind == "model":
         valid = isinstance(plugin, Model)
     else:
-        base = Solver if kind == "solver" else Analysis
-        valid = isinstance(plugin, type) and issubclass(plugin, base)
+        valid = isinstance(plugin, type) and issubclass(plugin, _BASES[kind])
     if not valid:
         wanted = "fracx.Model objects" if kind == "model" else f"subclasses of fracx.{kind.title()}"
         raise TypeError(f"{_HOOKS[kind]}() returned {shown(plugin)}. Return a list of {wanted}.")
@@ -127,6 +134,7 @@ def installed(kind: str) -> dict[str, Entry]:
     return dict(sorted(found.items()))
 
 
+@functools.cache
 def built_in(kind: str, name: str) -> Any:
     """Return fracx's own plugin of that name, even if another package has replaced it."""
     ours = (e.plugin for e in _offered(kind) if e.package == _OURS and e.plugin.name == name)
@@ -177,9 +185,10 @@ def get_model(name: str | os.PathLike[str] | Model) -> Model:
     return load_model(name)
 
 
-def _configured(kind: str, base: type, given: Any, options: dict[str, Any]) -> Any:
+def _configured(kind: str, given: Any, options: dict[str, Any]) -> Any:
+    base = _BASES[kind]
     if isinstance(given, base):
-        rebuilt = _configured(kind, base, type(given), {**options_of(given), **options})
+        rebuilt = _configured(kind, type(given), {**options_of(given), **options})
         refuse_lost_state(given, rebuilt)
         return rebuilt
     if isinstance(given, Mapping):
@@ -190,7 +199,30 @@ def _configured(kind: str, base: type, given: Any, options: dict[str, Any]) -> A
     if not (isinstance(given, type) and issubclass(given, base)):
         given = find(kind, given)
     _check(kind, given)
-    return build(given, options, "solver" if kind == "solver" else f"analysis.{given.name}")
+    return build(given, options, f"analysis.{given.name}" if kind == "analysis" else kind)
+
+
+def get_derivative(name: str | Derivative, /, **options: Any) -> Derivative:
+    """Return a derivative with the given options.
+
+    Parameters
+    ----------
+    name : str or Derivative
+        A name that `fracx list derivatives` shows, or a derivative whose options are to be changed.
+    **options
+        Its options.
+
+    Returns
+    -------
+    Derivative
+
+    Examples
+    --------
+    >>> get_derivative("caputo_fabrizio", normalization="2/(2 - order)").integral_form(0.5).instant
+    0.375
+    """
+    derivative: Derivative = _configured("derivative", name, options)
+    return derivative
 
 
 def get_solver(name: str | Solver, /, **options: Any) -> Solver:
@@ -212,7 +244,7 @@ def get_solver(name: str | Solver, /, **options: Any) -> Solver:
     >>> get_solver("pece", step="1/64").step
     0.015625
     """
-    solver: Solver = _configured("solver", Solver, name, options)
+    solver: Solver = _configured("solver", name, options)
     return solver
 
 
@@ -235,7 +267,7 @@ def get_analysis(name: str | Analysis, /, **options: Any) -> Analysis:
     >>> get_analysis("continuation", param="order", span=[0.5, 1]).span
     (0.5, 1.0)
     """
-    analysis: Analysis = _configured("analysis", Analysis, name, options)
+    analysis: Analysis = _configured("analysis", name, options)
     return analysis
 
 

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fracx._contracts import registry
-from fracx._contracts.experiment import Experiment, model_of
+from fracx._contracts.experiment import Experiment, model_of, recorded_config
 from fracx._contracts.member import Member, adjusted
 from fracx._errors import InputError
 from fracx._model.model import Model
@@ -60,7 +60,7 @@ class Results:
     def __init__(self, run: xr.DataTree, group: str) -> None:
         self.run = run
         self.data = run[group].to_dataset()
-        self.config = json.loads(run.attrs["config"])
+        self.config = recorded_config(run.attrs)
         self.options = self.config["analysis"].get(group, {})
         self.swept = json.loads(run.attrs["swept"])
         self.shape = tuple(self.data.sizes[dim] for dim in self.swept)
@@ -125,7 +125,8 @@ class Results:
     def member(self, index: Sequence[int] = ()) -> Member | None:
         """Return a member as it was solved, to evaluate or solve again.
 
-        It is None if the model was a Python function, or the run's solver is not installed.
+        It is None if the model was a Python function, or the run's solver or derivative is not
+        installed.
         """
         if self._experiment is None:
             return None

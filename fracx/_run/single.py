@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from fracx._contracts.experiment import Experiment
-from fracx._contracts.member import Block, Member, Setting
+from fracx._contracts.member import Block, Member
 from fracx._contracts.solution import Trajectory
 from fracx._grid.times import Times
 from fracx._run.blocks import failure
@@ -32,8 +32,8 @@ def solve_single(experiment: Experiment) -> xr.Dataset:
     experiment._check_solver(solver)
     spacing = experiment._times.config()
     time = _even_times(**spacing) if "samples" in spacing else _index(experiment.times, "time")
-    times, cancel = np.array(time.values), np.zeros(2, np.int64)
-    setting = Setting(model, experiment._compiled, times, solver, experiment._analysis, cancel)
+    times = np.array(time.values)
+    setting = experiment._setting(times)
     block, message = Block([Member(setting, experiment._grid.row, ())]), ""
     try:
         ((trajectory, status, t_stop),) = block.solutions

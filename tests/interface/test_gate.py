@@ -19,7 +19,7 @@ NAMED = r" cannot take a tiny order \(feature 'tiny'\)"
 
 @pytest.fixture(autouse=True)
 def tiny_orders_are_a_feature(monkeypatch):
-    tiny = features.Feature("a tiny order", lambda problem: problem.lowest_order < 0.2)
+    tiny = features.Feature("a tiny order", lambda problem: min(problem.orders) < 0.2)
     monkeypatch.setitem(features.FEATURES, "tiny", tiny)
 
 

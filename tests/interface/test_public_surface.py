@@ -66,7 +66,7 @@ def python_names():
 
 
 def plugins():
-    for kind in ("model", "solver", "analysis"):
+    for kind in ("model", "derivative", "solver", "analysis"):
         for name, (plugin, package) in installed(kind).items():
             if package != "fracx-dynamics":
                 continue

@@ -1,0 +1,1 @@
+"""The built-in derivatives, one to a file."""
