@@ -168,8 +168,8 @@ class Member:
         Returns
         -------
         ndarray
-            The last axis is f's component. `rhs_derivative(y, "k")` is ∂f/∂k, `rhs_derivative(y, u, v)`
-            the bilinear form B(u, v), and `rhs_derivative(y, u, "k")` is ∂(Ju)/∂k.
+            The last axis is f's component. The directions `"k"` give ∂f/∂k, `u, v` the bilinear
+            form B(u, v), and `u, "k"` ∂(Ju)/∂k.
 
         Examples
         --------
