@@ -32,6 +32,8 @@ _ALWAYS_TAKEN = (
 )
 # The members that `_check_start` tries at most, which takes a fraction of a second.
 _STARTS_TRIED = 4096
+# An analysis derives a few models from the run's. This caps one that derives ever more.
+_MOST_VARIANTS = 64
 _prepare_lock = threading.RLock()
 
 
@@ -88,6 +90,7 @@ class Experiment:
         self._times = Times(t_end, samples, t_eval)
         self._grid = Grid(self.model, order, params, initial, _taken_names(self.analyses))
         self._unlisted: dict[str, Analysis] = {}
+        self._variants: dict[Model, Experiment] = {}
         ends = self._grid.order_ends()
         for place, pair in ends.items():
             for end in set(pair):
@@ -143,7 +146,20 @@ class Experiment:
     ) -> Setting:
         cancel = np.zeros(2, np.int64) if cancel is None else cancel
         problem = self.model, self.derivative, self._compiled
-        return Setting(*problem, times, self.solver, self._analysis, cancel, workers)
+        lookups = self._analysis, self._for_model
+        return Setting(*problem, times, self.solver, *lookups, cancel, workers)
+
+    def _for_model(self, model: Model) -> Setting:
+        """Return the setting of a member that an analysis has given another model."""
+        with _prepare_lock:
+            if model not in self._variants:
+                if len(self._variants) >= _MOST_VARIANTS:
+                    del self._variants[next(iter(self._variants))]
+                keys = {"derivative": self.derivative, "solver": self.solver}
+                order = min(self._problem.orders)
+                self._variants[model] = Experiment(model, order=order, t_eval=self.times, **keys)
+            variant = self._variants[model]
+        return variant._setting(self.times)
 
     @cached_property
     def _compiled(self) -> Compiled:
@@ -243,7 +259,8 @@ class Experiment:
         return cls(**{**keys, "model": model_of(config)})
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_compiled"}
+        kept = {name: value for name, value in vars(self).items() if name != "_compiled"}
+        return {**kept, "_variants": {}}
 
 
 def _recorded(plugin: Derivative | Solver) -> dict[str, Any]:

@@ -32,8 +32,13 @@ class Setting:
     times: FloatArray
     solver: Solver | None
     analysis: Callable[[str], Analysis]
+    for_model: Callable[[Model], "Setting"]
     cancel: NDArray[np.int64]
     workers: int = 1
+
+    def is_like(self, other: "Setting") -> bool:
+        shared = ("model", "derivative", "times", "solver")
+        return self is other or all(getattr(self, key) is getattr(other, key) for key in shared)
 
 
 class Member:
@@ -115,8 +120,26 @@ class Member:
         initial: ArrayLike | None = None,
         times: ArrayLike | None = None,
         solver: Solver | None = None,
+        model: Model | None = None,
     ) -> "Member":
-        """Return a member that differs from this one. `values` has the names of `value`."""
+        """Return a member that differs from this one.
+
+        Parameters
+        ----------
+        values : mapping, optional
+            New values under the names that `value` takes.
+        order, initial : array_like, optional
+            One value, or one to each state.
+        times : array_like, optional
+            The output times.
+        solver : Solver, optional
+        model : Model, optional
+            Another model, such as a reduced or an extended one. Params, orders and initial values
+            carry over by name. New ones have that model's defaults, and the first state's order.
+        """
+        if model is not None and model is not self.model:
+            changes = {"order": order, "initial": initial, "times": times, "solver": solver}
+            return self._of_model(model).replace(values, **changes)  # type: ignore[arg-type]
         row, setting = self._row.copy(), self._setting
         if order is not None:
             row[columns(self.model, "order")] = order
@@ -132,6 +155,14 @@ class Member:
         if solver is not None:
             setting = dataclasses.replace(setting, solver=solver)
         return Member(setting, row, None)
+
+    def _of_model(self, model: Model) -> "Member":
+        own, orders = self._setting, [self.order[0]] * len(model.states)
+        row = np.array([*model.params.values(), *orders, *model.initial.values()])
+        for name in model._columns.keys() & self.model._columns.keys():
+            row[model._columns[name]] = self._row[self.model._columns[name]]
+        kept = {key: getattr(own, key) for key in ("times", "solver", "cancel", "workers")}
+        return Member(dataclasses.replace(own.for_model(model), **kept), row, None)
 
     def check(self, place: str) -> None:
         """Raise an `InputError` that starts with `place` if an order is out of range.
@@ -243,8 +274,8 @@ class Block(Sequence[Member]):
     def __init__(self, members: Sequence[Member]) -> None:
         self._members = list(members)
         self._setting = setting = self._members[0]._setting
-        if any(member._setting is not setting for member in self._members):
-            raise ValueError("the members of a block must share their times and solver")
+        if not all(setting.is_like(member._setting) for member in self._members):
+            raise ValueError("the members of a block must share their model, times and solver")
         rows = np.array([member._row for member in self._members])
         orders = columns(setting.model, "order")
         self.model = setting.model

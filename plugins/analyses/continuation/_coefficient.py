@@ -99,7 +99,7 @@ class Expansion:
             return real + 1j * imaginary
         step /= np.abs(first / self.units).max() or 1.0
         above, below = (
-            self.member.derivative(y, *others)
+            self.member.rhs_derivative(y, *others)
             if len(others) > 1
             else others[0] @ self.system.jacobian(self.member, y).T
             for y in (self.point + step * first, self.point - step * first)

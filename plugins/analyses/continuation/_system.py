@@ -87,7 +87,7 @@ class Equilibria(System):
         # A function's `derivative` costs 24 calls, so it is kept for where it matters. A formula's
         # may have no value where f has one, as that of x^p at x = 0.
         exact = precise or member.model.function is None
-        slopes[:, -1] = member.derivative(y, self.param) if exact else np.nan
+        slopes[:, -1] = member.rhs_derivative(y, self.param) if exact else np.nan
         if not np.isfinite(slopes[:, -1]).all():
             slopes[:, -1] = self._param_difference(z, rate)
         return rate, slopes
