@@ -47,8 +47,8 @@ def test_meaning(formula):
 def test_only_the_branch_taken_needs_a_value():
     member = member_of("if(x > 0, sqrt(x), x^3 + k*x)")
     assert member.jacobian([[-2], [4]]).ravel().tolist() == [12, 0.25]
-    assert member.derivative([-2], [1], [1]) == -12
-    assert member.derivative([-2], "k") == -2
+    assert member.rhs_derivative([-2], [1], [1]) == -12
+    assert member.rhs_derivative([-2], "k") == -2
     assert np.isnan(member_of("if(log(x) > 0, 1, 2)").rhs([-1]))
 
 

@@ -30,7 +30,7 @@ def by_sympy(model, directions):
 def test_formulas(directions):
     equations = {"x": "x^k/(1 + y^2) + gamma(k*x)", "y": "sqrt(x)*tanh(k*y) - cos(x*y)"}
     model = fracx.Model(equations, {"k": 1.5}, {"x": 1, "y": 1})
-    found = member_of(model).derivative(POINTS, *directions)
+    found = member_of(model).rhs_derivative(POINTS, *directions)
     np.testing.assert_allclose(found, by_sympy(model, directions), rtol=1e-12)
 
 
@@ -42,17 +42,17 @@ def test_a_function_by_differences():
     twin = fracx.Model({"x": "exp(k*x)*y", "y": "x/(k + y^2)"}, **values)
     member = member_of(fracx.Model.from_function(function, **values))
     for directions in DIRECTIONS:
-        found = member.derivative(POINTS, *directions)
+        found = member.rhs_derivative(POINTS, *directions)
         np.testing.assert_allclose(found, by_sympy(twin, directions), rtol=1e-6, atol=1e-6)
-    at_round_off = member.derivative([1e-17, 1e-17], [1, 0], [1, 0], [0, 1])
+    at_round_off = member.rhs_derivative([1e-17, 1e-17], [1, 0], [1, 0], [0, 1])
     np.testing.assert_allclose(at_round_off, [2.25, 0], atol=1e-6)
 
 
 def test_orders_and_the_boundary():
     equations = {"x": "k^order*sqrt(x) + x^k", "y": "order_y^2*max(y, 1)"}
     member = member_of(fracx.Model(equations, {"k": 2}, {"x": 1, "y": 1}))
-    assert member.derivative([0, 3], "k").tolist() == [0, 0]
-    assert member.derivative([1, 3], "order") == pytest.approx([2**0.9 * np.log(2), 5.4])
-    assert member.derivative([1, 3], "order_y", [0, 1]) == pytest.approx([0, 1.8])
+    assert member.rhs_derivative([0, 3], "k").tolist() == [0, 0]
+    assert member.rhs_derivative([1, 3], "order") == pytest.approx([2**0.9 * np.log(2), 5.4])
+    assert member.rhs_derivative([1, 3], "order_y", [0, 1]) == pytest.approx([0, 1.8])
     with pytest.raises(ValueError, match="1 to 3 directions"):
-        member.derivative([1, 3])
+        member.rhs_derivative([1, 3])

@@ -46,7 +46,9 @@ def test_value_and_derivatives(formula):
             value, slope, third = (float(mpmath.diff(typed, point, n, h=h)) for n in (0, 1, 3))
         assert member.rhs([x])[0] == pytest.approx(value, rel=1e-13)
         assert member.jacobian([x])[0, 0] == pytest.approx(slope, rel=1e-11, abs=1e-14)
-        assert member.derivative([x], [1], [1], [1])[0] == pytest.approx(third, rel=1e-8, abs=1e-9)
+        assert member.rhs_derivative([x], [1], [1], [1])[0] == pytest.approx(
+            third, rel=1e-8, abs=1e-9
+        )
 
 
 @pytest.mark.parametrize(
