@@ -39,6 +39,7 @@ def factorise(matrix: Pointer, size: int, scale: Pointer, pivots: Pointer) -> bo
 
 @helper
 def _eliminate(target: Pointer, column: Pointer, k: int, pivot: int, end: int) -> None:
+    """Apply column k's row swap and multipliers, which are 0 from row `end` on, to a vector."""
     value = target[pivot]
     target[pivot] = target[k]
     target[k] = value

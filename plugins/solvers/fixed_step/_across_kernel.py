@@ -29,6 +29,7 @@ from ._running_sums import (
     begin,
     still_live,
 )
+from ._weights import TABLE_ROWS
 
 
 @helper
@@ -119,13 +120,13 @@ def march_across(
     for i in range(size):
         store(y, i * LANES, _get(initial, i))
         for lane in range(LANES):
-            table = pointer(tables, which[i, lane] * 5 * terms)
+            table = pointer(tables, which[i, lane] * TABLE_ROWS * terms)
             begin(single, table, terms, h ** order[i, lane], rate[i * LANES + lane])
             for place in range(kept):
                 records[(i * kept + place) * LANES + lane] = single[place]
             if lane < len(trajectory):
                 trajectory[lane, 0, i] = initial[i * LANES + lane]
-    sample, live, poison = 1 if times[0] == 0.0 else 0, terms * correct, spread(0.0)
+    sample, live, nan_if_failed = 1 if times[0] == 0.0 else 0, terms * correct, spread(0.0)
     due = position(times[sample], t_end, steps)
     for n in range(1, steps + 1):
         phase = (n - 1) & (LANES - 1)
@@ -148,7 +149,7 @@ def march_across(
                 store(y, i * LANES, _get(past, i) + weight * _get(rate, i))
             rhs_members(field, t, y, constants, rate)
         for i in range(size):
-            poison += _get(y, i) * 0.0 + _get(rate, i) * 0.0
+            nan_if_failed += _get(y, i) * 0.0 + _get(rate, i) * 0.0
         while due <= n:
             for lane in range(len(trajectory)):
                 for i in range(size):
@@ -156,6 +157,6 @@ def march_across(
                     trajectory[lane, sample, i] = new - (n - due) * (new - old)
             sample += 1
             due = position(times[sample], t_end, steps) if sample < len(times) else math.inf
-    store(t, 0, poison)
+    store(t, 0, nan_if_failed)
     for lane in range(len(trajectory)):
         failed[lane] = t[lane] != 0.0

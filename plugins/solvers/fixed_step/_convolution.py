@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 from fracx.plugin import Block, FloatArray, Solution
 
 from .._outcome import Output, blank_output, to_solutions
+from ._modes import CORRECTED, EXPLICIT
 from ._weights import RuleMaker, tabulate
 
-EXPLICIT, EXPLICIT_WITH_POWER_START, CORRECTED, IMPLICIT = range(4)
 # Members go through the lanes together where that is faster, and repays a second compilation.
 _FEWEST_ACROSS, _LEAST_WORK_ACROSS = 4, 100_000
 

@@ -11,8 +11,8 @@ from fracx.plugin import FloatArray
 from .._lanes import Pointer, aligned, fused
 from .._linear import factorise, substitute
 from .._outcome import DIVERGED, OK, STALLED
-from ._convolution import CORRECTED, EXPLICIT_WITH_POWER_START, IMPLICIT
 from ._grid_kernel import CHECKPOINT_MASK, all_finite, failure, norm, position
+from ._modes import CORRECTED, EXPLICIT_WITH_POWER_START, IMPLICIT
 from ._running_sums import (
     CORRECTOR,
     PREDICTOR,
@@ -25,6 +25,22 @@ from ._running_sums import (
     renew_start,
     still_live,
 )
+from ._weights import TABLE_ROWS
+
+# Keeps the scale of a state that is exactly 0 from being a divisor of 0.
+_TINY = 1e-250
+# Newton's method goes on to about 45 units of round-off, so that the result is the scheme's own.
+_CONVERGED = 1e-14
+# A tiny state may never get there, for the round-off of large ones. So it also ends when a round
+# fails to halve a change that is this small beside the largest state.
+_NO_PROGRESS, _AT_ROUND_OFF = 0.5, 1e-12
+# A matrix is renewed if a round leaves more than this share of the change. Empirical: it trades
+# factorisations against rounds.
+_STALE = 0.003
+# Enough for an iteration that only halves its error, as at a double root, to converge.
+_MOST_ROUNDS = 60
+# A step without a solution is a blow-up if the last one grew y by this factor. Empirical.
+_GROWING = 1.05
 
 
 class Vectors(NamedTuple):
@@ -45,11 +61,12 @@ class Vectors(NamedTuple):
 def _linearise(
     field: Field, constants: Pointer, t: float, v: Vectors, records: Pointer, stride: int
 ) -> bool:
+    """Factorise I − weight·J, and say whether it is regular."""
     size = field.size
     jacobian(field, t, v.y, constants, v.slopes)
     for i in range(size):
         weight = records[i * stride + CORRECTOR]
-        v.change[i] = abs(v.y[i]) + abs(weight * v.rate[i]) + 1e-250
+        v.change[i] = abs(v.y[i]) + abs(weight * v.rate[i]) + _TINY
         for j in range(size):
             slope = v.slopes[i * size + j]
             v.matrix[j * size + i] = (i == j) - (weight * slope if math.isfinite(slope) else 0.0)
@@ -62,7 +79,7 @@ def _solve_implicit(
 ) -> bool:
     """Solve y = corrected + weight·f(t, y) by Newton's method, keeping a matrix while it serves."""
     size, before, stale = field.size, math.inf, n == 1
-    for _ in range(60):
+    for _ in range(_MOST_ROUNDS):
         rhs(field, t, v.y, constants, v.rate)
         if not all_finite(size, v.y, v.rate):
             return True
@@ -73,13 +90,14 @@ def _solve_implicit(
         substitute(v.matrix, size, v.pivots, v.change)
         moved = 0.0
         for i in range(size):
-            moved = max(moved, abs(v.change[i]) / (abs(v.y[i]) + abs(v.corrected[i]) + 1e-250))
+            moved = max(moved, abs(v.change[i]) / (abs(v.y[i]) + abs(v.corrected[i]) + _TINY))
             v.y[i] += v.change[i]
-        at_noise = moved > 0.5 * before and norm(size, v.change) <= 1e-12 * norm(size, v.y)
-        if moved <= 1e-14 or at_noise:
+        stuck = moved > _NO_PROGRESS * before
+        at_noise = stuck and norm(size, v.change) <= _AT_ROUND_OFF * norm(size, v.y)
+        if moved <= _CONVERGED or at_noise:
             rhs(field, t, v.y, constants, v.rate)
             return True
-        stale, before = moved > 0.003 * before, moved
+        stale, before = moved > _STALE * before, moved
     return False
 
 
@@ -127,7 +145,7 @@ def march(
         out = pointer(trajectory, member * len(times) * size)
         rhs(field, 0.0, initial, constants, v.rate)
         for i in range(size):
-            table = pointer(tables, which[member, i] * 5 * terms)
+            table = pointer(tables, which[member, i] * TABLE_ROWS * terms)
             begin(pointer(records, i * stride), table, terms, h ** order[member, i], v.rate[i])
             v.y[i] = v.trial[i] = v.previous[i] = out[i] = initial[i]
         sample, live = 1 if times[0] == 0.0 else 0, terms * (mode >= CORRECTED)
@@ -140,7 +158,7 @@ def march(
             if phase == 0:
                 live = still_live(pointer(tables, 0), live, n)
             if mode == IMPLICIT:
-                growing = norm(size, v.y) > 1.05 * norm(size, v.previous)
+                growing = norm(size, v.y) > _GROWING * norm(size, v.previous)
             for i in range(size):
                 record, newest = pointer(records, i * stride), v.rate[i]
                 if mode == EXPLICIT_WITH_POWER_START:

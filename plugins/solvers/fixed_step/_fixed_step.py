@@ -6,7 +6,11 @@ from dataclasses import dataclass
 import fracx
 from fracx.plugin import Experiment, option
 
+# More steps would take hours even for one state, and are taken for a slip in `step`.
 _MOST_STEPS = 10**11
+# A quotient this little above a whole number is that number: far above round-off, and under a
+# hundredth of a step at the most steps.
+_QUOTIENT_ROUNDING = 1e-13
 
 
 @dataclass(frozen=True)
@@ -31,4 +35,4 @@ class FixedStep(fracx.Solver):
 
     def _steps(self, t_end: float) -> int:
         """Return the fewest steps that reach `t_end`, forgiving round-off in the quotient."""
-        return max(1, math.ceil(t_end / self.step * (1 - 1e-13)))
+        return max(1, math.ceil(t_end / self.step * (1 - _QUOTIENT_ROUNDING)))

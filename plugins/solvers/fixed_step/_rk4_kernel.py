@@ -9,6 +9,7 @@ from fracx.plugin import FloatArray
 from .._outcome import OK
 from ._grid_kernel import CHECKPOINT_MASK, all_finite, failure, position
 
+# Of the stages after the first, whose weight is 1/6.
 _NODES = (0.5, 0.5, 1.0)
 _WEIGHTS = (1 / 3, 1 / 3, 1 / 6)
 

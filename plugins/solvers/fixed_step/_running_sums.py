@@ -5,6 +5,7 @@ import math
 from fracx.kernels import LANES, helper, pointer
 
 from .._lanes import Pointer, fused, load, spread, store, total
+from ._weights import CORRECTOR_ROW, NEAR, NEAR_ROW, PREDICTOR_ROW, RATE_ROW, START_ROW
 
 # A record: each rule's near weights, other scalars, what f_0 adds in the next LANES steps, and
 # then rows with a value to each term.
@@ -12,21 +13,23 @@ PREDICTOR, CORRECTOR, OLDER, OLDEST, _BINOMIAL = 0, 3, 6, 7, 8
 START, ROWS = 2 * LANES, 3 * LANES
 SUMS, LOSS, FAR_PREDICTOR, FAR_CORRECTOR, AMPLITUDE, POWERS = range(6)
 ROW_COUNT = POWERS + LANES
+# A term has decayed to round-off once λn passes this: exp(−36) is 2e-16.
+_DECAYED = 36.0
 
 
 @helper
 def begin(record: Pointer, table: Pointer, terms: int, scale: float, first_rate: float) -> None:
     """Fill a record from its order's table. `scale` is h^q."""
     rows = pointer(record, ROWS)
-    for j in range(6):
-        record[j] = scale * table[4 * terms + j]
+    for j in range(2 * NEAR):
+        record[j] = scale * table[NEAR_ROW * terms + j]
     record[OLDER], record[OLDEST], record[_BINOMIAL] = 0.0, 0.0, 1.0
     for k in range(terms):
         rows[SUMS * terms + k] = 0.0
-        rows[LOSS * terms + k] = -math.expm1(-table[k])
-        rows[FAR_PREDICTOR * terms + k] = scale * table[terms + k]
-        rows[FAR_CORRECTOR * terms + k] = scale * table[2 * terms + k]
-        rows[AMPLITUDE * terms + k] = scale * table[3 * terms + k] * first_rate
+        rows[LOSS * terms + k] = -math.expm1(-table[RATE_ROW * terms + k])
+        rows[FAR_PREDICTOR * terms + k] = scale * table[PREDICTOR_ROW * terms + k]
+        rows[FAR_CORRECTOR * terms + k] = scale * table[CORRECTOR_ROW * terms + k]
+        rows[AMPLITUDE * terms + k] = scale * table[START_ROW * terms + k] * first_rate
         power = 1.0
         for j in range(LANES):
             power -= power * rows[LOSS * terms + k]
@@ -36,7 +39,7 @@ def begin(record: Pointer, table: Pointer, terms: int, scale: float, first_rate:
 @helper
 def still_live(rates: Pointer, live: int, n: int) -> int:
     """Return in how many of the `live` slowest terms f_0 is still felt at step n."""
-    while live and rates[live - 1] * (n - 1) > 36.0:
+    while live and rates[live - 1] * (n - 1) > _DECAYED:
         live -= 1
     return live
 

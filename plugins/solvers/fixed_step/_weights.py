@@ -7,6 +7,7 @@ Each scheme is y_n = y_0 + h^q Σ_m weight_m f_(n−m). For 0 < q < 1,
 and the trapezoid rule after the substitution λ = exp(x − e⁻ˣ) / steps makes that a short sum
 (McLean 2018). So weight_m is a sum of geometric sequences from m = 3 on, and its part of the
 history is a few running sums. No weight is a difference of large powers, so none cancels.
+docs/methods/fixed-step.md derives them.
 """
 
 import functools
@@ -18,10 +19,22 @@ import numpy as np
 
 from fracx.plugin import FloatArray
 
+# The weights that are applied directly. The rest feel the kernel only from t = 2 on.
 NEAR = 3
+# The rows of a table: rates, the two rules' far weights, the second's start, and near weights.
+RATE_ROW, PREDICTOR_ROW, CORRECTOR_ROW, START_ROW, NEAR_ROW = range(5)
+TABLE_ROWS = NEAR_ROW + 1
+# The trapezoid rule errs by about exp(−π²/spacing), which is 4e-14.
 _SPACING = 0.32
+# A faster term has decayed to exp(−33), or 5e-15, after one step.
 _FASTEST = 33.0
-_SLOWEST_X = -3.5
+# Here λ·steps is 1e-16, so a slower term does not decay at all. Those are lumped into one, whose
+# rate stands for 0 but can be divided by.
+_SLOWEST_X, _LUMPED_RATE = -3.5, 1e-100
+# Their weights fall as exp(−(1 − q)·e⁻ˣ). This many suffice even where 1 − q is round-off.
+_LUMPED_TERMS = 140
+# Below this rate (1 − mean decay)/λ cancels. Its series to this degree is exact to round-off there.
+_SERIES_BELOW, _SERIES_DEGREE = 0.3, 12
 
 
 class Rule(NamedTuple):
@@ -54,8 +67,9 @@ def hat(order: float, rate: FloatArray) -> Rule:
     """f is linear on each step. The hat function of f_0 lacks its left half."""
     power = order + 1
     near = np.array([1, 2**power - 2, 3**power - 2 * 2**power + 1]) / math.gamma(order + 2)
-    series = np.polyval([(-1) ** k / math.factorial(k + 2) for k in range(12, -1, -1)], rate)
-    half = np.where(rate < 0.3, series, (1 - _mean_decay(rate)) / rate)
+    terms = [(-1) ** k / math.factorial(k + 2) for k in range(_SERIES_DEGREE, -1, -1)]
+    series = np.polyval(terms, rate)
+    half = np.where(rate < _SERIES_BELOW, series, (1 - _mean_decay(rate)) / rate)
     return Rule(tuple(near), np.exp(-2 * rate) * _mean_decay(rate) ** 2, -half)
 
 
@@ -83,8 +97,8 @@ def exponentials(order: float, steps: int, lanes: int) -> tuple[FloatArray, Floa
 
     x = _nodes(steps, lanes)
     rate, weight = np.exp(x - np.exp(-x)) / steps, weigh(x)
-    rate[0] = 1e-100
-    weight[0] = 1 if order == 1 else weigh(x[0] - _SPACING * np.arange(140)).sum()
+    rate[0] = _LUMPED_RATE
+    weight[0] = 1 if order == 1 else weigh(x[0] - _SPACING * np.arange(_LUMPED_TERMS)).sum()
     return rate, weight
 
 
@@ -92,7 +106,7 @@ def exponentials(order: float, steps: int, lanes: int) -> tuple[FloatArray, Floa
 def tabulate(
     predictor: RuleMaker, corrector: RuleMaker, order: float, steps: int, lanes: int
 ) -> FloatArray:
-    """Return the rows: rates, two rules' far weights, the second's start, and all near weights."""
+    """Return an order's table, with the rows from RATE_ROW to NEAR_ROW."""
     with np.errstate(under="ignore"):
         rate, weight = exponentials(order, steps, lanes)
         first, second = predictor(order, rate), corrector(order, rate)

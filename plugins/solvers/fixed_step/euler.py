@@ -10,8 +10,9 @@ from dataclasses import dataclass
 import fracx
 from fracx.plugin import Block, Solution
 
-from ._convolution import EXPLICIT, convolve
+from ._convolution import convolve
 from ._fixed_step import FixedStep
+from ._modes import EXPLICIT
 from ._weights import rectangle
 
 

@@ -14,8 +14,9 @@ from typing import Literal
 import fracx
 from fracx.plugin import Block, Solution, option
 
-from ._convolution import EXPLICIT, EXPLICIT_WITH_POWER_START, convolve
+from ._convolution import convolve
 from ._fixed_step import FixedStep
+from ._modes import EXPLICIT, EXPLICIT_WITH_POWER_START
 from ._weights import binomial
 
 

@@ -10,8 +10,9 @@ from dataclasses import dataclass
 import fracx
 from fracx.plugin import Block, Solution
 
-from ._convolution import CORRECTED, convolve
+from ._convolution import convolve
 from ._fixed_step import FixedStep
+from ._modes import CORRECTED
 from ._weights import hat, rectangle
 
 

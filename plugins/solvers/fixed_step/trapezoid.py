@@ -10,8 +10,9 @@ from dataclasses import dataclass
 import fracx
 from fracx.plugin import Block, Solution
 
-from ._convolution import IMPLICIT, convolve
+from ._convolution import convolve
 from ._fixed_step import FixedStep
+from ._modes import IMPLICIT
 from ._weights import hat
 
 
