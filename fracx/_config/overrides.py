@@ -15,7 +15,7 @@ from fracx._errors import InputError, shown
 from fracx._model.tokens import plain_name
 from fracx._store.escapes import escaped
 
-# No key takes brackets half as deep. The limit keeps a slip from exhausting the stack.
+# No key takes brackets this deep. The limit keeps a slip from exhausting the stack.
 _MAX_NESTING = 8
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
 _QUOTED = re.compile(r"""(['"])((?:\\.|(?!\1)[^\\])*)\1""", re.DOTALL)

@@ -10,7 +10,7 @@ import contextlib
 import os
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from fracx._store import chunks
 from fracx._store.chunks import Document
@@ -95,7 +95,7 @@ class _Group:
             return False
         # A block at the grid's edge is padded with `pending`.
         spans = zip(self.status["shape"], place, self.block, strict=True)
-        inside = tuple(slice(length - i * step) for length, i, step in spans)
+        inside: Any = [slice(length - i * step) for length, i, step in spans]
         return "pending" in statuses[(*inside, ...)]
 
     def first_damaged(

@@ -68,10 +68,16 @@ def _clashing(hierarchy: Hierarchy) -> list[str]:
         if "shape" in node and key not in added:
             for dim, length in zip(dims_of(node), node["shape"], strict=True):
                 sizes.setdefault(dim, set()).add(length)
-    return [
-        key
-        for key, node in added.items()
-        if key.rpartition("/")[2] in sizes
-        or len(dims_of(node)) != len(node["shape"])
-        or any(sizes.get(d, {n}) != {n} for d, n in zip(dims_of(node), node["shape"], strict=True))
-    ]
+
+    def clashes(key: str, node: Document) -> bool:
+        group, _, name = key.rpartition("/")
+        if name in sizes or len(dims_of(node)) != len(node["shape"]):
+            return True
+        # Without its own labels, an array would take the run's, which may be in another order.
+        return any(
+            sizes[dim] != {length} or f"{group}/{dim}".lstrip("/") in added
+            for dim, length in zip(dims_of(node), node["shape"], strict=True)
+            if dim in sizes
+        )
+
+    return [key for key, node in added.items() if clashes(key, node)]

@@ -72,7 +72,7 @@ def test_launchers(launcher):
     assert_decays("my runs/é/model=other", k=[1, 2])
 
 
-ODD_NAMES = ["${x}", "a ${b"] + [r"c\${x}\\"[:-1]] * (os.name == "posix")
+ODD_NAMES = ["${x}", "a ${b"] + ["c\\${x}\\"] * (os.name == "posix")
 
 
 @pytest.mark.parametrize("name", ODD_NAMES)

@@ -117,6 +117,15 @@ def test_a_selection_at_the_root_does_not_keep_the_run_from_opening(tmp_path, pa
     np.testing.assert_array_equal(kept, mine["mine"])
 
 
+def test_an_addition_in_another_order_is_left_out_and_not_mislabelled(tmp_path):
+    expected = sweep(**KEYS, out=tmp_path).load()
+    append(peak_of(expected).sel(k=[5, 1]), tmp_path, group="added")
+    with pytest.warns(UserWarning, match="added/peak.*cannot align"):
+        run = fracx.open_run(tmp_path)
+    assert_holds(run, expected)
+    assert "peak" not in run["added"]
+
+
 def test_the_record_gives_back_any_text_and_any_sweep(tmp_path):
     text = r"${oc.env:HOME} \${x} \\${y} é 1e3"
     model = fracx.Model(DECAY.equations, {"k": 1, "time": 2}, DECAY.initial, description=text)
