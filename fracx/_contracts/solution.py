@@ -15,10 +15,7 @@ class Outcome(Analysis):
     variables = {"t_stop": Variable("last time at which the solution is valid")}
 
     def analyse_block(self, block: Block) -> Sequence[Result]:
-        return [
-            {"trajectory": trajectory, "status": status, "t_stop": t_stop}
-            for trajectory, status, t_stop in block.solutions
-        ]
+        return [{**solution._asdict(), "message": solution.message} for solution in block.solutions]
 
 
 @dataclass(frozen=True)

@@ -42,6 +42,28 @@ class Solution(NamedTuple):
     status: str = "ok"
     t_stop: float | None = None
 
+    @property
+    def message(self) -> str:
+        """What the solver said of it with `explained`, or ""."""
+        return getattr(self, "_message", "")
+
+    def explained(self, message: str) -> "Solution":
+        """Return the same solution with a sentence for the user, which is stored as `message`.
+
+        Say why it failed, or what they should know of one that is `ok`.
+        """
+        if not message:
+            return self
+        solution = _Explained(*self)
+        solution._message = message
+        return solution
+
+
+class _Explained(Solution):
+    """A subclass has room for an attribute beside the three fields."""
+
+    _message: str
+
 
 class Solver:
     """A method for D^order y = f(t, y), y(0) = initial.
@@ -53,8 +75,8 @@ class Solver:
        `InputError`.
     2. Implement `solve`, or `solve_block` if many members at once are faster. A member's result
        must not depend on the others in its block. Both are called from several threads at once.
-    3. Report a solve that fails through `Solution.status`. Fracx itself puts NaN after `t_stop`,
-       and gives a status to values that are not finite.
+    3. Report a solve that fails through `Solution.status`, and why through `explained`. Fracx
+       itself puts NaN after `t_stop`, and gives a status to values that are not finite.
     4. If it takes a fixed step, call that option `step` and declare `convergence_rate`.
     5. List the features that it handles with `@fracx.plugin.handles`. With none, it only ever gets
        Caputo's derivative, orders in (0, 1] and no delay.
@@ -118,9 +140,10 @@ def settled(solution: Solution, times: FloatArray, size: int) -> Solution:
             f"the solver returned shape {trajectory.shape} and status {status!r}; it must return "
             f"shape {(len(times), size)} and one of {', '.join(STATUSES)}"
         )
+    message = getattr(solution, "message", "")
     t_stop = float(times[-1] if t_stop is None else t_stop)
     if status == "ok" and np.isfinite(trajectory).all():
-        return Solution(trajectory, status, float(times[-1]))
+        return Solution(trajectory, status, float(times[-1])).explained(message)
     broken = np.flatnonzero(~np.isfinite(trajectory).all(axis=1) & (times <= t_stop))
     valid = times <= t_stop
     if len(broken):
@@ -129,4 +152,4 @@ def settled(solution: Solution, times: FloatArray, size: int) -> Solution:
         large = (np.abs(trajectory[: first + 1]) > _BLOWN_UP).any()
         status = status if status != "ok" else "diverged" if large else "undefined"
     status = "undefined" if status == "ok" else status
-    return Solution(np.where(valid[:, None], trajectory, np.nan), status, t_stop)
+    return Solution(np.where(valid[:, None], trajectory, np.nan), status, t_stop).explained(message)

@@ -34,9 +34,10 @@ def solve_single(experiment: Experiment) -> xr.Dataset:
     time = _even_times(**spacing) if "samples" in spacing else _index(experiment.times, "time")
     times = np.array(time.values)
     setting = experiment._setting(times)
-    block, message = Block([Member(setting, experiment._grid.row, ())]), ""
+    block = Block([Member(setting, experiment._grid.row, ())])
     try:
-        ((trajectory, status, t_stop),) = block.solutions
+        (solved,) = block.solutions
+        (trajectory, status, t_stop), message = solved, solved.message
     except (Exception, SystemExit) as error:
         trajectory, t_stop = np.full((len(times), len(model.states)), np.nan), np.nan
         status, message = "failed", failure(error)["message"]
