@@ -26,6 +26,7 @@ array([0.25])
 
 from fracx._compile.calls import (
     checkpoint,
+    history_lanes,
     jacobian,
     pointer,
     rhs,
@@ -41,6 +42,7 @@ __all__ = [
     "Field",
     "checkpoint",
     "helper",
+    "history_lanes",
     "jacobian",
     "kernel",
     "pointer",

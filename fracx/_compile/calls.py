@@ -3,6 +3,7 @@
 Vectors are passed as pointers to doubles: take one from a contiguous array with `pointer`.
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -116,7 +117,7 @@ def rhs(field: Field, t: float, y: Pointer, constants: Pointer, out: Pointer) ->
         `Block.field`.
     t : float
     y : pointer
-        To `field.size` states.
+        To `field.size` states, and then `field.delays` delayed values.
     constants : pointer
         To a member's row of `Block.constants`.
     out : pointer
@@ -135,8 +136,10 @@ def rhs_lanes(field: Field, t: Pointer, y: Pointer, constants: Pointer, out: Poi
         As for `rhs`.
     t : pointer
         To `LANES` times.
-    y, out : pointer
-        Each to `field.size`·`LANES` values.
+    y : pointer
+        To (`field.size` + `field.delays`)·`LANES` values.
+    out : pointer
+        To room for `field.size`·`LANES` values.
     """
     if field.rhs_lanes:
         _call(field.rhs_lanes, t, y, constants, out)
@@ -184,26 +187,42 @@ def watch_lanes(field: Field, t: Pointer, y: Pointer, constants: Pointer, out: P
 
 
 @helper
+def history_lanes(field: Field, t: Pointer, constants: Pointer, out: Pointer) -> None:
+    """Write the states at `LANES` times up to 0. `field.delays` must not be 0.
+
+    A state that has no history formula gets the member's initial value.
+
+    Parameters
+    ----------
+    field, t, constants, out
+        As for `rhs_lanes`.
+    """
+    _call(field.history_lanes, t, t, constants, out)
+
+
+@helper
 def jacobian(field: Field, t: float, y: Pointer, constants: Pointer, out: Pointer) -> None:
-    """Write ∂fᵢ/∂yⱼ to out[i·size + j]: exact for formulas, else by central differences.
+    """Write ∂fᵢ/∂yⱼ to out[i·width + j]: exact for formulas, else by central differences.
+
+    The width is `field.size` + `field.delays`, the length of `y`.
 
     Parameters
     ----------
     field, t, y, constants
         As for `rhs`.
     out : pointer
-        To room for `field.size`² values.
+        To room for `field.size`·width values.
     """
-    size = field.size
+    size, width = field.size, field.size + field.delays
     if field.jacobian:
-        for entry in range(size * size):
+        for entry in range(size * width):
             out[entry] = 0.0
         _call(field.jacobian, _boxed(t), y, constants, out)
         return
-    point, above, below = _stack(size), _stack(size), _stack(size)
-    for i in range(size):
+    point, above, below = _stack(width), _stack(size), _stack(size)
+    for i in range(width):
         point[i] = y[i]
-    for j in range(size):
+    for j in range(width):
         step = _RELATIVE_STEP * abs(y[j]) if abs(y[j]) > _NEGLIGIBLE_STATE else _STEP_AT_ZERO
         point[j] = y[j] + step
         rhs(field, t, point, constants, above)
@@ -211,7 +230,7 @@ def jacobian(field: Field, t: float, y: Pointer, constants: Pointer, out: Pointe
         rhs(field, t, point, constants, below)
         point[j] = y[j]
         for i in range(size):
-            out[i * size + j] = (above[i] - below[i]) / (2 * step)
+            out[i * width + j] = (above[i] - below[i]) / (2 * step)
 
 
 @kernel
@@ -239,12 +258,12 @@ def call_at(
 ) -> FloatArray:
     """Call the field's `rhs`, or with `slopes` its Jacobian, on each row of the last axis."""
     flat = np.ascontiguousarray(points.reshape(-1, points.shape[-1]))
-    shape = (field.size, field.size) if slopes else (field.size,)
-    out = np.empty((len(flat), field.size ** len(shape)))
+    shape = (field.size, field.size + field.delays) if slopes else (field.size,)
+    out = np.empty((len(flat), math.prod(shape)))
     _evaluate(field, float(t), flat, constants, out, slopes)
     return out.reshape(points.shape[:-1] + shape)
 
 
 def evaluate(field: Field, t: float, y: Any, constants: FloatArray, slopes: bool) -> FloatArray:
     """Return f, or with `slopes` its Jacobian, at points whose last axis is the state."""
-    return call_at(field, t, as_points(y, field.size), constants, slopes)
+    return call_at(field, t, as_points(y, field.size + field.delays), constants, slopes)

@@ -30,7 +30,7 @@ def derivative(
 ) -> Any:
     """Return the derivative at points `y`, for a member whose values are `row`.
 
-    A direction is an array over the states, or the `range` of the columns of `row` that move.
+    A direction is an array like a point, or the `range` of the columns of `row` that move.
     """
     if not 1 <= len(directions) <= MOST_DIRECTIONS:
         raise ValueError(f"give 1 to {MOST_DIRECTIONS} directions, not {len(directions)}")
@@ -42,7 +42,7 @@ def derivative(
                 for p in (np.real(direction), np.imag(direction))
             )
             return real + 1j * imaginary
-    size = len(model.states)
+    size = len(model.states) + len(model.delays)
     moved = tuple(d if isinstance(d, range) else None for d in directions)
     arrays = [as_points(y, size)]
     arrays += [as_points(d, size, "a direction") for d in directions if not isinstance(d, range)]

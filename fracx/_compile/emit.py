@@ -2,11 +2,14 @@
 
 Every function is `void f(double *t, double *y, double *constants, double *out)`:
 
-- `setup` reads the params and orders as its constants, and writes every part of the formulas
-  that is the same for a whole solve. Those are the constants of the others.
+- `setup` reads a member's row as its constants. It writes the lags, and then every part of the
+  formulas that is the same for a whole solve. Those are the constants of the others.
 - `rhs` writes f(t, y), and `jacobian` the non-zero entries of its derivative, by rows.
 - `rhs_lanes` and `watch_lanes` work on `LANES` points at once; each value is a vector.
 - `rhs_members` does too, and its constants are vectors as well. Only small models have it.
+- `history_lanes` writes the states at `LANES` times up to 0. Only models with delays have it.
+
+A point `y` holds the states and then the delayed values.
 """
 
 import itertools
@@ -47,6 +50,21 @@ def _columns(model: Model) -> dict[sympy.Symbol, int]:
     names = [*model.params, *(f"order_{state}" for state in model.states)]
     columns = {symbol(name): column for column, name in enumerate(names)}
     return {**columns, symbol("order"): len(model.params)}
+
+
+def _unknowns(model: Model) -> list[sympy.Symbol]:
+    """Return the entries of a point."""
+    return [symbol(name) for name in (*model.states, *(delay.name for delay in model.delays))]
+
+
+def _past(model: Model) -> tuple[Sequence[sympy.Expr], dict[str, sympy.Expr]]:
+    """Return each delayed value's lag, and each state's history; nothing if there is no delay."""
+    if not model.delays:
+        return (), {}
+    parsed = model._parsed
+    history = {state: symbol(f"initial_{state}") for state in model.states}
+    history.update(zip(parsed.history, parsed.expressions(parsed.history.values()), strict=True))
+    return parsed.expressions(parsed.lags), history
 
 
 class _Function:
@@ -141,13 +159,18 @@ class _Function:
 class _Setup(_Function):
     """The function that computes the constants, which grows as the others ask for them."""
 
-    def __init__(self, module: Any, model: Model) -> None:
+    def __init__(self, module: Any, model: Model, lags: Sequence[sympy.Expr]) -> None:
         super().__init__(module, "setup", 1, None)
-        self.varying = {symbol(name) for name in ("t", *model.states)}
+        self.varying = {symbol("t"), *_unknowns(model)}
         self.slots: dict[sympy.Expr, int] = {}
         self.constancy: dict[sympy.Expr, bool] = {}
         for name, column in _columns(model).items():
             self.known[name] = Dual(self.load(self.constants, column), {})
+        for name in (f"initial_{state}" for state in model.states if lags):
+            self.known[symbol(name)] = Dual(self.load(self.constants, model._columns[name]), {})
+        for index, lag in enumerate(with_limits(lags)):
+            self.store(index, self.emit(lag).value)
+        self.count = len(lags)
 
     def is_constant(self, node: sympy.Expr) -> bool:
         if node not in self.constancy:
@@ -158,7 +181,7 @@ class _Setup(_Function):
 
     def slot(self, node: sympy.Expr) -> int:
         if node not in self.slots:
-            self.slots[node] = len(self.slots)
+            self.slots[node], self.count = self.count, self.count + 1
             self.store(self.slots[node], self.emit(node).value)
         return self.slots[node]
 
@@ -167,7 +190,7 @@ def emit_derivative(model: Model, moved: Sequence[range | None]) -> tuple[str, d
     """Return the code of one directional derivative of f, as the function `rhs`.
 
     Each entry of `moved` is a direction: the columns of the member's row that move along it, or
-    None for a vector of states. The function's constants are that row, and its `y` holds the
+    None for a vector like a point. The function's constants are that row, and its `y` holds the
     point and then those vectors. What does not move has no slope at all, rather than a slope of
     0, so ∂/∂p of p·sqrt(x) has a value at x = 0.
     """
@@ -176,7 +199,7 @@ def emit_derivative(model: Model, moved: Sequence[range | None]) -> tuple[str, d
     levels = [function.math]
     for _ in moved[1:]:
         levels.append(Nested(levels[-1]))
-    size = len(model.states)
+    size = len(_unknowns(model))
 
     def seeded(value: Any, slopes: Sequence[Any]) -> Dual:
         for depth, slope in enumerate(slopes):
@@ -187,10 +210,10 @@ def emit_derivative(model: Model, moved: Sequence[range | None]) -> tuple[str, d
         return value
 
     function.known[symbol("t")] = seeded(function.load(function.t, 0), [None] * len(moved))
-    for index, state in enumerate(model.states):
+    for index, unknown in enumerate(_unknowns(model)):
         places = itertools.count(size + index, size)
         slopes = [function.load(function.y, next(places)) if m is None else None for m in moved]
-        function.known[symbol(state)] = seeded(function.load(function.y, index), slopes)
+        function.known[unknown] = seeded(function.load(function.y, index), slopes)
     for name, column in _columns(model).items():
         slopes = [levels[0].number(1) if column in (m or ()) else None for m in moved]
         function.known[name] = seeded(function.load(function.constants, column), slopes)
@@ -208,20 +231,22 @@ def emit_derivative(model: Model, moved: Sequence[range | None]) -> tuple[str, d
 def emit_model(model: Model, with_jacobian: bool = True) -> tuple[str, dict[str, int]]:
     """Return the model's LLVM code, and the counts that its callers need."""
     module = ir.Module()
-    setup = _Setup(module, model)
-    states = [symbol(state) for state in model.states]
+    lags, history = _past(model)
+    setup = _Setup(module, model, lags)
+    unknowns = _unknowns(model)
 
     def start(name: str, width: int, slopes: bool = False) -> _Function:
         function = _Function(module, name, width, setup)
         function.known[symbol("t")] = Dual(function.load(function.t, 0), {})
-        for index, state in enumerate(states):
+        for index, unknown in enumerate(unknowns):
             seed = {index: function.math.number(1)} if slopes else {}
-            function.known[state] = Dual(function.load(function.y, index), seed)
+            function.known[unknown] = Dual(function.load(function.y, index), seed)
         return function
 
-    watches, timed = find_watches(model._rates, set(states), symbol("t"))
+    met = [(history[delay.state], lag) for delay, lag in zip(model.delays, lags, strict=True)]
+    watches, timed = find_watches(model._rates, set(unknowns), symbol("t"), met)
     rates = with_limits(model._rates)
-    small = len(states) <= _MOST_STATES_BY_MEMBER
+    small = len(model.states) <= _MOST_STATES_BY_MEMBER
     for name, width, expressions in (
         ("rhs", 1, rates),
         ("rhs_lanes", LANES, rates),
@@ -232,16 +257,22 @@ def emit_model(model: Model, with_jacobian: bool = True) -> tuple[str, dict[str,
         for index, expression in enumerate(expressions):
             function.store(index, function.emit(expression).value)
         function.builder.ret_void()
+    if model.delays:
+        function = _Function(module, "history_lanes", LANES, setup)
+        function.known[symbol("t")] = Dual(function.load(function.t, 0), {})
+        for index, expression in enumerate(with_limits(list(history.values()))):
+            function.store(index, function.emit(expression).value)
+        function.builder.ret_void()
     if with_jacobian:
         function = start("jacobian", 1, slopes=True)
         function.math.most_terms = _MOST_JACOBIAN_TERMS
         try:
             for row, expression in enumerate(rates):
                 for column, slope in function.emit(expression).slopes.items():
-                    function.store(row * len(states) + column, slope)
+                    function.store(row * len(unknowns) + column, slope)
         except TooLargeError:
             return emit_model(model, with_jacobian=False)
         function.builder.ret_void()
     setup.builder.ret_void()
-    counts = {"constants": len(setup.slots), "watches": len(watches), "timed_watches": timed}
+    counts = {"constants": setup.count, "watches": len(watches), "timed_watches": timed}
     return str(module), {**counts, "has_jacobian": with_jacobian, "has_members": small}

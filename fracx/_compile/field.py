@@ -18,7 +18,8 @@ class Field(NamedTuple):
     """A compiled model, as a kernel receives it. Use it through `fracx.kernels`.
 
     `size` counts the states and `watches` the watched expressions, of which the first
-    `timed_watches` contain `t`. The rest are addresses, 0 where the model has no such routine.
+    `timed_watches` contain `t`. `delays` counts the delayed values, which follow the states in a
+    point `y`. The rest are addresses, 0 where the model has no such routine.
     """
 
     size: int
@@ -29,6 +30,8 @@ class Field(NamedTuple):
     watch_lanes: int
     jacobian: int
     rhs_members: int
+    delays: int = 0
+    history_lanes: int = 0
 
 
 @dataclass(frozen=True)
@@ -41,19 +44,28 @@ class Compiled:
     constant_count: int = 0
     interpreted: bool = False
 
-    def constants(self, params: FloatArray, order: FloatArray) -> FloatArray:
-        """Return the field's constants, one row to each row of params and orders."""
-        values = np.concatenate([params, order], axis=1)
+    def constants(self, rows: FloatArray) -> FloatArray:
+        """Return the field's constants for each member's row. The lags come first."""
         if not self.setup:
-            return values
+            return rows[:, : -self.field.size].copy()
+        values = np.ascontiguousarray(rows, dtype=float)
         constants = np.empty((len(values), max(self.constant_count, 1)))
         setup, source, target = Routine(self.setup), values.ctypes.data, constants.ctypes.data
         for row in range(len(values)):
             setup(0, 0, source + row * values.strides[0], target + row * constants.strides[0])
         return constants
 
-    def start_rate(self, initial: FloatArray, constants: FloatArray) -> FloatArray:
-        """Return f(0, initial), with no kernel to compile or load."""
-        time, y, rate = np.zeros(1), np.array(initial), np.empty(len(initial))
+    def history(self, times: FloatArray, constants: FloatArray) -> FloatArray:
+        """Return a delayed model's states at times up to 0, a row to each."""
+        packed = np.resize(times, (-(-len(times) // LANES), LANES))
+        states = np.empty((len(packed), self.field.size, LANES))
+        routine = Routine(self.field.history_lanes)
+        for t, out in zip(packed, states, strict=True):
+            routine(t.ctypes.data, 0, constants.ctypes.data, out.ctypes.data)
+        return states.transpose(0, 2, 1).reshape(-1, self.field.size)[: len(times)]
+
+    def start_rate(self, point: FloatArray, constants: FloatArray) -> FloatArray:
+        """Return f(0, point), with no kernel to compile or load."""
+        time, y, rate = np.zeros(1), np.array(point), np.empty(self.field.size)
         Routine(self.field.rhs)(*(array.ctypes.data for array in (time, y, constants, rate)))
         return rate

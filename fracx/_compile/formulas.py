@@ -63,7 +63,7 @@ def _build(model: Model, moved: tuple[range | None, ...]) -> bytes:
     return json.dumps(counts).encode() + b"\n" + target.emit_object(module)
 
 
-def _link(entry: bytes, size: int) -> Compiled:
+def _link(entry: bytes, size: int, delays: int) -> Compiled:
     header, _, code = entry.partition(b"\n")
     counts = json.loads(header)
     engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _target(0))
@@ -71,7 +71,7 @@ def _link(entry: bytes, size: int) -> Compiled:
     engine.finalize_object()
     address = engine.get_function_address
     if not counts:
-        return Compiled(Field(size, 0, 0, address("rhs"), 0, 0, 0, 0), engine)
+        return Compiled(Field(size, 0, 0, address("rhs"), 0, 0, 0, 0, delays), engine)
     field = Field(
         size,
         counts["watches"],
@@ -81,6 +81,8 @@ def _link(entry: bytes, size: int) -> Compiled:
         address("watch_lanes"),
         address("jacobian") if counts["has_jacobian"] else 0,
         address("rhs_members") if counts["has_members"] else 0,
+        delays,
+        address("history_lanes") if delays else 0,
     )
     return Compiled(field, engine, address("setup"), counts["constants"])
 
@@ -96,7 +98,8 @@ def compile_derivative(model: Model, moved: tuple[range | None, ...]) -> Compile
 
 
 def _compile(model: Model, moved: tuple[range | None, ...]) -> Compiled:
-    formulas = repr((*model.equations.items(), "|", *model.define.items(), *model.params, moved))
+    parts = model.equations, model.define, model.history
+    formulas = repr(([list(part.items()) for part in parts], *model.params, moved))
     with _lock:
         if formulas not in _loaded:
             _start_llvm()
@@ -106,5 +109,5 @@ def _compile(model: Model, moved: tuple[range | None, ...]) -> Compiled:
                 _cache.save(key, entry)
             if len(_loaded) >= _MOST_LOADED:
                 del _loaded[next(iter(_loaded))]
-            _loaded[formulas] = _link(entry, len(model.states))
+            _loaded[formulas] = _link(entry, len(model.states), len(model.delays))
         return _loaded[formulas]

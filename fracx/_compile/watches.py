@@ -6,11 +6,11 @@ extrema say where to look.
 """
 
 from collections.abc import Iterator, Sequence, Set
-from itertools import combinations
+from itertools import combinations, islice
 
 import sympy
 
-from fracx._model.conditions import If
+from fracx._model.conditions import If, rebuilt
 
 # Of each kind, timed or not. Each is evaluated at every step, so this bounds a step's cost.
 MAX_WATCHES = 2000
@@ -38,12 +38,30 @@ def _arguments(node: sympy.Expr, time: sympy.Symbol) -> Iterator[sympy.Expr]:
         yield from (arg for arg in node.args if arg != time and arg.has(time))
 
 
-def find_watches(
-    expressions: Sequence[sympy.Expr], states: Set[sympy.Symbol], time: sympy.Symbol
-) -> tuple[list[sympy.Expr], int]:
-    """Return the expressions to watch, and how many of the first contain the time."""
+def _found_in(expressions: Sequence[sympy.Expr], time: sympy.Symbol) -> Iterator[sympy.Expr]:
     nodes = dict.fromkeys(n for e in expressions for n in sympy.preorder_traversal(e))
-    found = list(dict.fromkeys(arg for node in nodes for arg in _arguments(node, time)))
+    return (arg for node in nodes for arg in _arguments(node, time))
+
+
+def _delayed(watch: sympy.Expr, time: sympy.Symbol, lag: sympy.Expr) -> sympy.Expr:
+    """Return a history's watch as f meets it, a lag later. It rests once the history has ended."""
+    if watch == time:
+        return sympy.Min(time - lag, 0, evaluate=False)
+    return rebuilt(watch, [_delayed(arg, time, lag) for arg in watch.args])
+
+
+def find_watches(
+    expressions: Sequence[sympy.Expr],
+    states: Set[sympy.Symbol],
+    time: sympy.Symbol,
+    histories: Sequence[tuple[sympy.Expr, sympy.Expr]] = (),
+) -> tuple[list[sympy.Expr], int]:
+    """Return the expressions to watch, and how many of the first contain the time.
+
+    Delayed values count among the `states`. `histories` has the history and the lag of each.
+    """
+    past = (_delayed(w, time, lag) for h, lag in histories for w in _found_in([h], time))
+    found = list(dict.fromkeys([*_found_in(expressions, time), *islice(past, MAX_WATCHES)]))
     timed = [watch for watch in found if watch.has(time)][:MAX_WATCHES]
     others = [watch for watch in found if not watch.has(time) and watch.free_symbols & states]
     return timed + others[:MAX_WATCHES], len(timed)

@@ -17,6 +17,7 @@ from fracx._contracts.analysis import Analysis
 from fracx._contracts.derivative import Derivative, check_order
 from fracx._contracts.features import Problem
 from fracx._contracts.fields import options_of
+from fracx._contracts.lags import check_grid_lags, start_point
 from fracx._contracts.member import Block, Member, Setting
 from fracx._contracts.options import coerce, plain
 from fracx._contracts.solution import Outcome, Trajectory
@@ -146,8 +147,9 @@ class Experiment:
     ) -> Setting:
         cancel = np.zeros(2, np.int64) if cancel is None else cancel
         problem = self.model, self.derivative, self._compiled
+        slope = tuple(self.model.slope.get(state, 0.0) for state in self.model.states)
         lookups = self._analysis, self._for_model
-        return Setting(*problem, times, self.solver, *lookups, cancel, workers)
+        return Setting(*problem, times, self.solver, *lookups, cancel, slope, workers)
 
     def _for_model(self, model: Model) -> Setting:
         """Return the setting of a member that an analysis has given another model."""
@@ -202,6 +204,8 @@ class Experiment:
                     f"analysis.{analysis.name}: it needs a solution, and solver is none. "
                     "Leave out solver=none."
                 )
+        if self.model.delays:
+            check_grid_lags(self._grid, self._compiled)
         if self.solver:
             self._check_solver(self.solver)
             self._check_start()
@@ -216,16 +220,19 @@ class Experiment:
         size = self._grid.size
         for number in np.linspace(0, size - 1, min(size, _STARTS_TRIED)).round().astype(int):
             block = Block([self.member([int(i) for i in np.unravel_index(number, self.shape)])])
+            point = start_point(self.model, self._compiled, block.initial[0], block.constants[0])
             with passing_on_errors():
-                rate = self._compiled.start_rate(block.initial[0], block.constants[0])
+                rate = self._compiled.start_rate(point, block.constants[0])
             if np.isfinite(rate).all():
                 return
         first = int(np.isfinite(rate).argmin())
-        start = zip(self.model.states[:12], block.initial[0], strict=False)
+        delayed = (f"{delay.state}(t - ({delay.lag}))" for delay in self.model.delays)
+        start = zip([*self.model.states, *delayed][:12], point, strict=False)
+        given = "initial values, the history" if self.model.history else "initial values"
         raise InputError(
             f"model.initial: the equation of {self.model.states[first]} is {rate[first]} at the "
             f"start (t = 0, {', '.join(f'{state} = {value:g}' for state, value in start)}). "
-            "Change the initial values or the params, so that every formula has a value there."
+            f"Change the {given} or the params, so that every formula has a value there."
         )
 
     def _config(self) -> dict[str, Any]:

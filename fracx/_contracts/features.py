@@ -39,6 +39,7 @@ def _has_other_derivative(problem: Problem) -> bool:
 
 
 FEATURES = {
+    "delay": Feature("a delay", lambda problem: bool(problem.model.delays)),
     "order_above_one": Feature("an order above 1", lambda problem: max(problem.orders) > 1),
     "other_derivative": Feature("a derivative other than Caputo's", _has_other_derivative),
 }

@@ -17,6 +17,7 @@ from fracx._contracts import gate, registry
 from fracx._contracts.analysis import Analysis, Result
 from fracx._contracts.derivative import Derivative, IntegralForm, check_order
 from fracx._contracts.features import Problem
+from fracx._contracts.lags import check_lags
 from fracx._contracts.solver import Solution, Solver, settled
 from fracx._grid.grid import columns
 from fracx._model.model import Model
@@ -34,11 +35,15 @@ class Setting:
     analysis: Callable[[str], Analysis]
     for_model: Callable[[Model], "Setting"]
     cancel: NDArray[np.int64]
+    slope: tuple[float, ...]
     workers: int = 1
 
     def is_like(self, other: "Setting") -> bool:
         shared = ("model", "derivative", "times", "solver")
-        return self is other or all(getattr(self, key) is getattr(other, key) for key in shared)
+        return self is other or (
+            all(getattr(self, key) is getattr(other, key) for key in shared)
+            and self.slope == other.slope
+        )
 
 
 class Member:
@@ -64,7 +69,6 @@ class Member:
         self._setting = setting
         self._row = row
         self._solution: Solution | None = None
-        self._constants: FloatArray | None = None
         self._results: dict[str, Result] = {}
         self.index = index
 
@@ -108,6 +112,48 @@ class Member:
     def initial(self) -> FloatArray:
         return self._row[-len(self.model.states) :]
 
+    @property
+    def slope(self) -> FloatArray:
+        """y′(0), from the model's `slope`. It is 0 for a state whose order is too low to use it."""
+        return np.where(self.form.power > 1, self._setting.slope, 0.0)
+
+    @cached_property
+    def _constants(self) -> FloatArray:
+        return self._setting.compiled.constants(self._row[None])[0]
+
+    @property
+    def lags(self) -> FloatArray:
+        """The lag of each of `model.delays`."""
+        return self._constants[: len(self.model.delays)].copy()
+
+    def history(self, t: ArrayLike) -> FloatArray:
+        """Return the states at times t ≤ 0. At 0 it is the history's end, not the initial value.
+
+        Parameters
+        ----------
+        t : array_like
+            One time or many.
+
+        Returns
+        -------
+        ndarray
+            The last axis is the state. One that has no history formula has its initial value.
+
+        Examples
+        --------
+        >>> import fracx
+        >>> from fracx.plugin import Experiment
+        >>> model = fracx.Model({"x": "-x(t - 2)"}, initial={"x": 5}, history={"x": "1 + t"})
+        >>> member = Experiment(model, order=1).member()
+        >>> member.history(-member.lags)
+        array([[-1.]])
+        """
+        times = np.asarray(t, dtype=float)
+        if not self.model.delays:
+            return np.tile(self.initial, (*times.shape, 1))
+        states = self._setting.compiled.history(times.ravel(), self._constants)
+        return states.reshape(*times.shape, len(self.model.states))
+
     def value(self, name: str) -> float:
         """Return a param, `order_STATE` or `initial_STATE`; for `order`, the first state's."""
         return float(self._row[columns(self.model, name)][0])
@@ -134,8 +180,9 @@ class Member:
             The output times.
         solver : Solver, optional
         model : Model, optional
-            Another model, such as a reduced or an extended one. Params, orders and initial values
-            carry over by name. New ones have that model's defaults, and the first state's order.
+            Another model, such as a reduced or an extended one. Params, orders, initial values and
+            slopes carry over by name. New ones have that model's defaults, and the first state's
+            order. The history is that model's.
         """
         if model is not None and model is not self.model:
             changes = {"order": order, "initial": initial, "times": times, "solver": solver}
@@ -162,23 +209,33 @@ class Member:
         for name in model._columns.keys() & self.model._columns.keys():
             row[model._columns[name]] = self._row[self.model._columns[name]]
         kept = {key: getattr(own, key) for key in ("times", "solver", "cancel", "workers")}
+        slopes = {**model.slope, **dict(zip(self.model.states, own.slope, strict=True))}
+        kept["slope"] = tuple(slopes.get(state, 0.0) for state in model.states)
         return Member(dataclasses.replace(own.for_model(model), **kept), row, None)
 
     def check(self, place: str) -> None:
-        """Raise an `InputError` that starts with `place` if an order is out of range.
+        """Raise an `InputError` that starts with `place` if an order or a lag is out of range.
 
         `replace` takes any value, since a search may step a little outside. Check the values that
         a user gives as options, as in `member.replace({name: value}).check(option)`.
         """
         for order in set(self.order.tolist()):
             check_order(self.derivative, order, place)
+        if self.model.delays:
+            check_lags(self.model, self._row[None], self.lags[None], place)
 
     def rhs(self, y: ArrayLike, t: float = 0.0) -> FloatArray:
-        """Return f(t, y), at one point or at many: the last axis of `y` is the state."""
+        """Return f(t, y), at one point or at many: the last axis of `y` is the state.
+
+        With delays, a point holds the states and then the value of each of `model.delays`.
+        """
         return self._evaluate(y, t, slopes=False)
 
     def jacobian(self, y: ArrayLike, t: float = 0.0) -> FloatArray:
-        """Return ∂fᵢ/∂yⱼ in the last two axes: exact for formulas, else by differences."""
+        """Return ∂fᵢ/∂yⱼ in the last two axes: exact for formulas, else by differences.
+
+        With delays, `y` is as for `rhs`, and the delayed values have their columns too.
+        """
         return self._evaluate(y, t, slopes=True)
 
     def rhs_derivative(self, y: ArrayLike, *directions: ArrayLike | str, t: float = 0.0) -> Any:
@@ -189,9 +246,9 @@ class Member:
         Parameters
         ----------
         y : array_like
-            One point or many: the last axis is the state.
+            One point or many, as for `rhs`.
         *directions : array_like or str
-            Each is a real or complex vector of states, which broadcasts against `y`, or the name
+            Each is a real or complex vector like a point, which broadcasts against `y`, or the name
             of a param or an order. `order` moves all states' orders together.
         t : float
             The time.
@@ -226,8 +283,6 @@ class Member:
 
         if self._setting.cancel[0]:
             raise KeyboardInterrupt
-        if self._constants is None:
-            self._constants = Block([self]).constants[0]
         with passing_on_errors():
             return evaluate(self._setting.compiled.field, t, y, self._constants, slopes)
 
@@ -276,7 +331,7 @@ class Block(Sequence[Member]):
         self._setting = setting = self._members[0]._setting
         if not all(setting.is_like(member._setting) for member in self._members):
             raise ValueError("the members of a block must share their model, times and solver")
-        rows = np.array([member._row for member in self._members])
+        self._rows = rows = np.array([member._row for member in self._members])
         orders = columns(setting.model, "order")
         self.model = setting.model
         self.times = setting.times
@@ -313,7 +368,17 @@ class Block(Sequence[Member]):
     @cached_property
     def constants(self) -> FloatArray:
         """What the field needs to know of each member, for `fracx.kernels`."""
-        return self._setting.compiled.constants(self.params, self.order)
+        return self._setting.compiled.constants(self._rows)
+
+    @cached_property
+    def lags(self) -> FloatArray:
+        """The lags, with a column to each of `model.delays`."""
+        return self.constants[:, : len(self.model.delays)].copy()
+
+    @cached_property
+    def slope(self) -> FloatArray:
+        """y′(0), as in `Member.slope`."""
+        return np.where(self.form.power > 1, self._setting.slope, 0.0)
 
     @property
     def cancel(self) -> NDArray[np.int64]:
@@ -328,7 +393,7 @@ class Block(Sequence[Member]):
         if unsolved := [member for member in self if member._solution is None]:
             block = self if len(unsolved) == len(self) else Block(unsolved)
             solver = self[0].solver
-            gate.admit(solver, block._problem)
+            block._admit(solver)
             with passing_on_errors():
                 solved = solver.solve_block(block)
             for member, solution in zip(unsolved, solved, strict=True):
@@ -336,8 +401,13 @@ class Block(Sequence[Member]):
         return [member._solution for member in self if member._solution]
 
     def _analysed_by(self, analysis: Analysis) -> Sequence[Result]:
-        gate.admit(analysis, self._problem)
+        self._admit(analysis)
         return analysis.analyse_block(self)
+
+    def _admit(self, plugin: Solver | Analysis) -> None:
+        gate.admit(plugin, self._problem)
+        if self.model.delays:
+            check_lags(self.model, self._rows, self.lags, "model.params")
 
     @property
     def _problem(self) -> Problem:

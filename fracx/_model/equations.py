@@ -1,10 +1,11 @@
 """A model's formulas as a whole: every name known, no circular definition, a bounded size."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from graphlib import CycleError, TopologicalSorter
 from typing import TYPE_CHECKING, NamedTuple
 
 from fracx._errors import InputError
+from fracx._model.delays import Namer, causes_of_change, check_lags
 from fracx._model.syntax import CONDITIONS, MAX_DEPTH, Formula, Node
 
 if TYPE_CHECKING:
@@ -25,23 +26,56 @@ class _Size(NamedTuple):
 
 
 class Equations:
-    """The parsed right-hand sides and the definitions that they use."""
+    """The parsed right-hand sides, the history, and the definitions that they use."""
 
     def __init__(
-        self, rates: Mapping[str, Formula], define: Mapping[str, Formula], known: Collection[str]
+        self,
+        rates: Mapping[str, Formula],
+        define: Mapping[str, Formula],
+        history: Mapping[str, Formula],
+        known: Collection[str],
     ) -> None:
-        self.rates = rates
-        self.names: set[str] = set()
-        for formula in (*define.values(), *rates.values()):
+        self.rates, self.history, self.known = rates, history, known
+        formulas = [*define.values(), *rates.values(), *history.values()]
+        for formula in formulas:
             formula.check_names(known)
         self.define = _in_order_of_use(define)
         self._check_size()
-        _check_calls([*define.values(), *rates.values()])
-        for formula in rates.values():
-            self.names.update(node.text for node in formula.names())
+        _check_calls(formulas)
+        self.causes = causes_of_change(rates, self.define)
+        for formula in formulas:
+            check_lags(formula, self.causes)
+        self._check_history()
+        self.has_lags = any(node.kind == "delayed" for f in formulas for node in f.names())
+        namer = self._named([])[0] if self.has_lags else None
+        self.delays = tuple(namer.delays) if namer else ()
+        self.lags = [Formula(delay.lag, f"the lag of {delay.state}") for delay in self.delays]
+        self.names = self.names_in(rates.values()) | (self.names_in(history.values()) - {"t"})
+
+    def names_in(self, formulas: Iterable[Formula]) -> set[str]:
+        """Return the names that formulas use, themselves or through definitions."""
+        names = {node.text for formula in formulas for node in formula.names()}
         for name, formula in reversed(self.define.items()):
-            if name in self.names:
-                self.names.update(node.text for node in formula.names())
+            if name in names:
+                names.update(node.text for node in formula.names())
+        return names
+
+    def _check_history(self) -> None:
+        for formula in self.history.values():
+            for node in formula.names():
+                if (cause := self.causes.get(node.text, "t")) != "t":
+                    formula.fail(
+                        node,
+                        f"a history cannot depend on the state {cause}. Write it in t and the "
+                        "params; a state that is left out stays at its initial value.",
+                    )
+
+    def _named(self, formulas: Iterable[Formula]) -> tuple[Namer, list[Formula]]:
+        """Return formulas with names for their delayed values, those of the rates named first."""
+        namer = Namer(self.define, self.causes, self.known)
+        for formula in self.rates.values():
+            namer.rewrite(formula)
+        return namer, [namer.rewrite(formula) for formula in formulas]
 
     def _check_size(self) -> None:
         """Bound the formulas as they are once every definition is written out."""
@@ -51,6 +85,8 @@ class Equations:
             if node.kind == "name":
                 return measured.get(node.text, _Size())
             parts = [measure(arg) for arg in node.args]
+            if node.kind == "delayed":
+                parts.append(measured.get(node.text, _Size()))
             calls = sum(part.calls for part in parts)
             # mod(x, y) is written out as x - y*floor(x/y).
             copies = [2 if node.text == "mod" else 1] * len(parts)
@@ -73,7 +109,7 @@ class Equations:
             )
 
         total = 0
-        for name, formula in (*self.define.items(), *self.rates.items()):
+        for name, formula in (*self.define.items(), *self.rates.items(), *self.history.items()):
             size = measure(formula.tree)
             if name in self.define:
                 measured[name] = size
@@ -89,8 +125,19 @@ class Equations:
         """Return `formulas` in sympy, with the definitions written out and conditions as `If`."""
         from fracx._model.symbolic import to_expression
 
+        define = self.define
+        if self.has_lags or any(node.kind == "delayed" for f in formulas for node in f.names()):
+            for formula in formulas:
+                check_lags(formula, self.causes)
+            namer, formulas = self._named(formulas)
+            if extra := namer.delays[len(self.delays) :]:
+                raise InputError(
+                    f"{formulas[0].place}: no equation has {extra[0].state} at the lag "
+                    f"{extra[0].lag}. Use only the delayed values that the equations do."
+                )
+            define = _in_order_of_use(namer.define)
         defined: dict[str, sympy.Expr] = {}
-        for name, formula in self.define.items():
+        for name, formula in define.items():
             defined[name] = to_expression(formula, defined)
         return tuple(to_expression(formula, defined) for formula in formulas)
 

@@ -1,14 +1,15 @@
-"""A system of Caputo equations with its default values."""
+"""A system of fractional equations with its default values."""
 
 import inspect
-from collections.abc import Callable, Mapping
-from functools import cached_property
+from collections.abc import Callable, Collection, Mapping
+from functools import cached_property, partial
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
 
 from fracx._errors import InputError, shown, suggest
 from fracx._model import declarations
 from fracx._model.declarations import Interval, check_known, read_text, section
+from fracx._model.delays import Delay, without_lags
 from fracx._model.equations import Equations
 from fracx._model.numbers import to_number
 from fracx._model.syntax import Formula
@@ -18,7 +19,7 @@ if TYPE_CHECKING:
 
 KEYS = (
     *("name", "description", "define", "equations", "params", "initial"),
-    *("domain", "labels", "reference"),
+    *("history", "slope", "domain", "labels", "reference"),
 )
 
 
@@ -31,13 +32,19 @@ class Model:
     Parameters
     ----------
     equations : mapping
-        Each state's right-hand side, as a formula. Results list the states in this order.
+        Each state's right-hand side, as a formula. Results list the states in this order. A
+        delayed value is written ``u(t - tau)``.
     params : mapping, optional
         A number for each param.
     initial : mapping
         A number for each state.
     define : mapping, optional
         Named formulas, which the equations and each other may use.
+    history : mapping, optional
+        For a model with delays: a state's formula for t < 0, in `t` and the params. By default it
+        is the initial value.
+    slope : mapping, optional
+        A state's y′(0), which counts at an order above 1. By default it is 0.
     domain : str or mapping
         "real", "nonnegative", or closed intervals such as ``{"x": [0, 1]}``.
     labels : mapping, optional
@@ -68,6 +75,10 @@ class Model:
     define: Mapping[str, str]
     params: Mapping[str, float]
     initial: Mapping[str, float]
+    history: Mapping[str, str]
+    slope: Mapping[str, float]
+    delays: tuple[Delay, ...]
+    """A record `(state, lag, name)` to each distinct delayed value; () for no delay."""
     domain: Mapping[str, Interval]
     """Each state's closed interval; an end may be infinite."""
     labels: Mapping[str, str]
@@ -86,10 +97,13 @@ class Model:
         name: str = "model",
         description: str = "",
         reference: str = "",
+        history: Mapping[str, str | float] | None = None,
+        slope: Mapping[str, float | str] | None = None,
         **unknown: None,
     ) -> None:
         given = {"equations": equations, "params": params, "initial": initial, "define": define}
         texts = {"name": name, "description": description, "reference": reference}
+        given |= {"history": history, "slope": slope}
         self._read({**given, **texts, "domain": domain, "labels": labels, **unknown}, str(name))
 
     @classmethod
@@ -104,6 +118,7 @@ class Model:
         name: str | None = None,
         description: str = "",
         reference: str = "",
+        slope: Mapping[str, float | str] | None = None,
     ) -> "Model":
         """Return the model D^order y = function(t, y, *params), as for scipy's `solve_ivp`.
 
@@ -116,7 +131,7 @@ class Model:
             Names the states, in the order of `y`, and gives each a number.
         params : mapping, optional
             They go by name where the function's arguments have their names, else in this order.
-        domain, labels, name, description, reference
+        domain, labels, name, description, reference, slope
             As for `Model`. The name is by default the function's.
 
         Returns
@@ -135,7 +150,7 @@ class Model:
         name = name or getattr(function, "__name__", type(function).__name__)
         values = {"params": params, "initial": initial, "domain": domain, "labels": labels}
         texts = {"name": name, "description": description, "reference": reference}
-        return cls._from_mapping({**values, **texts}, str(name), function)
+        return cls._from_mapping({**values, **texts, "slope": slope}, str(name), function)
 
     @classmethod
     def _from_mapping(
@@ -162,15 +177,26 @@ class Model:
                 lambda v, name: read(v, f"{place}, {label} {name}"),
             )
 
-        rates = part("equations", "equation", _formula)
-        define = part("define", "definition", _formula)
+        timed = {name for key in ("equations", "define") for name in part(key, "", lambda *_: 0)}
+        formula = partial(_formula, timed=timed)
+        rates = part("equations", "equation", formula)
+        define = part("define", "definition", formula)
+        history = part("history", "history", formula)
+        slope = part("slope", "slope", to_number)
         params = part("params", "param", to_number)
         initial = part("initial", "initial", to_number)
         labels = part("labels", "label", read_text)
         states = tuple(initial if function else rates)
         declarations.check_declared(place, states, param=params, definition=define)
         known = {*states, *params, *define, "t", "order", *(f"order_{s}" for s in states)}
-        parsed = Equations(rates, define, dict.fromkeys(sorted(known)))
+        for key, given in (("history", history), ("slope", slope)):
+            check_known(given, states, f"{place}, {key}", "state")
+        parsed = Equations(rates, define, history, dict.fromkeys(sorted(known)))
+        if history and not parsed.delays:
+            raise InputError(
+                f"{place}, history: no equation has a delayed value such as {states[0]}(t - tau), "
+                "and the derivative's memory starts at t = 0. Remove the history, or add the delay."
+            )
         check_known(initial, states, f"{place}, initial", "state")
         check_known(labels, [*states, *params, "t"], f"{place}, labels", "state or param")
         domain = declarations.read_domain(keys.get("domain"), states, f"{place}, domain")
@@ -192,6 +218,9 @@ class Model:
             define=MappingProxyType({name: formula.text for name, formula in define.items()}),
             params=MappingProxyType(params),
             initial=MappingProxyType({state: initial[state] for state in states}),
+            history=MappingProxyType({s: formula.text for s, formula in history.items()}),
+            slope=MappingProxyType(slope),
+            delays=parsed.delays,
             domain=MappingProxyType(domain),
             labels=MappingProxyType(labels),
             function=function,
@@ -212,7 +241,8 @@ class Model:
         Parameters
         ----------
         name : str
-            It counts inside a definition only if an equation uses that definition.
+            It counts inside a definition only if an equation uses that definition. It counts in a
+            lag and in the history, but the `t` of u(t - tau) and of the history does not.
 
         Returns
         -------
@@ -232,14 +262,55 @@ class Model:
 
         A condition is spelled with `sign` and `Max`: x > 1 is Max(0, sign(x - 1)).
 
+        Raises
+        ------
+        InputError
+            For a function model, and for a model with delays, which has `delayed_expressions`.
+
         Examples
         --------
         >>> Model({"x": "-0.5*x^2"}, initial={"x": 1}).expressions
         (-x**2/2,)
         """
+        if self.delays:
+            raise InputError(
+                f"{self.name}: this needs formulas in the present states, and the model has "
+                "delays. Read delayed_expressions, or undelayed.expressions for lags of 0."
+            )
+        return self.delayed_expressions
+
+    @cached_property
+    def delayed_expressions(self) -> tuple["sympy.Expr", ...]:
+        """As `expressions`, with a symbol for each delayed value, named as in `delays`.
+
+        Examples
+        --------
+        >>> model = Model({"x": "-x*x(t - 2*tau)"}, {"tau": 1}, {"x": 1})
+        >>> model.delays, model.delayed_expressions
+        ((Delay(state='x', lag='2*tau', name='x_lag1'),), (-x*x_lag1,))
+        """
         from fracx._model.conditions import spelled_out
 
         return spelled_out(self._rates)
+
+    @cached_property
+    def undelayed(self) -> "Model":
+        """The model with every lag set to 0, which has the same equilibria; itself if it has none.
+
+        Examples
+        --------
+        >>> Model({"x": "x*(1 - x(t - tau))"}, {"tau": 1}, {"x": 1}).undelayed.equations["x"]
+        'x*(1 - x)'
+        """
+        if not self.delays:
+            return self
+        rates, define = self._parsed.rates, self._parsed.define
+        changed = {
+            "equations": {state: without_lags(rates[state]) for state in self.states},
+            "define": {name: without_lags(define[name]) for name in self.define},
+            "history": None,
+        }
+        return self._from_mapping(self._to_mapping() | changed, self.name)
 
     @cached_property
     def _rates(self) -> tuple["sympy.Expr", ...]:
@@ -274,7 +345,7 @@ class Model:
         """
         from fracx._model.conditions import spelled_out
 
-        parsed = _formula(formula, place)
+        parsed = _formula(formula, place, {*self.equations, *self.define})
         orders = (f"order_{state}" for state in self.states)
         parsed.check_names([*self.states, *self.params, *self.define, "t", "order", *orders])
         return spelled_out(self._parsed.expressions([parsed]))[0]
@@ -295,8 +366,11 @@ class Model:
         lines = [f"<fracx.Model {self.name}>"]
         lines += [f"  D^order {state} = {text}" for state, text in self.equations.items()]
         lines += [f"  {name} = {text}" for name, text in self.define.items()]
+        lines += [f"  {name} = {text} for t < 0" for name, text in self.history.items()]
         for title, values in (("params", self.params), ("initial", self.initial)):
             lines.append(f"  {title}: " + ", ".join(f"{k} = {v:g}" for k, v in values.items()))
+        if self.slope:
+            lines.append("  slope: " + ", ".join(f"{k} = {v:g}" for k, v in self.slope.items()))
         return "\n".join(lines)
 
 
@@ -308,14 +382,14 @@ def check_inside(value: float, interval: Interval, place: str) -> None:
         )
 
 
-def _formula(value: object, place: str) -> Formula:
+def _formula(value: object, place: str, timed: Collection[str]) -> Formula:
     if not isinstance(value, str):
         if isinstance(value, Mapping | list):
             raise InputError(f"{place}: {shown(value)} is not a formula. Put it in quotes.")
         value = repr(to_number(value, place))
     if not value.strip():
         raise InputError(f"{place}: the formula is empty. Write one, or 0 for a constant state.")
-    return Formula(value.strip(), place)
+    return Formula(value.strip(), place, timed)
 
 
 def _in_argument_order(

@@ -1,5 +1,6 @@
 """Parse a formula into a tree. Nothing here or later evaluates its text as Python."""
 
+import copy
 import math
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
@@ -32,7 +33,7 @@ MAX_ARGUMENTS = 20
 
 Kind = Literal[
     "number", "name", "sum", "product", "negative", "inverse", "power", "call",
-    "comparison", "and", "or", "not",
+    "comparison", "and", "or", "not", "delayed",
 ]  # fmt: skip
 CONDITIONS = ("comparison", "and", "or", "not")
 
@@ -41,7 +42,8 @@ CONDITIONS = ("comparison", "and", "or", "not")
 class Node:
     """A piece of a formula. `value` is set where the piece is a constant.
 
-    The `text` of a comparison holds its operators, with spaces between those of a chain.
+    The `text` of a comparison holds its operators, with spaces between those of a chain. A
+    delayed value has its name as `text`, and as `args` the terms that are added to t.
     """
 
     kind: Kind
@@ -60,9 +62,12 @@ class Node:
 
 
 class Formula:
-    """A parsed formula that can point at any piece of its text."""
+    """A parsed formula that can point at any piece of its text.
 
-    def __init__(self, text: str, place: str) -> None:
+    The names in `timed` may be followed by a time, as in u(t - tau).
+    """
+
+    def __init__(self, text: str, place: str, timed: Collection[str] = ()) -> None:
         if len(text) > MAX_LENGTH:
             raise InputError(
                 f"{place}: the formula has {len(text):,} characters and the limit is "
@@ -70,7 +75,12 @@ class Formula:
             )
         self.text = text
         self.place = place
-        self.tree = _Parser(self).parse()
+        self.tree = _Parser(self, timed).parse()
+
+    def with_tree(self, tree: Node) -> "Formula":
+        changed = copy.copy(self)
+        changed.tree = tree
+        return changed
 
     def fail(self, at: Node | Token, message: str) -> NoReturn:
         left = max(0, at.start - 50)
@@ -80,7 +90,8 @@ class Formula:
         raise InputError(f"{self.place}: {message}\n    {line}\n    {indent}{marks}")
 
     def names(self) -> list[Node]:
-        return [node for node in self.tree.walk() if node.kind == "name" and node.value is None]
+        named = (node for node in self.tree.walk() if node.kind in ("name", "delayed"))
+        return [node for node in named if node.value is None]
 
     def check_names(self, known: Collection[str]) -> None:
         for node in self.names():
@@ -144,10 +155,23 @@ def _between(factor: Node, left: str, right: str) -> str:
     return f"an operator is missing. Did you mean '{left}*{right}'?"
 
 
+def _signed_terms(node: Node, negative: bool = False) -> Iterator[Node]:
+    """Yield the terms of a sum with its brackets multiplied out, each under one minus or none."""
+    if node.kind in ("sum", "negative"):
+        for arg in node.args:
+            yield from _signed_terms(arg, negative != (node.kind == "negative"))
+    elif negative:
+        value = None if node.value is None else -node.value
+        yield Node("negative", node.start, node.end, args=(node,), value=value)
+    else:
+        yield node
+
+
 class _Parser:
     """Recursive descent, one method to a level of precedence."""
 
-    def __init__(self, formula: Formula) -> None:
+    def __init__(self, formula: Formula, timed: Collection[str]) -> None:
+        self.timed = timed
         self.source = formula.text
         self.fail = formula.fail
         self.tokens = tokenize(formula.text)
@@ -332,15 +356,50 @@ class _Parser:
         if not self.accept(")"):
             self.unexpected("a closing bracket")
 
+    def holds_time(self) -> bool:
+        """Say whether the brackets that open next have a t in them."""
+        depth = 0
+        for token in tokenize(self.source[self.next.start :]):
+            depth += {"(": 1, ")": -1}.get(token.text, 0)
+            if not depth or token.text == "t":
+                break
+        return token.text == "t"
+
+    def delayed(self, name: Token) -> Node:
+        """Read the brackets of u(t - lag). Plain u(t) is u."""
+        self.take()
+        # A lag is worked out even in a branch that is ruled out, to tell it from an advance.
+        before, self.ruled_out = self.ruled_out, False
+        time = self.logic()
+        self.ruled_out = before
+        self.close()
+        terms = list(_signed_terms(time))
+        now = next((term for term in terms if term.kind == "name" and term.text == "t"), None)
+        if now is None:
+            self.fail(
+                time,
+                f"this lag depends on t, and only constant lags are solved. Write "
+                f"{name.text}(t - lag) for a delay, or '{name.text}*(' for a product.",
+            )
+        terms.remove(now)
+        kind: Kind = "delayed" if terms else "name"
+        return Node(kind, name.start, self.last.end, name.text, tuple(terms))
+
     def call(self, name: Token) -> Node:
         function = SYNONYMS.get(name.text, name.text)
         function = RECIPROCALS.get(function, function)
         if function not in FUNCTIONS:
+            if name.text in self.timed and self.holds_time():
+                return self.delayed(name)
             mend = f"For a product, write '{name.text}*('."
-            if self.source.startswith("(t)", name.end):
-                mend = f"Write a state as '{name.text}', without '(t)'."
+            if name.text in self.timed:
+                mend += f" For a delay, write {name.text}(t - lag)."
+            elif self.source.startswith("(t)", name.end):
+                mend = f"Write it as '{name.text}', without '(t)'."
             elif len(function) > 2 and nearest(function, FUNCTIONS):
                 mend = f"{suggest(function, FUNCTIONS)} {mend}"
+            elif self.timed and self.holds_time():
+                mend += " Only a state or a definition can be delayed."
             self.fail(name, f"'{name.text}' is not a function. {mend}")
         self.take()
         args = [self.logic()]

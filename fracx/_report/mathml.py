@@ -51,12 +51,13 @@ class Typesetter:
         self.names = {
             name for key in ("initial", "params", "define") for name in self.model.get(key, ())
         }
+        self.timed = {*self.model["initial"], *self.model.get("define", ())}
         bases = {Name.of(name).base for name in self.names}
         self.order = next((letter for letter in _ORDER_LETTERS if letter not in bases), "order")
         self.orders = {f"order_{state}": state for state in self.model["initial"]}
 
     def equations(self) -> list[tuple[Markup, Markup]]:
-        """Return the two sides of each equation, and then of each definition."""
+        """Return the two sides of each equation, then of each definition and history."""
         sides = []
         for state, text in self.model.get("equations", {}).items():
             order = self.name(f"order_{state}" if self.by_state else "order")
@@ -64,10 +65,13 @@ class Typesetter:
             sides.append((_inline(left), self.formula(text)))
         for name, text in self.model.get("define", {}).items():
             sides.append((self.symbol(name), self.formula(text)))
+        for state, text in self.model.get("history", {}).items():
+            past = _fenced(_tag("mrow", self.name("t"), _tag("mo", "<"), _tag("mn", "0")))
+            sides.append((_inline(self.name(state), past), self.formula(text)))
         return sides
 
     def values(self) -> list[tuple[Markup, Any]]:
-        """Return the orders, params and initial values, each with its symbol."""
+        """Return the orders, params, initial values and slopes, each with its symbol."""
         orders = {"order": self.given_order}
         if self.by_state:
             orders = {f"order_{state}": value for state, value in self.given_order.items()}
@@ -76,6 +80,10 @@ class Typesetter:
         return [
             *((self.symbol(name), value) for name, value in named.items()),
             *((_inline(self.name(state), zero), value) for state, value in starts.items()),
+            *(
+                (_inline(_tag("msup", self.name(state), _tag("mo", "′")), zero), value)
+                for state, value in self.model.get("slope", {}).items()
+            ),
         ]
 
     def symbol(self, name: str) -> Markup:
@@ -83,7 +91,7 @@ class Typesetter:
 
     def formula(self, text: str) -> Markup:
         """Return a piece to each term, since a browser breaks lines only between pieces."""
-        tree = Formula(text, "equation").tree
+        tree = Formula(text, "equation", self.timed).tree
         terms = self._terms(tree) if tree.kind == "sum" else [self._node(tree)]
         # An empty operand makes the sign that follows it binary.
         pieces = [terms[0], *(_tag("mi") + term for term in terms[1:])]
@@ -107,7 +115,7 @@ class Typesetter:
 
     def _parsed(self, text: str) -> Formula | None:
         try:
-            formula = Formula(text, "table")
+            formula = Formula(text, "table", self.timed)
         except InputError:
             return None
         if formula.tree.kind in CONDITIONS:  # in a table, "u and v" is prose
@@ -132,6 +140,10 @@ class Typesetter:
                 return _number(node.text)
             case "name":
                 return self.name(node.text)
+            case "delayed":
+                now = Node("name", node.start, node.end, "t")
+                time = Node("sum", node.start, node.end, args=(now, *node.args))
+                return _tag("mrow", self.name(node.text), _fenced(self._node(time)))
             case "sum":
                 return _tag("mrow", *self._terms(node))
             case "negative":
