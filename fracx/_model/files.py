@@ -16,12 +16,14 @@ import yaml
 
 from fracx._decoding import readings
 from fracx._errors import InputError, nearest, shown
+from fracx._model.functions import BINARY, VARIADIC
 from fracx._model.model import Model
 
 # Both lie far above what a person writes. They bound the memory and the recursion that a crafted
 # file can ask for.
 MAX_BYTES = 1_000_000
 MAX_NESTING = 8
+_OPENS_ARGUMENTS = re.compile(rf"\b({'|'.join(['if', *BINARY, *VARIADIC])}) *\(", re.IGNORECASE)
 
 
 def load_model(path: str | os.PathLike[str]) -> Model:
@@ -107,6 +109,11 @@ def _parse(text: str, reader: "_Reader") -> Any:
     return documents[0] if documents else None
 
 
+def _is_cut_formula(text: str) -> bool:
+    """Say whether text ends inside the brackets of a function that takes several arguments."""
+    return text.count("(") > text.count(")") and bool(_OPENS_ARGUMENTS.search(text))
+
+
 class _Reader:
     events: Iterator[Any]
 
@@ -136,7 +143,7 @@ class _Reader:
             value = [self.value(item, depth + 1) for item in self.until(yaml.SequenceEndEvent)]
             self.room -= 1
         else:
-            value = self.mapping(depth)
+            value = self.mapping(depth, event.flow_style)
             self.room -= 1
         if event.anchor:
             self.anchors[event.anchor], self.sizes[event.anchor] = value, room - self.room
@@ -152,15 +159,24 @@ class _Reader:
             )
         return self.anchors[event.anchor]
 
-    def mapping(self, depth: int) -> dict[str, Any]:
+    def mapping(self, depth: int, in_braces: bool) -> dict[str, Any]:
         entries: dict[str, Any] = {}
+        cut = ""
         for event in self.until(yaml.MappingEndEvent):
+            if cut:
+                raise self.error(
+                    event,
+                    f"{shown(cut)} ends at a comma, before its brackets close. Pair them up; "
+                    "inside YAML's {…}, put quotes around a formula that has a comma.",
+                )
             key = event.value if isinstance(event, yaml.ScalarEvent) else None
             if key is None:
                 raise self.error(event, "a key is a plain name. Put the value in quotes.")
             if key in entries:
                 raise self.error(event, f"{shown(key)} is given twice. Keep one.")
-            entries[key] = self.value(next(self.events), depth + 1)
+            entries[key] = self.value(start := next(self.events), depth + 1)
+            if in_braces and isinstance(start, yaml.ScalarEvent) and not start.style:
+                cut = start.value if _is_cut_formula(start.value) else ""
         return entries
 
     def until(self, end: type) -> Iterator[Any]:

@@ -32,7 +32,7 @@ MISTAKES = {
     "2x": r"Did you mean '2\*x'",
     "k(1 - x)": r"write 'k\*\('",
     "kx": r"Did you mean 'k\*x'",
-    "x(t)": r"without '\(t\)'",
+    "k(t)": "without .\\(t\\)",
     "e^x": r"Write exp\(x\)",
     "sin^2(x)": r"Write sin\(…\)\^2",
     "√x": r"Write sqrt\(…\)",
