@@ -74,7 +74,7 @@ def test_a_total_must_outlast_what_is_varied():
     assert level_of(leaking, ["b", "order"]) and not level_of(leaking, ["d"])
     assert not level_of(leaking, ["order_S"])
     born = member_of({"S": "w*N - b*S*I - w*S", "I": "b*S*I - w*I"}, {"N": 0.9})
-    assert level_of(born, ["w"]) and not level_of(born, everywhere=True)
+    assert level_of(born, ["b"]) and not level_of(born, everywhere=True)
     assert not level_of(born, ["N"]) and not level_of(born, ["initial_S"])
 
 

@@ -179,7 +179,8 @@ def level_of(
         count as at the member's own orders, so give the highest if an order is to pass 1.
     everywhere : bool
         Leave out a total that is constant only because it starts at its own equilibrium, as
-        S + I does with births μN and deaths μS + μI, if the param N is the initial total.
+        S + I does with births μN and deaths μS + μI, if the param N is the initial total. Such a
+        total is also left out if its rate μ is varied. It makes no equilibrium degenerate.
     """
     model, size = member.model, len(member.model.states)
     found = _relations(member, varied)
@@ -282,7 +283,9 @@ def _at_their_equilibria(
         if min(row) >= 0 and sum(x > 0 for x in row) > 1
     ]
     # Those that are left must still have rates that depend on themselves alone.
-    outside = [(*normal, *[fmpq(0)] * (size + 1)) for normal in null_space([*totals, *conserved], size)]
+    outside = [
+        (*normal, *[fmpq(0)] * (size + 1)) for normal in null_space([*totals, *conserved], size)
+    ]
     rows = _closed(restricted(rows, outside), size)
     return [row[:size] for row in rows] if len(rows) > len(conserved) else []
 

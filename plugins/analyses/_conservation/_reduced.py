@@ -4,7 +4,7 @@ The eliminated state becomes a definition, such as S = total_S − I − R. The 
 other than 1, are params, so one compiled model serves all members whose totals have one pattern.
 """
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -39,7 +39,11 @@ def reduced_model(model: fracx.Model, totals: tuple[Pattern, ...], followed: boo
         terms = [model.states[j] for j in plain]
         terms += [f"{weight}*{model.states[j]}" for j, weight in weights.items()]
         define[state] = " - ".join([level, *terms])
-        define[f"order_{state}"] = f"order_{_peer(model, totals, (*plain, *weighted))}"
+        # The states of a total have one order. A lone state's becomes a param, and carries over.
+        if others := (*plain, *weighted):
+            define[f"order_{state}"] = f"order_{model.states[others[0]]}"
+        elif not model.function:
+            params = {f"order_{state}": 1.0, **params}
         followers[state] = _unused(f"following_{state}", taken)
     names = {s: followers.get(s, s) for s in model.states if followed or s not in followers}
     keys: dict[str, Any] = {
@@ -67,12 +71,6 @@ def _unused(name: str, taken: set[str]) -> str:
         name += "_"
     taken.add(name)
     return name
-
-
-def _peer(model: fracx.Model, totals: Collection[Pattern], others: tuple[int, ...]) -> str:
-    """Return a kept state that has the order of an eliminated one: another of its total."""
-    eliminated = {total.eliminated for total in totals}
-    return model.states[others[0] if others else min(set(range(len(model.states))) - eliminated)]
 
 
 def _reduced_function(
