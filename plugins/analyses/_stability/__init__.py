@@ -4,9 +4,12 @@ An analysis calls `characteristic_matrix(member, point)` and asks the result. Th
 docs/methods/stability.md.
 
 _characteristic  the matrix Δ(s), and all that can be asked of it
-_matignon        the quick case of one common order, where the eigenvalues decide
-_winding         the count of roots for unequal orders, by the argument principle
-_nearest         the roots near the imaginary axis for unequal orders, by Newton's method
+_form            what the derivative and the lags alone decide: whether Δ exists, which test applies
+_matignon        the quick case of one common power and no delay, where the eigenvalues decide
+_reduced         Δ with its denominators cleared, and bounds on its roots
+_winding         the count of roots in every other case, by the argument principle
+_steps           the bounds that make each step of that count certain
+_nearest         the roots near the imaginary axis, by Newton's method
 """
 
 from ._characteristic import (
@@ -15,16 +18,21 @@ from ._characteristic import (
     characteristic_matrix,
     diagonal_blocks,
 )
+from ._form import CommonForm, common_form, has_critical_order, why_no_symbol
 from ._matignon import NEAR_THE_EDGE, NEGLIGIBLE, ComplexArray, exact_side, ranked
 
 __all__ = [
     "NEAR_THE_EDGE",
     "NEGLIGIBLE",
     "CharacteristicMatrix",
+    "CommonForm",
     "ComplexArray",
     "Spectrum",
     "characteristic_matrix",
+    "common_form",
     "diagonal_blocks",
     "exact_side",
+    "has_critical_order",
     "ranked",
+    "why_no_symbol",
 ]

@@ -81,7 +81,7 @@ class Expansion:
         derivatives, and a kink at the point, which derivatives taken at the point alone can't see.
         """
         try:
-            terms = terms_of(partial(self.member.derivative, self.point))
+            terms = terms_of(partial(self.member.rhs_derivative, self.point))
             checks = [terms_of(partial(self._differenced, step)) for step in _CHECK_STEPS]
         except np.linalg.LinAlgError:
             return Estimate(np.nan, np.nan)
