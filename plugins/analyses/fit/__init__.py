@@ -101,7 +101,7 @@ class Fit(fracx.Analysis):
 
         model = experiment.model
         free = read_free(self.free, experiment)
-        bounds = read_bounds(self.bounds or {}, free, model)
+        bounds = read_bounds(self.bounds or {}, free, experiment.member())
         data, columns = read_data(self.data, self.columns or {}, model, self.scale == "log")
         ready = dataclasses.replace(self, data=data, free=free, columns=columns, bounds=bounds)
         check_fit(experiment, ready._observations(), free, self.scale == "log")

@@ -7,11 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fracx import InputError, Model
-from fracx.plugin import Experiment, FloatArray, plain_name, suggest
+from fracx.plugin import Experiment, FloatArray, Member, plain_name, suggest
 
 # The default lower bound of an order. Order 0 can't be solved, and near it a solution is almost a
 # jump at t = 0, whose shape hardly depends on the order.
 LEAST_ORDER = 0.05
+# What an upper bound of 2 stands for, since order 2 itself can't be solved.
+_GREATEST_ORDER = 1.99
 # A value's starting size over its width in `Coordinates`. A larger ratio keeps the steps relative
 # down to smaller values, and puts a change of sign farther away.
 SIZE_PER_WIDTH = 8
@@ -77,30 +79,35 @@ def read_free(given: Sequence[str], experiment: Experiment) -> tuple[str, ...]:
 
 
 def limits(name: str, model: Model) -> tuple[float, float]:
-    """Return the widest bounds that a name can have."""
-    if name in orders_of(model):
-        return 0.0, 1.0
+    """Return the widest bounds that a param or an initial value can have."""
+    if any(delay.lag == name for delay in model.delays):
+        return 0.0, math.inf
     if name in model.params:
         return -math.inf, math.inf
     return model.domain[name.removeprefix("initial_")]
 
 
 def read_bounds(
-    given: Mapping[str, Sequence[float | str | None]], free: Sequence[str], model: Model
+    given: Mapping[str, Sequence[float | str | None]], free: Sequence[str], member: Member
 ) -> dict[str, tuple[float | None, float | None]]:
     """Return the bounds that were given, with None for an open end."""
-    bounds = {}
+    bounds, model = {}, member.model
     for name, ends in given.items():
         place = f"{_BOUNDS}.{name}"
         if name not in free:
             raise InputError(f"{place}: '{name}' is not free. {suggest(name, free)}")
         bounds[name] = _end(ends[0], "-", place), _end(ends[1], "+", place)
-        (low, high), (least, most) = bounds_of(name, bounds, model), limits(name, model)
+        low, high = bounds_of(name, bounds, model)
         if low >= high:
             raise InputError(
                 f"{place}: [{low:g}, {high:g}] leaves no room. Put the lower end first; to fix "
                 f"'{name}', leave it out of {_FREE}."
             )
+        if name in orders_of(model):
+            for end in (low, high):
+                member.replace({name: end}).check(place)
+            continue
+        least, most = limits(name, model)
         if low < least or high > most:
             raise InputError(
                 f"{place}: [{low:g}, {high:g}] reaches outside [{least:g}, {most:g}], where "
@@ -120,9 +127,11 @@ def _end(given: float | str | None, sign: str, place: str) -> float | None:
 
 
 def bounds_of(name: str, given: Mapping[str, Sequence[Any]], model: Model) -> tuple[float, float]:
-    """Return the bounds that hold for a name. An order of 0 can't be solved, so it is left out."""
-    least, most = limits(name, model)
+    """Return the bounds that hold for a name. An order passes 1 only if its bounds ask for it."""
     low, high = given.get(name, (None, None))
-    if name in orders_of(model) and not low:
-        low = min(LEAST_ORDER, (high or 1) / 2)
+    if name in orders_of(model):
+        if high is None:
+            high = 1.0 if (low or 0) < 1 else _GREATEST_ORDER
+        return low or min(LEAST_ORDER, high / 2), _GREATEST_ORDER if high == 2 else high
+    least, most = limits(name, model)
     return least if low is None else low, most if high is None else high
