@@ -64,7 +64,7 @@ def test_refuge_has_no_hopf_point_in_mu_at_order_1():
 def test_refuge_below_order_1():
     data = follow(REFUGE, (0, 0.1), "mu", 0.87)
     check(data, 10, ("hopf", 0.0171115007), ("branch", 0.0198473282), ("fold", 0.0935860230))
-    assert (data.criticality[0], data.criticality_basis[0]) == ("supercritical", "observed")
+    assert (data.criticality[0], data.criticality_basis[0]) == ("supercritical", "coefficient")
     assert np.isnan(data.lyapunov_coefficient).all()
 
 
@@ -240,7 +240,7 @@ def test_the_starts_memory_does_not_decide_the_type():
     equations, near = {"x": f"p*x - y + {u}", "y": f"p*y + x + {v}"}, (-0.1, 0.1)
     model = fracx.Model(equations, {"p": 1}, {"x": 0, "y": 0}, domain={"x": near, "y": near})
     data = follow(model, (1, 2), order=0.35)
-    assert data.criticality.item() in ("supercritical", "undecided")
+    assert data.criticality.item() == "supercritical"
 
 
 def test_symmetric_hopf_points_are_both_found():
@@ -301,7 +301,7 @@ def test_the_continued_param_may_be_swept_too():
         (REFUGE, "thetta", (0, 1), "Did you mean 'theta'"),
         (REFUGE, "u", (0, 1), "is a state"),
         (REFUGE, "mu", (1, 1), "no range"),
-        (REFUGE, "order", (0.5, 1.5), r"outside \(0, 1\]"),
+        (REFUGE, "order", (0.5, 2.5), r"outside \(0, 2\)"),
         (system({"x": "p - x + sin(t)"}), "p", (0, 1), "depend on t"),
         (system({"x": "p^order - x", "y": "-y"}), "order_x", (0.5, 1), "no meaning"),
     ],

@@ -10,23 +10,30 @@ _reduced         Δ with its denominators cleared, and bounds on its roots
 _winding         the count of roots in every other case, by the argument principle
 _steps           the bounds that make each step of that count certain
 _nearest         the roots near the imaginary axis, by Newton's method
+_hopf            the coefficient that gives the type of a Hopf point
 """
 
 from ._characteristic import (
+    NO_JACOBIAN,
+    SINGULAR,
     CharacteristicMatrix,
     Spectrum,
     characteristic_matrix,
     diagonal_blocks,
 )
 from ._form import CommonForm, common_form, has_critical_order, why_no_symbol
+from ._hopf import HopfExpansion
 from ._matignon import NEAR_THE_EDGE, NEGLIGIBLE, ComplexArray, exact_side, ranked
 
 __all__ = [
     "NEAR_THE_EDGE",
     "NEGLIGIBLE",
+    "NO_JACOBIAN",
+    "SINGULAR",
     "CharacteristicMatrix",
     "CommonForm",
     "ComplexArray",
+    "HopfExpansion",
     "Spectrum",
     "characteristic_matrix",
     "common_form",

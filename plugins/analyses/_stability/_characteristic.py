@@ -12,12 +12,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+import fracx
 from fracx.plugin import FloatArray, IntegralForm, Member
 
 from . import _matignon
 from ._form import SINGULAR_INSTANT, CommonForm, missing_symbol, shared
 from ._matignon import NEGLIGIBLE, ComplexArray
-from ._nearest import delayed_log_roots, log_roots_near_axis, pace
+from ._nearest import crossing_frequency, crossings, delayed_log_roots, log_roots_near_axis, pace
 from ._reduced import Reduced, spectral_radius
 from ._winding import Winding, roots_within
 
@@ -77,13 +78,18 @@ def characteristic_matrix(
     form, size = orders if plain else member.form, len(orders)
     if not model.delays:
         return CharacteristicMatrix(member.jacobian(point) if jacobian is None else jacobian, form)
-    sources = [model.states.index(delay.state) for delay in model.delays]
+    sources = delayed_states(model)
     if jacobian is None or jacobian.shape[1] == size:
         jacobian = member.jacobian(np.append(point, np.asarray(point)[sources]))
     terms = {0.0: jacobian[:, :size].copy()}
     for lag, state, column in zip(member.lags, sources, jacobian.T[size:], strict=True):
         terms.setdefault(float(lag), np.zeros((size, size)))[:, state] += column
     return CharacteristicMatrix(terms.pop(0.0), form, terms)
+
+
+def delayed_states(model: fracx.Model) -> list[int]:
+    """Return the state that each delayed value reads."""
+    return [model.states.index(delay.state) for delay in model.delays]
 
 
 class CharacteristicMatrix:
@@ -159,11 +165,23 @@ class CharacteristicMatrix:
         return self._obstacle or (TOO_MANY if self.verdict() == "undefined" else "")
 
     @property
-    def is_ordinary(self) -> bool:
-        """Whether Δ(s) = s·I − J, so that the theory of ordinary equations applies."""
+    def why_uncounted(self) -> str:
+        """The reason that there is no count, unless it is a root on the axis; else ""."""
+        if self._obstacle or self._common is not None or not self._nonzero.all():
+            return self._obstacle
+        return TOO_MANY if self._winding.spent else ""
+
+    @property
+    def is_first_order(self) -> bool:
+        """Whether every symbol is s."""
         _, factor, instant, *_ = self._form
         usual = max(np.abs(factor - 1).max(), np.abs(instant).max()) <= _ORDER_ONE
-        return bool(usual and self.fades_exponentially and not self._delayed)
+        return bool(usual and self.fades_exponentially)
+
+    @property
+    def is_ordinary(self) -> bool:
+        """Whether Δ(s) = s·I − J, so that the theory of ordinary equations applies."""
+        return self.is_first_order and not self._delayed
 
     @property
     def fades_exponentially(self) -> bool:
@@ -182,6 +200,14 @@ class CharacteristicMatrix:
     def instant_determinant(self) -> float:
         """det(I − a·A₀). Where it changes sign, a root passes through infinity."""
         return float(np.linalg.det(self._instant_matrix))
+
+    @property
+    def is_beyond_infinity(self) -> bool:
+        """Whether a·A₀ has a real eigenvalue above 1: a growth that the instant term hides."""
+        if self._plain or not self._form.instant.any() or self._obstacle:
+            return False
+        values = np.linalg.eigvals(self._instant_matrix)
+        return bool(((values.imag == 0) & (values.real < 0)).any())
 
     def verdict(self, singular: bool | None = None) -> str:
         """Return stable, unstable, marginal or undefined.
@@ -289,6 +315,20 @@ class CharacteristicMatrix:
     def pace(self, logs: ComplexArray) -> FloatArray:
         """Return 1 + |s|·τ for the longest lag. Roots lie about its inverse apart in ln s."""
         return pace(self._reduced, logs)
+
+    @cached_property
+    def crossing_frequency(self) -> float:
+        """About the highest ω at which other lags could put a root on the axis; 0 if at none."""
+        if self._obstacle or not len(self._lags) or not self._nonzero.all():
+            return 0.0
+        return crossing_frequency(self._reduced, self._winding.places, self.log_roots)
+
+    def crossings_to(self, other: "CharacteristicMatrix") -> tuple[int, int]:
+        """Return how many pairs near the axis are seen to turn unstable, and stable, in another Δ.
+
+        Newton's method follows them, so the two must be close, and both defined.
+        """
+        return crossings(self._reduced, self.log_roots, other._reduced)
 
     def may_grow_beyond(self, size: float) -> bool:
         """Say whether an eigenvalue above a size is unstable at the greatest of the powers.

@@ -27,6 +27,11 @@ _FARTHEST, _LONGEST_STEP = 2, 5
 _NUDGE = 1e-12
 # Roots that agree to this in z are one. Each is good to about the square of `_CONVERGED`.
 _SAME_ROOT = 1e-11
+# A lag can put a root at iω only where the delayed terms are as large as the rest of M. They are
+# compared at no more than so many frequencies, so this part counts, for a peak between two.
+_MOST_FREQUENCIES, _NEARLY_AS_LARGE = 500, 0.9
+# Beyond this |s|·τ, roots are too close together for steps of `_CONVERGED` to tell them apart.
+_FASTEST_PACE = 1e6
 
 
 def log_roots_near_axis(matrix: Reduced, low: float, high: float) -> ComplexArray:
@@ -65,6 +70,33 @@ def delayed_log_roots(matrix: Reduced, places: ComplexArray) -> ComplexArray:
 def follow_roots(matrix: Reduced, logs: ComplexArray) -> ComplexArray:
     """Return the roots to which guesses converge."""
     return _converged(lambda logs: steps_to_roots(matrix, logs)[:, 0], logs)
+
+
+def crossings(before: Reduced, logs: ComplexArray, after: Reduced) -> tuple[int, int]:
+    """Follow roots near the axis to another matrix; count those that cross right, and left."""
+    gaps, paces = logs.imag - np.pi / 2, pace(before, logs)
+    near = (np.abs(gaps) * paces < 1) & (paces < _FASTEST_PACE)
+    counts = []
+    for side in (1, -1):
+        starts = logs[near & (side * gaps > 0)]
+        ends = follow_roots(after, starts) if len(starts) else starts
+        counts.append(int((side * (ends.imag - np.pi / 2) < 0).sum()))
+    return counts[0], counts[1]
+
+
+def crossing_frequency(matrix: Reduced, places: ComplexArray, roots: ComplexArray) -> float:
+    """Return the highest ω at which ρ(Σ|(D − K₀)⁻¹·(Kₖ + D·Cₖ)|) is near 1 or more.
+
+    It is tried at the roots' sizes, and at the places of a count's steps, which crowd at each root.
+    """
+    sizes = np.sort(places[places.imag == np.pi / 2].real)
+    sizes = np.append(sizes[:: 1 + len(sizes) // _MOST_FREQUENCIES], roots.real)
+    logs = sizes + 1j * (np.pi / 2 - _NUDGE)
+    diagonal = np.exp(logs[:, None] * matrix.powers)[..., None]
+    inverse = np.linalg.inv(diagonal * np.eye(len(matrix.powers)) - matrix.present)
+    terms = inverse[:, None] @ (matrix.retarded + diagonal[:, None] * matrix.neutral)
+    radii = np.abs(np.linalg.eigvals(np.nan_to_num(np.abs(terms).sum(axis=1)))).max(axis=1)
+    return float(np.exp(sizes[radii >= _NEARLY_AS_LARGE].max(initial=-np.inf)))
 
 
 def pace(matrix: Reduced, logs: ComplexArray) -> FloatArray:

@@ -15,6 +15,7 @@ from fracx.plugin import (
     Result,
     Results,
     Variable,
+    handles,
     option,
     suggest,
 )
@@ -29,6 +30,7 @@ _NARROWEST_SPAN = 1e-12
 _GENERIC_PART = 0.618
 
 
+@handles("delay", "order_above_one", "other_derivative")
 @dataclass(frozen=True)
 class Continuation(fracx.Analysis):
     """Branches of equilibria over a param or an order, with their bifurcation points."""
@@ -42,6 +44,7 @@ class Continuation(fracx.Analysis):
         "location": Variable("value of the continued param at the event", _EVENT),
         "point": Variable("equilibrium at the event", ("event", "state")),
         "frequency": Variable("angular frequency at a Hopf point", _EVENT),
+        "hopf_coefficient": Variable("cubic coefficient of a Hopf point, at any order", _EVENT),
         "lyapunov_coefficient": Variable("first Lyapunov coefficient, at order 1", _EVENT),
         "divergence_coefficient": Variable("divergence criterion, at order 1 in the plane", _EVENT),
         "criticality": Variable("type of a Hopf point", _EVENT, str),
@@ -50,6 +53,9 @@ class Continuation(fracx.Analysis):
         "branch_point": Variable("equilibrium along a branch", (*_NODE, "state")),
         "branch_stability": Variable("stability along a branch", _NODE, str),
         "search": Variable("how the equilibria that start the branches were found", dtype=str),
+        "level": Variable("conserved totals, on whose level the branches lie", dtype=str),
+        "level_search": Variable("how the equilibria on that level were found", dtype=str),
+        "remark": Variable("what limits the result", dtype=str),
         "unresolved": Variable("where a branch was lost, or an event is unexplained", ("doubt",)),
     }
     typical_sizes = {"event": 4, "branch": 4, "node": 200, "doubt": 1}
@@ -62,13 +68,12 @@ class Continuation(fracx.Analysis):
             raise fracx.InputError(
                 f"{place}: {given} is no range. Give two different finite values, as [low, high]."
             )
-        if param not in experiment.model.params and not 0 < low < high <= 1:
-            raise fracx.InputError(
-                f"{place}: {given} is outside (0, 1], where orders are. Give one such as [0.5, 1]."
-            )
         ready = replace(self, param=param, span=(low, high))
         for corner in ([0] * len(experiment.shape), [length - 1 for length in experiment.shape]):
-            ready._check_unforced(experiment.member(corner))
+            member = experiment.member(corner)
+            for end in (low, high):
+                member.replace({param: end}).check(place)
+            ready._check_unforced(member)
         return ready
 
     def _check_unforced(self, member: Member) -> None:
@@ -82,17 +87,25 @@ class Continuation(fracx.Analysis):
             )
 
     def analyse(self, member: Member) -> Result:
+        from .._conservation import level_of
         from ._assemble import assemble
         from ._branches import find_branches
 
         self._check_unforced(member)
-        model, member = member.model, member.replace({self.param: self.span[1]})
+        member = member.replace({self.param: self.span[1]})
+        level = level_of(member, [self.param], everywhere=True)
+        plain = level.followed if level else member
+        plain = plain.replace(model=plain.model.undelayed)
+        model = plain.model
         by_order = any(model.uses(name) for name in _orders(model))
-        fixed = self.param not in model.params and not by_order
-        plain = member if by_order else member.replace(order=1)
+        if self.param in model.params:
+            fixed = not (model.function or model.uses(self.param))
+        else:
+            fixed = not by_order
+        plain = plain if by_order else plain.replace(order=1)
         with np.errstate(all="ignore"):
             diagram = self._memo.get(plain, find_branches, self.param, self.span, fixed)
-            return self._memo.get(member, assemble, diagram, self.param, self.span)
+            return self._memo.get(member, assemble, level, diagram, self.param, self.span)
 
     @cached_property
     def _memo(self) -> Memo:

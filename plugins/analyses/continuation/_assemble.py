@@ -1,6 +1,6 @@
 """Turn traced branches into one member's stored result."""
 
-from dataclasses import replace
+from collections import defaultdict
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -9,22 +9,14 @@ import numpy as np
 from fracx.plugin import FloatArray, Member, Result
 
 from .._arclength import ON_BOUND, Branch, Curve, Event, Lost, Node
-from .._stability import characteristic_matrix
+from .._conservation import Level, why_not_conserved
 from ._branches import Diagram, Seed
-from ._coefficient import Expansion
 from ._hopf import Scan
-from ._observed import observe
+from ._subject import NO_TYPE, Subject
 
-_BLANK = {
-    "frequency": np.nan,
-    "lyapunov_coefficient": np.nan,
-    "divergence_coefficient": np.nan,
-    "criticality": "",
-    "criticality_basis": "",
-}
 # Events of one kind this close, in units, are one. A branch point is found once on each branch, and
 # a degenerate one only to about 1e-7; the others are good to 1e-10.
-_SAME_EVENT = {"branch": 1e-5, "fold": 1e-9, "hopf": 1e-9}
+_SAME_EVENT = {"branch": 1e-5, "fold": 1e-9, "hopf": 1e-9, "infinity": 1e-9}
 # Events are sorted by so many digits of their location and then by their points, so that round-off
 # does not decide the order of a symmetric pair.
 _SORTED_DIGITS = 11
@@ -33,6 +25,12 @@ _SNAP_TO_BOUND = 10 * ON_BOUND
 # Unresolved places within this part of the span are reported as one.
 _SAME_PLACE = 1e-4
 
+_HIDDEN_GROWTH = (
+    "Part of a branch counts as stable only because this derivative's kernel is not singular: a "
+    "real eigenvalue above 1/a, where a is the factor of f outside the integral, gives no growing "
+    "mode (see Diethelm, Garrappa, Giusti and Stynes 2020)."
+)
+
 
 class _Found(NamedTuple):
     scan: Scan
@@ -40,41 +38,70 @@ class _Found(NamedTuple):
     node: Node
 
 
-def assemble(member: Member, diagram: Diagram, param: str, span: tuple[float, float]) -> Result:
+def assemble(
+    member: Member, level: Level | None, diagram: Diagram, param: str, span: tuple[float, float]
+) -> Result:
     """Return the branches and events at the member's orders, within the span and the domain."""
-    unresolved = list(diagram.unresolved)
+    subject, unresolved = Subject(member, level, param, span), list(diagram.unresolved)
+    paths: list[tuple[Scan, list[Node | Event]]] = []
     rows: list[list[Seed]] = []
     events: list[_Found] = []
     for branch in diagram.branches:
-        scan = Scan(Curve(replace(branch.curve.system, member=member)), unresolved)
+        scan = Scan(branch.curve, subject, unresolved)
         path = _path(scan, branch)
+        paths.append((scan, path))
         rows += _inside(scan, path)
         for kind, node in (item for item in path if isinstance(item, Event)):
             if scan.curve.system.inside(node.z) and not _among(_Found(scan, kind, node), events):
                 events.append(_Found(scan, kind, node))
-    rows += [[_at_own_orders(member, param, seed) for seed in row] for row in diagram.untraced]
+    rows += [[_judged(subject, seed) for seed in row] for row in diagram.untraced]
     events.sort(key=lambda e: (float(f"{e.node.location:.{_SORTED_DIGITS}g}"), *e.node.z))
     places = [_place(scan.curve, node) for scan, _, node in events]
     details = [
-        _BLANK | (_hopf(scan, node) if kind == "hopf" else {}) for scan, kind, node in events
+        NO_TYPE | (_hopf(scan, node) if kind == "hopf" else {}) for scan, kind, node in events
     ]
     return {
-        "search": diagram.search,
+        "search": "continuum" if level else diagram.search,
+        "level": str(level) if level else "",
+        "level_search": diagram.search if level else "",
+        "remark": _remark(paths, subject) or ("" if level else _why_continuum(member, diagram)),
         "kind": [event.kind for event in events],
         "location": [z[-1] for z in places],
         "point": [z[:-1] for z in places],
-        **{name: [detail[name] for detail in details] for name in _BLANK},
+        **{name: [detail[name] for detail in details] for name in NO_TYPE},
         **_padded(rows, len(member.order)),
         "unresolved": _distinct(unresolved, span),
     }
 
 
-def _at_own_orders(member: Member, param: str, seed: Seed) -> Seed:
+def _why_continuum(member: Member, diagram: Diagram) -> str:
+    return why_not_conserved(member) if diagram.search == "continuum" else ""
+
+
+def _remark(paths: list[tuple[Scan, list[Node | Event]]], subject: Subject) -> str:
+    """Say where Hopf points were not sought, and whether a stable part owes that to the kernel."""
+    places: dict[str, list[float]] = defaultdict(list)
+    hidden = False
+    for scan, path in paths:
+        for node in (item for item in path if isinstance(item, Node)):
+            if why := scan.why_unsearched(node):
+                places[why].append(float(np.clip(node.location, *subject.span)))
+            elif not hidden and scan.matrix(node).is_beyond_infinity:
+                inside = scan.curve.system.inside(node.z)
+                hidden = inside and scan.spectrum(node).stability == "stable"
+    sentences = [
+        f"For {subject.param} from {min(at):.4g} to {max(at):.4g} Hopf points were not sought "
+        f"wherever {why}."
+        for why, at in places.items()
+    ]
+    return " ".join(sentences + [_HIDDEN_GROWTH] * hidden)
+
+
+def _judged(subject: Subject, seed: Seed) -> Seed:
     """Return a seed that could not be traced, and so is singular, with its stability."""
     if seed.stability == "undefined":
         return seed
-    member = member.replace({param: seed.z[-1]})
-    verdict = characteristic_matrix(member, seed.z[:-1]).verdict()
+    verdict = subject.matrix(seed.z).verdict()
     return Seed(seed.z, "marginal" if verdict == "stable" else verdict)
 
 
@@ -105,6 +132,9 @@ def _inside(scan: Scan, path: list[Node | Event]) -> list[list[Seed]]:
     curve = scan.curve
     nodes = [item.node if isinstance(item, Event) else item for item in path]
     labels = [scan.spectrum(node).stability for node in nodes]
+    for i, item in enumerate(path):
+        if isinstance(item, Event) and item.kind == "infinity":
+            labels[i] = labels[i - 1]  # The point itself has no verdict, and would leave a gap.
     inside = [curve.system.inside(node.z) for node in nodes]
     rows: list[list[Seed]] = [[]]
     for i, node in enumerate(nodes):
@@ -141,26 +171,8 @@ def _edge(curve: Curve, a: Node, b: Node) -> list[tuple[Node, FloatArray]]:
 
 def _hopf(scan: Scan, node: Node) -> dict[str, Any]:
     """Return a Hopf point's frequency and type."""
-    frequency = scan.spectrum(node).frequency
-    if not scan.curve.system.characteristic(node).is_ordinary:
-        found = {"criticality": observe(scan, node), "criticality_basis": "observed"}
-        return {"frequency": frequency, **found}
-    expansion = Expansion(scan.curve.system, node, frequency)
-    coefficient = expansion.estimate(expansion.lyapunov_terms)
-    details = {
-        "frequency": frequency,
-        "lyapunov_coefficient": coefficient.value,
-        "criticality": coefficient.criticality,
-        "criticality_basis": "coefficient",
-    }
-    if len(node.jacobian) == 2:
-        divergence = expansion.estimate(expansion.divergence_terms)
-        details["divergence_coefficient"] = divergence.value
-        if divergence.criticality == coefficient.criticality:
-            details["criticality_basis"] = "coefficient and divergence"
-        elif divergence.criticality != "undecided":
-            details["criticality"] = "undecided"
-    return details
+    system, frequency = scan.curve.system, scan.spectrum(node).frequency
+    return scan.subject.hopf_type(node.z, frequency, system.units(node.z), system.floor)
 
 
 def _padded(rows: list[list[Seed]], size: int) -> dict[str, Any]:

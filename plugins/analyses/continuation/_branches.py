@@ -43,7 +43,7 @@ class Seed(NamedTuple):
 
 @dataclass
 class Diagram:
-    """What does not depend on the orders. `untraced` has rows of seeds with no tangent."""
+    """What orders and lags don't change. `untraced` has rows of seeds with no tangent."""
 
     search: str
     branches: list[Branch] = field(default_factory=list)
@@ -99,8 +99,12 @@ def _seeds(member: Member, param: str, location: float) -> tuple[str, list[Seed]
     result = member.replace({param: location}).result("equilibria")
     if not len(result.get("point", ())):
         return str(result["search"]), []
-    pairs = zip(result["point"], result["stability"], strict=True)
-    seeds = [Seed(np.append(point, location), str(stability)) for point, stability in pairs]
+    # Whether a seed has a Jacobian is all that counts here. Its stability is judged later.
+    smooth = np.isfinite(result["eigenvalue"]).all(axis=1)
+    seeds = [
+        Seed(np.append(point, location), "" if has_jacobian else "undefined")
+        for point, has_jacobian in zip(result["point"], smooth, strict=True)
+    ]
     if result["search"] == "continuum":
         sizes = np.abs(result["eigenvalue"])
         isolated = sizes.min(axis=1) > _ZERO_EIGENVALUE * sizes.max(axis=1)

@@ -13,7 +13,12 @@ from .._panels import MOST_STATES, Band, state_panels
 from ._cycle_ranges import cycle_bands
 from ._summary import KINDS, distinct, varying
 
-_MARKS = {"hopf": ("o", 1, "H"), "fold": ("s", 2, "F"), "branch": ("D", 3, "B")}
+_MARKS = {
+    "hopf": ("o", 1, "H"),
+    "fold": ("s", 2, "F"),
+    "branch": ("D", 3, "B"),
+    "infinity": ("X", 4, "P"),
+}
 _LINES = {"stable": "black", "unstable": "0.35", "marginal": "0.35", "undefined": "0.55"}
 # With more events than this their letters would hide the branches, so only markers are drawn.
 _MOST_LABELS = 12

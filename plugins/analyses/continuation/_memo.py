@@ -24,7 +24,8 @@ class Memo:
         self._kept: dict[Any, Any] = {}
 
     def get(self, member: Member, function: Callable[..., T], *arguments: Any) -> T:
-        key = function, member.model, *member.params.values(), *member.order, *member.initial
+        values = *member.params.values(), *member.order, *member.initial, *member.slope
+        key = function, member.model, repr(member.derivative), *values
         with self._lock:
             found = self._kept.get(key)
         if found is None:

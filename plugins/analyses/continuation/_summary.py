@@ -7,7 +7,7 @@ import numpy as np
 
 from fracx.plugin import Caution, Finding, Results, Table
 
-KINDS = {"hopf": "Hopf point", "fold": "fold", "branch": "branch point"}
+KINDS = {"hopf": "Hopf point", "fold": "fold", "branch": "branch point", "infinity": "pole"}
 # A larger sweep is summarised from a sample, to bound what is read from the store.
 _MOST_MEMBERS = 2000
 # Stable ranges are joined over a gap of this part of their extent, which is an event's error.
@@ -17,20 +17,35 @@ _EVENT_COLUMNS = {
     "frequency": "frequency",
     "criticality": "type",
     "lyapunov_coefficient": "Lyapunov coefficient",
+    "hopf_coefficient": "cubic coefficient",
     "criticality_basis": "type from",
 }
 
 
 def varying(results: Results) -> list[str]:
-    """Return the sweep dimensions that matter: neither a start nor what is continued does."""
+    """Return the sweep dimensions that matter: what is continued does not, nor a start.
+
+    A start does matter where it fixes the level of a conserved total.
+    """
     param = results.options["param"]
     starts = [f"initial_{state}" for state in results.states]
+    if set(starts) & set(results.swept.values()) and _texts(results.data, "level"):
+        starts = []
     overridden = [param, *(f"order_{state}" for state in results.states if param == "order")]
     return [
         dim
         for dim, name in results.swept.items()
         if name not in (*starts, *overridden) and results.data.sizes[dim] > 1
     ]
+
+
+def _texts(data: Any, name: str) -> list[str]:
+    """Return a variable's distinct texts. An older run may not have the variable."""
+    return (
+        [text for text in dict.fromkeys(np.ravel(data[name].values)) if text]
+        if name in data
+        else []
+    )
 
 
 def distinct(results: Results) -> Any:
@@ -62,9 +77,15 @@ def summary(results: Results) -> Iterator[Finding]:
         lines = _counted(number, "branch", "es") or "no branch"
         yield f"{where}: {lines} of equilibria in the domain, with {found}."
         yield from _stable_ranges(param, branches.compute()) if number else ()
+    if levels := _texts(data, "level"):
+        which = f"the level {levels[0]}" if len(levels) == 1 else "each member's level"
+        yield f"A total is conserved. Branches and stability are those on {which}."
     if (kinds != "").any():
         yield _table(results, data, dims)
     yield from _notes(data, param)
+    member = results.member([0] * len(results.swept)) if (kinds == "hopf").any() else None
+    if member and member.form.time_power.any():
+        yield "A frequency refers to the time in which the equations are ordinary, not to t."
 
 
 def _counted(number: int, words: str, plural: str = "s") -> str:
@@ -84,11 +105,18 @@ def _stable_ranges(param: str, branches: Any) -> Iterator[str]:
         else:
             ranges.append([low, high])
     listed = " and ".join(f"from {low:.7g} to {high:.7g}" for low, high in ranges)
-    yield f"An equilibrium is stable for {param} {listed}." if ranges else "None of them is stable."
+    if ranges:
+        yield f"An equilibrium is stable for {param} {listed}."
+    else:
+        yield f"None of them is {'known to be ' * (labels == 'undefined').any().item()}stable."
 
 
 def _table(results: Results, data: Any, dims: list[str]) -> Table:
-    values = {name: data[name].values for name in ("kind", "location", "point", *_EVENT_COLUMNS)}
+    shown = {name: title for name, title in _EVENT_COLUMNS.items() if name in data}
+    values = {name: data[name].values for name in ("kind", "location", "point", *shown)}
+    if "hopf_coefficient" in shown:
+        same = np.array_equal(values["hopf_coefficient"], values["lyapunov_coefficient"], True)
+        del shown["hopf_coefficient" if same else "lyapunov_coefficient"]
     present = np.nonzero(values["kind"] != "")
     columns = [
         *((results.swept[dim], data[dim].values[i]) for dim, i in zip(dims, present, strict=False)),
@@ -96,7 +124,7 @@ def _table(results: Results, data: Any, dims: list[str]) -> Table:
         (results.options["param"], values["location"][present]),
         *zip(results.states, values["point"][present].T, strict=True),
     ]
-    for name, title in _EVENT_COLUMNS.items():
+    for name, title in shown.items():
         cells = ["" if cell != cell else cell for cell in values[name][present].tolist()]
         if any(cell != "" for cell in cells):
             columns.append((title, np.array(cells, object)))
@@ -105,23 +133,27 @@ def _table(results: Results, data: Any, dims: list[str]) -> Table:
 
 
 def _notes(data: Any, param: str) -> Iterator[Finding]:
-    observed = data["criticality_basis"].values == "observed"
-    undecided = data["criticality"].values == "undecided"
-    if (observed & ~undecided).any():
-        yield "Below order 1 a Hopf point's type is observed in solves on both sides, not proved."
-    if (observed & undecided).any():
+    if (data["criticality_basis"].values == "observed").any():
+        yield "A type that is `observed` comes from solves. Run this again for a coefficient."
+    elif (data["criticality"].values == "undecided").any():
         yield (
-            "Where the type is undecided below order 1, solves showed no small cycle, or another "
-            "mode is unstable and hides it."
+            "Where the type is undecided, the coefficient cannot be told from zero, or does not "
+            "apply: the model has a kink there, or the root is double."
         )
-    if (undecided & ~observed).any():
-        yield "Where the type is undecided at order 1, the coefficient cannot be told from zero."
+    if (data["kind"].values == "infinity").any():
+        yield (
+            "At a pole (kind infinity) a real root changes sides through infinity, not through the "
+            "axis. The derivative's instant equation is singular there, and no cycle or branch is "
+            "born: it comes from the kernel, not from the model."
+        )
+    yield from map(Caution, _texts(data, "remark")[:_MOST_LISTED])
     searches = data["search"].values
-    if (searches == "continuum").any():
-        yield Caution(
-            "The equilibria form a line or a surface, which is not continued. If a sum of states "
-            "is conserved, eliminate one state with it."
+    if "level_search" in data:
+        searches = np.where(
+            data["level_search"].values == "", searches, data["level_search"].values
         )
+    if (searches == "continuum").any():
+        yield Caution("The equilibria form a line or a surface, which is not continued.")
     if (searches == "heuristic").any():
         yield Caution(
             "The search for equilibria was heuristic, so a branch that meets none of those "
@@ -137,7 +169,7 @@ def _notes(data: Any, param: str) -> Iterator[Finding]:
         listed = ", ".join(f"{place:.6g}" for place in doubts[:_MOST_LISTED])
         listed += ", …" * (len(doubts) > _MOST_LISTED)
         yield Caution(
-            f"Near {param} = {listed} a branch could not be followed, or its stability changes "
-            "with no event to explain it. The formulas may jump or be singular there, and events "
-            "may be missing."
+            f"Near {param} = {listed} a branch or its stability could not be followed, or that "
+            "changes with no event to explain it. The formulas may jump or be singular there, and "
+            "events may be missing."
         )

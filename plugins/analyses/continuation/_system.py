@@ -8,8 +8,7 @@ from numpy.typing import NDArray
 
 from fracx.plugin import FloatArray, Member
 
-from .._arclength import Node, System
-from .._stability import CharacteristicMatrix, characteristic_matrix
+from .._arclength import System
 
 # The param's unit is the span, but at most this many times the param's own size, so that a span of
 # several decades is resolved at its small end too.
@@ -35,7 +34,7 @@ _NEAR_POLE, _MOST_SHRINKING = 100, 1000
 
 @dataclass(frozen=True, eq=False)
 class Equilibria(System):
-    """The equilibria of `member` as `param` varies over `span`."""
+    """The equilibria of `member` as `param` varies over `span`. It has no delay."""
 
     member: Member
     param: str
@@ -47,9 +46,6 @@ class Equilibria(System):
 
     def at(self, location: float) -> Member:
         return self.member.replace({self.param: location})
-
-    def characteristic(self, node: Node) -> CharacteristicMatrix:
-        return characteristic_matrix(self.at(node.location), node.z[:-1], node.jacobian)
 
     @cached_property
     def bounds(self) -> FloatArray:
@@ -83,7 +79,7 @@ class Equilibria(System):
     def linearise(self, z: FloatArray, precise: bool = False) -> tuple[FloatArray, FloatArray]:
         member, y = self.at(z[-1]), z[:-1]
         rate, slopes = member.rhs(y), np.empty((len(y), len(z)))
-        slopes[:, :-1] = self.jacobian(member, y)
+        slopes[:, :-1] = fine_jacobian(member, y, self.floor)
         # A function's `derivative` costs 24 calls, so it is kept for where it matters. A formula's
         # may have no value where f has one, as that of x^p at x = 0.
         exact = precise or member.model.function is None
@@ -91,17 +87,6 @@ class Equilibria(System):
         if not np.isfinite(slopes[:, -1]).all():
             slopes[:, -1] = self._param_difference(z, rate)
         return rate, slopes
-
-    def jacobian(self, member: Member, y: FloatArray) -> FloatArray:
-        """Return ∂f/∂y at one point or many; for a function, by differences of fourth order."""
-        plain = member.jacobian(y)
-        if member.model.function is None:
-            return plain
-        steps = _FINE_STEP * np.maximum(np.abs(y), self.floor)[..., None]
-        shifts = np.multiply.outer(_STENCIL, steps * np.eye(y.shape[-1]))
-        rates = member.rhs(y[..., None, :] + shifts)
-        fine = ((8 * (rates[2] - rates[1]) - (rates[3] - rates[0])) / (12 * steps)).swapaxes(-1, -2)
-        return np.where(np.isfinite(fine), fine, plain)
 
     def _param_difference(self, z: FloatArray, rate: FloatArray) -> FloatArray:
         """Return ∂f/∂p by differences: one-sided where f has no value on the other side."""
@@ -113,3 +98,15 @@ class Equilibria(System):
         if np.isfinite(above - below).all():
             return (above - below) / (2 * step)
         return (above - rate if np.isfinite(above).all() else rate - below) / step
+
+
+def fine_jacobian(member: Member, y: FloatArray, floor: FloatArray) -> FloatArray:
+    """Return ∂f/∂y at one point or many; for a function, by differences of fourth order."""
+    plain = member.jacobian(y)
+    if member.model.function is None:
+        return plain
+    steps = _FINE_STEP * np.maximum(np.abs(y), floor)[..., None]
+    shifts = np.multiply.outer(_STENCIL, steps * np.eye(y.shape[-1]))
+    rates = member.rhs(y[..., None, :] + shifts)
+    fine = ((8 * (rates[2] - rates[1]) - (rates[3] - rates[0])) / (12 * steps)).swapaxes(-1, -2)
+    return np.where(np.isfinite(fine), fine, plain)
