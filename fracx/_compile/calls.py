@@ -40,7 +40,9 @@ def pointer(typing: Any, array: Any, offset: Any) -> Any:
 
     Examples
     --------
-    See `fracx.kernels`, whose example takes three.
+    >>> import numpy as np
+    >>> kernel(lambda array: pointer(array, 2)[1])(np.array([[1.0, 2.0], [3.0, 4.0]]))
+    4.0
     """
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -84,7 +86,20 @@ def checkpoint(typing: Any, cancel: Any) -> Any:
     Parameters
     ----------
     cancel : ndarray
-        `Block.cancel`, passed to the kernel as an argument. See the example in `fracx.kernels`.
+        `Block.cancel`, passed to the kernel as an argument.
+
+    Examples
+    --------
+    >>> import fracx, fracx.plugin, numpy as np
+    >>> model = fracx.Model({"x": "-k*x"}, {"k": 2}, {"x": 1})
+    >>> block = fracx.plugin.Block([fracx.plugin.Experiment(model, order=1).member()])
+    >>> @kernel
+    ... def count(steps, cancel):
+    ...     for n in range(steps):
+    ...         checkpoint(cancel)
+    ...     return steps
+    >>> count(3, block.cancel)
+    3
     """
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -121,7 +136,20 @@ def rhs(field: Field, t: float, y: Pointer, constants: Pointer, out: Pointer) ->
     constants : pointer
         To a member's row of `Block.constants`.
     out : pointer
-        To room for `field.size` values. See the example in `fracx.kernels`.
+        To room for `field.size` values.
+
+    Examples
+    --------
+    >>> import fracx, fracx.plugin, numpy as np
+    >>> model = fracx.Model({"x": "-k*x"}, {"k": 2}, {"x": 1})
+    >>> block = fracx.plugin.Block([fracx.plugin.Experiment(model, order=1).member()])
+    >>> @kernel
+    ... def call(field, y, constants, out):
+    ...     rhs(field, 0.0, pointer(y, 0), pointer(constants, 0), pointer(out, 0))
+    >>> out = np.empty(1)
+    >>> call(block.field, block.initial, block.constants, out)
+    >>> out
+    array([-2.])
     """
     _call(field.rhs, _boxed(t), y, constants, out)
 
@@ -140,6 +168,19 @@ def rhs_lanes(field: Field, t: Pointer, y: Pointer, constants: Pointer, out: Poi
         To (`field.size` + `field.delays`)·`LANES` values.
     out : pointer
         To room for `field.size`·`LANES` values.
+
+    Examples
+    --------
+    >>> import fracx, fracx.plugin, numpy as np
+    >>> model = fracx.Model({"x": "-k*x"}, {"k": 2}, {"x": 1})
+    >>> block = fracx.plugin.Block([fracx.plugin.Experiment(model, order=1).member()])
+    >>> @kernel
+    ... def call(field, t, y, constants, out):
+    ...     rhs_lanes(field, pointer(t, 0), pointer(y, 0), pointer(constants, 0), pointer(out, 0))
+    >>> t, y, out = np.zeros(LANES), np.arange(1.0, LANES + 1), np.empty(LANES)
+    >>> call(block.field, t, y, block.constants, out)
+    >>> out[:3]
+    array([-2., -4., -6.])
     """
     if field.rhs_lanes:
         _call(field.rhs_lanes, t, y, constants, out)
@@ -165,6 +206,19 @@ def rhs_members(field: Field, t: Pointer, y: Pointer, constants: Pointer, out: P
         As for `rhs_lanes`.
     constants : pointer
         To `LANES` rows of `Block.constants`, transposed.
+
+    Examples
+    --------
+    >>> import fracx, fracx.plugin, numpy as np
+    >>> model = fracx.Model({"x": "-k*x"}, {"k": 2}, {"x": 1})
+    >>> block = fracx.plugin.Block([fracx.plugin.Experiment(model, order=1).member()])
+    >>> @kernel
+    ... def call(field, t, y, constants, out):
+    ...     rhs_members(field, pointer(t, 0), pointer(y, 0), pointer(constants, 0), pointer(out, 0))
+    >>> t, y, out = np.zeros(LANES), np.arange(1.0, LANES + 1), np.empty(LANES)
+    >>> call(block.field, t, y, block.constants.repeat(LANES), out)
+    >>> out[:3]
+    array([-2., -4., -6.])
     """
     _call(field.rhs_members, t, y, constants, out)
 
@@ -182,6 +236,19 @@ def watch_lanes(field: Field, t: Pointer, y: Pointer, constants: Pointer, out: P
         As for `rhs_lanes`.
     out : pointer
         To room for `field.watches`·`LANES` values.
+
+    Examples
+    --------
+    >>> import fracx, fracx.plugin, numpy as np
+    >>> model = fracx.Model({"x": "abs(x - 2)"}, initial={"x": 1})
+    >>> block = fracx.plugin.Block([fracx.plugin.Experiment(model, order=1).member()])
+    >>> @kernel
+    ... def call(field, t, y, constants, out):
+    ...     watch_lanes(field, pointer(t, 0), pointer(y, 0), pointer(constants, 0), pointer(out, 0))
+    >>> t, y, out = np.zeros(LANES), np.arange(1.0, LANES + 1), np.empty(LANES)
+    >>> call(block.field, t, y, block.constants, out)
+    >>> out[:3]
+    array([-1.,  0.,  1.])
     """
     _call(field.watch_lanes, t, y, constants, out)
 
@@ -196,6 +263,19 @@ def history_lanes(field: Field, t: Pointer, constants: Pointer, out: Pointer) ->
     ----------
     field, t, constants, out
         As for `rhs_lanes`.
+
+    Examples
+    --------
+    >>> import fracx, fracx.plugin, numpy as np
+    >>> model = fracx.Model({"x": "-x(t - 9)"}, initial={"x": 1}, history={"x": "1 + t"})
+    >>> block = fracx.plugin.Block([fracx.plugin.Experiment(model, order=1).member()])
+    >>> @kernel
+    ... def call(field, t, constants, out):
+    ...     history_lanes(field, pointer(t, 0), pointer(constants, 0), pointer(out, 0))
+    >>> out = np.empty(LANES)
+    >>> call(block.field, -np.arange(float(LANES)), block.constants, out)
+    >>> out[:3]
+    array([ 1.,  0., -1.])
     """
     _call(field.history_lanes, t, t, constants, out)
 
@@ -212,6 +292,19 @@ def jacobian(field: Field, t: float, y: Pointer, constants: Pointer, out: Pointe
         As for `rhs`.
     out : pointer
         To room for `field.size`·width values.
+
+    Examples
+    --------
+    >>> import fracx, fracx.plugin, numpy as np
+    >>> model = fracx.Model({"x": "x^3"}, initial={"x": 2})
+    >>> block = fracx.plugin.Block([fracx.plugin.Experiment(model, order=1).member()])
+    >>> @kernel
+    ... def call(field, y, constants, out):
+    ...     jacobian(field, 0.0, pointer(y, 0), pointer(constants, 0), pointer(out, 0))
+    >>> out = np.empty(1)
+    >>> call(block.field, block.initial, block.constants, out)
+    >>> out
+    array([12.])
     """
     size, width = field.size, field.size + field.delays
     if field.jacobian:

@@ -20,6 +20,14 @@ class Field(NamedTuple):
     `size` counts the states and `watches` the watched expressions, of which the first
     `timed_watches` contain `t`. `delays` counts the delayed values, which follow the states in a
     point `y`. The rest are addresses, 0 where the model has no such routine.
+
+    Examples
+    --------
+    >>> import fracx.plugin
+    >>> model = fracx.Model({"x": "-x(t - 1)*x(t - 2)"}, initial={"x": 1})
+    >>> field = fracx.plugin.Block([fracx.plugin.Experiment(model, order=1).member()]).field
+    >>> field.size, field.delays
+    (1, 2)
     """
 
     size: int

@@ -60,7 +60,9 @@ class _KernelCache(caching.NullCache):
 
     def save_overload(self, signature: Any, result: Any) -> None:
         if self.key_to_save and not result.library.has_dynamic_globals:
-            _cache.save(self.key_to_save, serialize.dumps(result._reduce()))
+            # A kernel typed into a session takes its globals along, and those may not pickle.
+            with contextlib.suppress(pickle.PicklingError, TypeError, ValueError):
+                _cache.save(self.key_to_save, serialize.dumps(result._reduce()))
 
 
 def _prepare(context: Any) -> None:
@@ -104,6 +106,11 @@ class _HelperCompiler(compiler.Compiler):
     def __init__(self, typing: Any, target: Any, library: Any, *rest: Any) -> None:
         super().__init__(typing, target, _InlineOnly(target.codegen(), "helper"), *rest)
 
+    def define_pipelines(self) -> Any:
+        # Rewrites slow the compiler, but one of them drops the branches that a None rules out.
+        self.state.flags.no_rewrites = numba.types.none not in self.state.args
+        return super().define_pipelines()
+
 
 def helper(function: F) -> F:
     """Compile a function that only kernels and other helpers call. It cannot allocate arrays.
@@ -111,7 +118,8 @@ def helper(function: F) -> F:
     Parameters
     ----------
     function : callable
-        In the subset of Python that numba compiles. It is inlined into each caller.
+        In the subset of Python that numba compiles. It is inlined into each caller. Where an
+        argument is None, the branches under `is not None` are left out.
 
     Examples
     --------
@@ -119,11 +127,6 @@ def helper(function: F) -> F:
     >>> kernel(lambda x: square(x) + 1)(3.0)
     10.0
     """
-    bare = {
-        "no_cpython_wrapper": True,
-        "no_cfunc_wrapper": True,
-        "no_rewrites": True,
-        "_nrt": False,
-    }
+    bare = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
     options = {"error_model": "numpy", "forceinline": True, "pipeline_class": _HelperCompiler}
     return cast(F, numba.njit(function, **bare, **options))

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from fracx._errors import InputError
 from fracx._model.delays import Namer, causes_of_change, check_lags
-from fracx._model.syntax import CONDITIONS, MAX_DEPTH, Formula, Node
+from fracx._model.parser import MAX_DEPTH
+from fracx._model.syntax import CONDITIONS, Formula, Node
 
 if TYPE_CHECKING:
     import sympy

@@ -1,6 +1,5 @@
 """A system of fractional equations with its default values."""
 
-import inspect
 from collections.abc import Callable, Collection, Mapping
 from functools import cached_property, partial
 from types import MappingProxyType
@@ -12,6 +11,7 @@ from fracx._model.declarations import Interval, check_known, read_text, section
 from fracx._model.delays import Delay, without_lags
 from fracx._model.equations import Equations
 from fracx._model.numbers import to_number
+from fracx._model.signature import NO_DELAYS, in_argument_order
 from fracx._model.syntax import Formula
 
 if TYPE_CHECKING:
@@ -119,6 +119,7 @@ class Model:
         description: str = "",
         reference: str = "",
         slope: Mapping[str, float | str] | None = None,
+        **unknown: None,
     ) -> "Model":
         """Return the model D^order y = function(t, y, *params), as for scipy's `solve_ivp`.
 
@@ -148,6 +149,10 @@ class Model:
         if not callable(function):
             raise InputError(f"function: {shown(function)} is not callable. Give f(t, y, *params).")
         name = name or getattr(function, "__name__", type(function).__name__)
+        for key in unknown:
+            known = [key for key in KEYS if key not in ("equations", "define", "history")]
+            mend = NO_DELAYS if key in ("history", "delays", "lags") else suggest(key, known)
+            raise InputError(f"{name}: a function model has no key {shown(key)}. {mend}")
         values = {"params": params, "initial": initial, "domain": domain, "labels": labels}
         texts = {"name": name, "description": description, "reference": reference}
         return cls._from_mapping({**values, **texts, "slope": slope}, str(name), function)
@@ -208,7 +213,7 @@ class Model:
                 )
             check_inside(initial[state], domain[state], f"{place}, initial {state}")
         if function:
-            params = _in_argument_order(function, params, place)
+            params = in_argument_order(function, params, place)
         vars(self).update(
             name=read_text(keys.get("name"), f"{place}, name") or "model",
             description=read_text(keys.get("description"), f"{place}, description"),
@@ -390,34 +395,3 @@ def _formula(value: object, place: str, timed: Collection[str]) -> Formula:
     if not value.strip():
         raise InputError(f"{place}: the formula is empty. Write one, or 0 for a constant state.")
     return Formula(value.strip(), place, timed)
-
-
-def _in_argument_order(
-    function: Callable[..., Any], params: dict[str, float], place: str
-) -> dict[str, float]:
-    try:
-        signature = inspect.signature(function)
-    except ValueError:
-        return params
-    if list(signature.parameters)[1:2] in (["t"], ["time"]):
-        raise InputError(
-            f"{place}: the function takes the time second, as for odeint. Swap its first two "
-            "arguments: f(t, y, *params)."
-        )
-    names = list(signature.parameters)[2 : 2 + len(params)]
-    try:
-        signature.bind(0.0, (), *params.values())
-    except TypeError as error:
-        raise InputError(
-            f"{place}: the function cannot be called as f({', '.join(['t', 'y', *params])}): "
-            f"{error}. Give one entry in 'params' for each argument after t and y."
-        ) from None
-    if set(names) == set(params):
-        return {name: params[name] for name in names}
-    for position, name in enumerate(params):
-        if name in signature.parameters and names[position : position + 1] != [name]:
-            raise InputError(
-                f"{place}: param '{name}' would be passed as another argument of the function. "
-                f"List 'params' as its arguments are: {', '.join(list(signature.parameters)[2:])}."
-            )
-    return params

@@ -12,7 +12,8 @@ from fractions import Fraction
 import sympy
 
 from fracx._model.conditions import choose, compare, truth
-from fracx._model.syntax import CONDITIONS, MAX_EXPONENT, Formula, Node, fold
+from fracx._model.parser import MAX_EXPONENT
+from fracx._model.syntax import CONDITIONS, Formula, Node, fold
 
 # The size of an exact number that a power may make. Doubles end at 1,024 bits, so this leaves
 # room for numbers that cancel, and arithmetic on it is still quick.

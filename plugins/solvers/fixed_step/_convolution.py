@@ -9,7 +9,7 @@ from fracx.plugin import Block, FloatArray, Solution
 
 from .._outcome import Output, blank_output, to_solutions
 from ._modes import CORRECTED, EXPLICIT
-from ._weights import RuleMaker, tabulate
+from ._weights import RuleMaker, tables_for
 
 # Members go through the lanes together where that is faster, and repays a second compilation.
 _FEWEST_ACROSS, _LEAST_WORK_ACROSS = 4, 100_000
@@ -30,13 +30,11 @@ def convolve(
     """Solve a block. The explicit modes take their weights from `predictor` alone."""
     from fracx.kernels import LANES
 
-    places: dict[float, int] = {}
-    listed = [places.setdefault(order, len(places)) for order in block.order.ravel().tolist()]
-    tables = np.array([tabulate(predictor, corrector, order, steps, LANES) for order in places])
-    scheme = _Scheme(steps, mode, tables, np.array(listed).reshape(block.order.shape))
+    scheme = _Scheme(steps, mode, *tables_for(predictor, corrector, block.order, steps))
     output = blank_output(block)
     enough = len(block) >= _FEWEST_ACROSS and len(block) * steps >= _LEAST_WORK_ACROSS
-    if not (enough and block.field.rhs_members and mode in (EXPLICIT, CORRECTED)):
+    fits = block.field.rhs_members and not block.field.delays and mode in (EXPLICIT, CORRECTED)
+    if not (enough and fits):
         _one_by_one(block, scheme, slice(None), output)
         return to_solutions(output)
     for start in range(0, len(block), LANES):
@@ -47,12 +45,14 @@ def convolve(
 
 def _one_by_one(block: Block, scheme: _Scheme, part: slice, output: Output) -> None:
     from ._convolution_kernel import make_space, march
+    from ._delays import make_past
 
     steps, mode, tables, which = scheme
+    model = block.field, make_past(block, steps)
     given = block.constants[part], block.order[part], block.initial[part], block.times
     results = Output(*(array[part] for array in output))
-    space = make_space(block.field.size, tables.shape[2], mode)
-    march(block.field, *given, steps, mode, tables, which[part], *results, space, block.cancel)
+    space = make_space(block.field, tables.shape[2], mode)
+    march(*model, *given, steps, mode, tables, which[part], *results, space, block.cancel)
 
 
 def _across(block: Block, scheme: _Scheme, start: int, output: Output) -> list[int]:

@@ -5,12 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fracx.kernels import LANES, Field, checkpoint, helper, jacobian, kernel, pointer, rhs
+from fracx.kernels import LANES, Field, checkpoint, helper, kernel, pointer
 from fracx.plugin import FloatArray
 
 from .._lanes import Pointer, aligned, fused
 from .._linear import factorise, substitute
 from .._outcome import DIVERGED, OK, STALLED
+from ._delays import Past, look_back, measure_lags, rate_at, rate_to_keep, slopes_at
 from ._grid_kernel import CHECKPOINT_MASK, all_finite, failure, norm, position
 from ._modes import CORRECTED, EXPLICIT_WITH_POWER_START, IMPLICIT
 from ._running_sums import (
@@ -59,31 +60,44 @@ class Vectors(NamedTuple):
 
 @helper
 def _linearise(
-    field: Field, constants: Pointer, t: float, v: Vectors, records: Pointer, stride: int
+    field: Field,
+    past: Past | None,
+    constants: Pointer,
+    t: float,
+    v: Vectors,
+    records: Pointer,
+    stride: int,
 ) -> bool:
     """Factorise I − weight·J, and say whether it is regular."""
-    size = field.size
-    jacobian(field, t, v.y, constants, v.slopes)
+    size, width = field.size, field.size + field.delays
+    slopes_at(field, past, t, v.y, constants, v.slopes)
     for i in range(size):
         weight = records[i * stride + CORRECTOR]
         v.change[i] = abs(v.y[i]) + abs(weight * v.rate[i]) + _TINY
         for j in range(size):
-            slope = v.slopes[i * size + j]
+            slope = v.slopes[i * width + j]
             v.matrix[j * size + i] = (i == j) - (weight * slope if math.isfinite(slope) else 0.0)
     return factorise(v.matrix, size, v.change, v.pivots)
 
 
 @helper
 def _solve_implicit(
-    field: Field, constants: Pointer, t: float, v: Vectors, records: Pointer, stride: int, n: int
+    field: Field,
+    past: Past | None,
+    constants: Pointer,
+    t: float,
+    v: Vectors,
+    records: Pointer,
+    stride: int,
+    n: int,
 ) -> bool:
     """Solve y = corrected + weight·f(t, y) by Newton's method, keeping a matrix while it serves."""
     size, before, stale = field.size, math.inf, n == 1
     for _ in range(_MOST_ROUNDS):
-        rhs(field, t, v.y, constants, v.rate)
+        rate_at(field, past, t, v.y, constants, v.rate)
         if not all_finite(size, v.y, v.rate):
             return True
-        if stale and not _linearise(field, constants, t, v, records, stride):
+        if stale and not _linearise(field, past, constants, t, v, records, stride):
             return False
         for i in range(size):
             v.change[i] = v.corrected[i] + records[i * stride + CORRECTOR] * v.rate[i] - v.y[i]
@@ -95,20 +109,21 @@ def _solve_implicit(
         stuck = moved > _NO_PROGRESS * before
         at_noise = stuck and norm(size, v.change) <= _AT_ROUND_OFF * norm(size, v.y)
         if moved <= _CONVERGED or at_noise:
-            rhs(field, t, v.y, constants, v.rate)
+            rate_to_keep(field, past, t, v.y, constants, v.rate)
             return True
         stale, before = moved > _STALE * before, moved
     return False
 
 
-def make_space(size: int, terms: int, mode: int) -> FloatArray:
-    stride, square = ROWS + ROW_COUNT * terms, size * size * (mode == IMPLICIT)
-    return np.empty(size * (stride + 8) + 2 * square + LANES)
+def make_space(field: Field, terms: int, mode: int) -> FloatArray:
+    matrices = (2 * field.size + field.delays) * (mode == IMPLICIT)
+    return np.empty(field.size * (ROWS + ROW_COUNT * terms + 8 + matrices) + LANES)
 
 
 @kernel
 def march(
     field: Field,
+    past: Past | None,
     all_constants: FloatArray,
     order: FloatArray,
     all_initial: FloatArray,
@@ -143,7 +158,9 @@ def march(
         constants = pointer(all_constants, member * all_constants.shape[1])
         initial = pointer(all_initial, member * size)
         out = pointer(trajectory, member * len(times) * size)
-        rhs(field, 0.0, initial, constants, v.rate)
+        measure_lags(past, constants, t_end, steps)
+        look_back(field, past, constants, initial, 0, 0.0, initial)
+        rate_to_keep(field, past, 0.0, initial, constants, v.rate)
         for i in range(size):
             table = pointer(tables, which[member, i] * TABLE_ROWS * terms)
             begin(pointer(records, i * stride), table, terms, h ** order[member, i], v.rate[i])
@@ -157,6 +174,7 @@ def march(
                 checkpoint(cancel)
             if phase == 0:
                 live = still_live(pointer(tables, 0), live, n)
+            look_back(field, past, constants, initial, n, t, v.y)
             if mode == IMPLICIT:
                 growing = norm(size, v.y) > _GROWING * norm(size, v.previous)
             for i in range(size):
@@ -171,16 +189,16 @@ def march(
                 v.trial[i] = fused(record[PREDICTOR + 1], newest, initial[i] + predicted)
                 v.previous[i] = v.y[i]
             if mode == IMPLICIT:
-                if not _solve_implicit(field, constants, t, v, records, stride, n):
+                if not _solve_implicit(field, past, constants, t, v, records, stride, n):
                     status[member], t_stop[member] = DIVERGED if growing else STALLED, (n - 1) * h
                     break
             elif mode == CORRECTED:
-                rhs(field, t, v.trial, constants, v.rate)
+                rate_at(field, past, t, v.trial, constants, v.rate)
                 for i in range(size):
                     v.y[i] = fused(records[i * stride + CORRECTOR], v.rate[i], v.corrected[i])
-                rhs(field, t, v.y, constants, v.rate)
+                rate_to_keep(field, past, t, v.y, constants, v.rate)
             else:
-                rhs(field, t, v.trial, constants, v.rate)
+                rate_to_keep(field, past, t, v.trial, constants, v.rate)
                 for i in range(size):
                     v.y[i] = v.trial[i]
             if not all_finite(size, v.y, v.rate):

@@ -16,10 +16,11 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fracx.plugin import FloatArray
 
-# The weights that are applied directly. The rest feel the kernel only from t = 2 on.
+# The weights that are applied directly. The rest feel the kernel only from t = 1 on.
 NEAR = 3
 # The rows of a table: rates, the two rules' far weights, the second's start, and near weights.
 RATE_ROW, PREDICTOR_ROW, CORRECTOR_ROW, START_ROW, NEAR_ROW = range(5)
@@ -57,6 +58,12 @@ def _mean_decay(rate: FloatArray) -> FloatArray:
     return -np.expm1(-rate) / rate
 
 
+def _half_hat(rate: FloatArray) -> FloatArray:
+    """Return the integral of (1 − u)·exp(−λu) over [0, 1]."""
+    terms = [(-1) ** k / math.factorial(k + 2) for k in range(_SERIES_DEGREE, -1, -1)]
+    return np.where(rate < _SERIES_BELOW, np.polyval(terms, rate), (1 - _mean_decay(rate)) / rate)
+
+
 def rectangle(order: float, rate: FloatArray) -> Rule:
     """f is constant on each step, at its left value."""
     near = np.array([0, 1, 2**order - 1]) / math.gamma(order + 1)
@@ -67,10 +74,23 @@ def hat(order: float, rate: FloatArray) -> Rule:
     """f is linear on each step. The hat function of f_0 lacks its left half."""
     power = order + 1
     near = np.array([1, 2**power - 2, 3**power - 2 * 2**power + 1]) / math.gamma(order + 2)
-    terms = [(-1) ** k / math.factorial(k + 2) for k in range(_SERIES_DEGREE, -1, -1)]
-    series = np.polyval(terms, rate)
-    half = np.where(rate < _SERIES_BELOW, series, (1 - _mean_decay(rate)) / rate)
-    return Rule(tuple(near), np.exp(-2 * rate) * _mean_decay(rate) ** 2, -half)
+    return Rule(tuple(near), np.exp(-2 * rate) * _mean_decay(rate) ** 2, -_half_hat(rate))
+
+
+def line_ahead(order: float, rate: FloatArray) -> Rule:
+    """f on each step continues the line of the step before, and is constant on the first.
+
+    Its `start` is for one step later than a Rule's, since the first step feels the kernel at 0.
+    """
+    level, half = rectangle(order, rate), _half_hat(rate)
+    rise = np.array([0, 1, 2 ** (order + 1) - order - 3]) / math.gamma(order + 2)
+    return Rule(tuple(level.near + rise), level.far + np.exp(-rate) * np.expm1(-rate) * half, -half)
+
+
+def line_ahead_but_first(order: float, rate: FloatArray) -> Rule:
+    """As `line_ahead`, with f = 0 on the first step."""
+    rule = line_ahead(order, rate)
+    return rule._replace(start=rule.start - _mean_decay(rate))
 
 
 def binomial(order: float, rate: FloatArray) -> Rule:
@@ -115,3 +135,15 @@ def tabulate(
         return np.array(
             [rate, weight * first.far, weight * second.far, weight * second.start, near]
         )
+
+
+def tables_for(
+    predictor: RuleMaker, corrector: RuleMaker, orders: FloatArray, steps: int
+) -> tuple[FloatArray, NDArray[np.int64]]:
+    """Return a table to each distinct order, and which of them each entry of `orders` has."""
+    from fracx.kernels import LANES
+
+    places: dict[float, int] = {}
+    listed = [places.setdefault(order, len(places)) for order in orders.ravel().tolist()]
+    tables = np.array([tabulate(predictor, corrector, order, steps, LANES) for order in places])
+    return tables, np.array(listed).reshape(orders.shape)

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import fracx
-from fracx.plugin import Block, Solution
+from fracx.plugin import Block, Solution, handles
 
 from ._convolution import convolve
 from ._fixed_step import FixedStep
@@ -16,6 +16,7 @@ from ._modes import EXPLICIT
 from ._weights import rectangle
 
 
+@handles("delay")
 @dataclass(frozen=True)
 class Euler(FixedStep):
     """Explicit product rectangle rule with a fixed step."""

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 import fracx
-from fracx.plugin import Block, Solution, option
+from fracx.plugin import Block, Solution, handles, option
 
 from ._convolution import convolve
 from ._fixed_step import FixedStep
@@ -20,6 +20,7 @@ from ._modes import EXPLICIT, EXPLICIT_WITH_POWER_START
 from ._weights import binomial
 
 
+@handles("delay")
 @dataclass(frozen=True)
 class Grunwald(FixedStep):
     """Explicit Grünwald–Letnikov scheme with a fixed step."""

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import fracx
-from fracx.plugin import Block, Solution
+from fracx.plugin import Block, Solution, handles
 
 from ._convolution import convolve
 from ._fixed_step import FixedStep
@@ -16,6 +16,7 @@ from ._modes import CORRECTED
 from ._weights import hat, rectangle
 
 
+@handles("delay")
 @dataclass(frozen=True)
 class Pece(FixedStep):
     """Adams–Bashforth–Moulton predictor–corrector with a fixed step, as in most papers."""

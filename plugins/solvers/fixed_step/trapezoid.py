@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import fracx
-from fracx.plugin import Block, Solution
+from fracx.plugin import Block, Solution, handles
 
 from ._convolution import convolve
 from ._fixed_step import FixedStep
@@ -16,6 +16,7 @@ from ._modes import IMPLICIT
 from ._weights import hat
 
 
+@handles("delay")
 @dataclass(frozen=True)
 class Trapezoid(FixedStep):
     """Implicit product trapezoid rule with a fixed step."""
