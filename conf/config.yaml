@@ -2,10 +2,12 @@
 defaults:
   - _self_
   - model: null
+  - derivative: null
   - solver: null
   - analysis: null
 
 model: karthikeyan2023
+derivative: caputo
 order: 0.9
 t_end: 500
 samples: 2001

@@ -9,7 +9,7 @@ from fracx._version import VERSION
 
 COMMANDS = {
     "run": "solve and analyse a model, over a grid of orders and params if you like",
-    "list": "show the models, solvers, analyses and experiments, with their options",
+    "list": "show the plugins and the experiments, with their options",
     "show": "print the summary of a stored run",
     "report": "write a stored run's report, figures and tables",
     "compare": "set stored runs side by side",
@@ -20,7 +20,8 @@ _RUN_KEYS = """\
 keys, with their defaults:
   model=karthikeyan2023   an installed model, or a YAML file's path
   model.params.NAME=…     a param; model.initial.STATE=… is an initial value
-  order=0.9               in (0, 1]; one to each state is 'order={u:0.95,v:0.8}'
+  derivative=caputo       its options are derivative.OPTION=…
+  order=0.9               for all states; one to each state is 'order={u:0.95,v:0.8}'
   t_end=500 samples=2001  evenly spaced output times; 't_eval=[1,10,100]' lists them
   solver=collocation      or none; its options are solver.OPTION=…
   analysis=equilibria     or a list, [] for none; options are analysis.NAME.OPTION=…
@@ -36,7 +37,7 @@ examples:
   fracx run -m order=0.85,0.9,1 'model.params.theta=range(0,0.9,0.01)'
   fracx run --config-dir RUN --config-name run out=NEW
 
-`fracx list` shows every model, solver, analysis and experiment, with its options.
+`fracx list` shows every model, derivative, solver, analysis and experiment.
 """
 
 
@@ -50,7 +51,7 @@ def top_parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="fracx",
         usage="fracx COMMAND [ARGUMENT ...]",
-        description="Solve, analyse and sweep dynamical systems with Caputo derivatives.",
+        description="Solve, analyse and sweep dynamical systems with fractional derivatives.",
         epilog=f"commands:\n{listed}\n`fracx COMMAND --help` says more.",
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
@@ -75,7 +76,12 @@ def command_parser(command: str) -> argparse.ArgumentParser:
     if command == "run":
         _add_hydra_flags(parser)
     elif command == "list":
-        add("kinds", nargs="*", metavar="KIND", help="models, solvers, analyses or experiments")
+        add(
+            "kinds",
+            nargs="*",
+            metavar="KIND",
+            help="models, derivatives, solvers, analyses or experiments",
+        )
     elif command in ("show", "report"):
         add("run", metavar="RUN", help="a run's folder")
     elif command == "compare":

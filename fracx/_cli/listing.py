@@ -12,6 +12,7 @@ from typing import Any
 from fracx._cli.console import printable
 from fracx._config.folders import BUILT_IN, group_files, opening_comments, user_folders
 from fracx._contracts import registry
+from fracx._contracts.features import FEATURES, claims_of
 from fracx._contracts.fields import default_of, is_required, option_fields
 from fracx._contracts.options import plain
 from fracx._errors import InputError, suggest
@@ -21,6 +22,7 @@ Entry = tuple[str, list[str]]
 
 _HEADINGS = {
     "models": "Models (model=NAME or model=FILE.yaml, model.params.NAME=…, model.initial.STATE=…)",
+    "derivatives": "Derivatives (derivative=NAME, derivative.OPTION=…)",
     "solvers": "Solvers (solver=NAME or solver=none, solver.OPTION=…)",
     "analyses": "Analyses (analysis=NAME or 'analysis=[NAME,NAME]', analysis.NAME.OPTION=…)",
     "experiments": "Experiments (experiment=NAME)",
@@ -40,6 +42,7 @@ def print_list(kinds: Sequence[str], config_dir: str | None) -> None:
     folders = user_folders(config_dir)
     entries = {
         "models": _models(folders),
+        "derivatives": _plugins("derivative", folders),
         "solvers": _plugins("solver", folders),
         "analyses": _plugins("analysis", folders),
         "experiments": _files("experiment", [*folders, BUILT_IN]),
@@ -89,7 +92,9 @@ def _plugins(kind: str, folders: Sequence[Path]) -> Iterator[Entry]:
         if summary.startswith(f"{entry.plugin.__name__}("):
             summary = ""  # A dataclass with no docstring is given its signature as one.
         options = (_option(field) for field in option_fields(entry.plugin).values())
-        yield name, [f"{summary}{_origin(entry.package)}".strip(), *options]
+        claims = [name for name in FEATURES if name in claims_of(entry.plugin)]
+        handled = [f"handles: {', '.join(claims)}"] if claims else []
+        yield name, [f"{summary}{_origin(entry.package)}".strip(), *handled, *options]
     yield from _files(kind, folders)
 
 

@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from fracx._arrays import FloatArray
+from fracx._contracts.experiment import recorded_config
 from fracx._errors import InputError, shown, suggest
 from fracx._model.tokens import plain_name
 from fracx._store.runs import holder
@@ -37,7 +38,7 @@ class Side:
 
     @classmethod
     def of(cls, name: str, run: xr.DataTree) -> "Side":
-        config, swept = json.loads(run.attrs["config"]), json.loads(run.attrs["swept"])
+        config, swept = recorded_config(run.attrs), json.loads(run.attrs["swept"])
         if "function_digest" in run.attrs:
             config["model"]["function_digest"] = run.attrs["function_digest"][:12]
         held = [group for group in ("solution", *config["analysis"]) if group in run.children]

@@ -229,4 +229,5 @@ def _own_figures(runs: Mapping[str, xr.DataTree]) -> dict[str, Source]:
 
 def _equations(side: Side) -> str:
     model = side.config["model"]
-    return json.dumps([model.get(key) for key in ("equations", "define", "function")])
+    parts = [model.get(key) for key in ("equations", "define", "history", "function")]
+    return json.dumps([*parts, side.config["derivative"]])

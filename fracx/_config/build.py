@@ -21,18 +21,16 @@ JOB_KEYS = ("out", "report", "overwrite", "workers", "cluster")
 def build_experiment(keys: Mapping[str, Any]) -> Experiment:
     """Return the experiment, not yet prepared: nothing is compiled."""
     model, params, initial = _model(keys["model"])
-    solver = {name: value for name, value in keys["solver"].items() if name != "name"}
     for key in keys:
         if key not in defaults():
             raise InputError(f"{key}: there is no such key. {_mend(key, keys, model)}")
-    if keys["solver"]["name"] == "none" and solver:
-        raise InputError(f"solver.{next(iter(solver))}: solver is none. Leave the option out.")
     return Experiment(
         model,
         order=_order(keys["order"], model),
         params=params,
         initial=initial,
-        solver=_solver(keys["solver"]["name"], solver),
+        derivative=_plugin("derivative", keys["derivative"]),
+        solver=_plugin("solver", keys["solver"]),
         analyses=[registry.get_analysis(name, **given) for name, given in keys["analysis"].items()],
         **{key: keys[key] for key in ("t_end", "samples", "t_eval", "keep_solution")},
     )
@@ -47,22 +45,27 @@ def build_job(keys: Mapping[str, Any], out: str | None) -> "Job":
     return Job(experiment, **{**settings, "out": out}, progress=True)
 
 
-def _solver(name: str, options: Mapping[str, Any]) -> Any:
-    if name == "none":
+def _plugin(kind: str, given: Mapping[str, Any]) -> Any:
+    """Return the derivative or the solver."""
+    options = dict(given)
+    name = options.pop("name")
+    if (kind, name) == ("solver", "none"):
+        if options:
+            raise InputError(f"solver.{next(iter(options))}: solver is none. Leave the option out.")
         return None
-    known = option_fields(registry.find("solver", name))
+    known = option_fields(registry.find(kind, name))
     for option in options:
         owners = [
             other
-            for other, entry in registry.installed("solver").items()
+            for other, entry in registry.installed(kind).items()
             if option in option_fields(entry.plugin)
         ]
         if option not in known and owners:
             raise InputError(
-                f"solver.{option}: {name} has no such option. Its options are: "
-                f"{', '.join(known) or 'none'}. Solvers that have it: {', '.join(owners)}."
+                f"{kind}.{option}: {name} has no such option. Its options are: "
+                f"{', '.join(known) or 'none'}. {kind.title()}s that have it: {', '.join(owners)}."
             )
-    return registry.get_solver(name, **options)
+    return registry.configured(kind, name, options)
 
 
 def _model(given: Mapping[str, Any]) -> tuple[Model, dict[str, Any], dict[str, Any]]:
@@ -129,7 +132,7 @@ def _dotted(model: Model) -> dict[str, str]:
 
 def _mend(key: str, keys: Mapping[str, Any], model: Model) -> str:
     """Offer the key that was most likely meant, at whatever depth it is."""
-    chosen = {"solver": ("solver", keys["solver"]["name"])}
+    chosen = {kind: (kind, keys[kind]["name"]) for kind in ("derivative", "solver")}
     chosen.update({f"analysis.{name}": ("analysis", name) for name in keys["analysis"]})
     known = {part: f"model.{part}" for part in KEYS}
     for prefix, (kind, name) in chosen.items():

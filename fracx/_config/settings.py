@@ -1,9 +1,9 @@
 """Lay configs and overrides on top of one another, as a user means them.
 
-The result is plain data, in which `model`, `solver` and `analysis` each have one form:
+The result is plain data, in which each group of plugins has one form:
 
     model: {name: NAME, _base_: a name, a path or a whole model, and the keys changed in it}
-    solver: {name: NAME, OPTION: VALUE}
+    derivative, solver: {name: NAME, OPTION: VALUE}
     analysis: {NAME: {OPTION: VALUE}}
 """
 
@@ -23,7 +23,8 @@ from fracx._store.escapes import escaped
 
 BASE = "_base_"
 OTHER_STATES = "_others_"
-GROUPS = ("model", "solver", "analysis")
+_ONE_PLUGIN = ("derivative", "solver")
+GROUPS = ("model", *_ONE_PLUGIN, "analysis")
 
 
 @functools.cache
@@ -36,7 +37,7 @@ class Settings:
 
     def __init__(self, folders: Sequence[Path], *layers: Mapping[str, Any]) -> None:
         self.folders = folders
-        self.keys: dict[str, Any] = {"model": {}, "solver": {}, "analysis": {}}
+        self.keys: dict[str, Any] = {group: {} for group in GROUPS}
         for layer in (defaults(), *layers):
             for key, value in layer.items():
                 self._set([key], copy.deepcopy(value))
@@ -55,12 +56,12 @@ class Settings:
         self._settle_times({item.key for item in overrides})
 
     def has_option(self, item: Override) -> bool:
-        """Say whether an override sets an option of the chosen solver or of a chosen analysis."""
+        """Say whether an override sets an option of a plugin that is chosen."""
         group, name = [*item.path, ""][:2]
         if group == "analysis":
             return name in self.keys["analysis"]
-        solver = registry.installed("solver").get(self.keys["solver"]["name"])
-        return group == "solver" and solver is not None and name in option_fields(solver.plugin)
+        entry = group in _ONE_PLUGIN and registry.installed(group).get(self.keys[group]["name"])
+        return bool(entry and name in option_fields(entry.plugin))
 
     def _settle_times(self, given: set[str]) -> None:
         """Let evenly spaced times replace times that an earlier layer listed."""
@@ -77,8 +78,8 @@ class Settings:
             value = {name: value}
         if key == "model":
             self._set_model(value, edit=bool(inner))
-        elif key == "solver":
-            self._set_solver(value)
+        elif key in _ONE_PLUGIN:
+            self._set_plugin(key, value)
         elif key == "analysis" and inner:
             self._set_analysis_options(value)
         elif key == "analysis":
@@ -102,15 +103,15 @@ class Settings:
             given = {**given, "name": name}
         self.keys["model"] = _merged(self.keys["model"], given, plain_name)
 
-    def _set_solver(self, given: Any) -> None:
+    def _set_plugin(self, group: str, given: Any) -> None:
         given = given if _is_map(given) else {"name": given}
         if "name" in given:
-            name = "none" if given["name"] is None else _name(given["name"], "solver")
-            saved = self._saved("solver", name) or {}
+            name = "none" if given["name"] is None else _name(given["name"], group)
+            saved = self._saved(group, name) or {}
             given = {**saved, **given, "name": saved.get("name", name)}
-            if given["name"] != self.keys["solver"].get("name"):
-                self.keys["solver"] = {}
-        self.keys["solver"] = _merged(self.keys["solver"], given)
+            if given["name"] != self.keys[group].get("name"):
+                self.keys[group] = {}
+        self.keys[group] = _merged(self.keys[group], given)
 
     def _choose_analyses(self, given: Any) -> None:
         items = [] if given in (None, "none") else given if isinstance(given, list) else [given]
@@ -147,7 +148,7 @@ class Settings:
         listed = saved.pop("defaults", None) or []
         for parent in (parent for parent in listed if parent != "_self_"):
             parent = _name(parent, f"{file}, defaults")
-            saved = {"name": parent, **saved} if group == "solver" else {parent: {}, **saved}
+            saved = {"name": parent, **saved} if group in _ONE_PLUGIN else {parent: {}, **saved}
         return saved
 
     def _remove(self, item: Override) -> None:
@@ -164,7 +165,7 @@ class Settings:
 
 
 def is_choice(item: Override) -> bool:
-    return item.key in (*GROUPS, "experiment", "model.name", "solver.name")
+    return item.key in (*GROUPS, "experiment", "model.name", "derivative.name", "solver.name")
 
 
 def _is_map(value: Any) -> bool:

@@ -185,10 +185,11 @@ def get_model(name: str | os.PathLike[str] | Model) -> Model:
     return load_model(name)
 
 
-def _configured(kind: str, given: Any, options: dict[str, Any]) -> Any:
+def configured(kind: str, given: Any, options: dict[str, Any]) -> Any:
+    """Return a plugin with these options, given its name, its class or an instance."""
     base = _BASES[kind]
     if isinstance(given, base):
-        rebuilt = _configured(kind, type(given), {**options_of(given), **options})
+        rebuilt = configured(kind, type(given), {**options_of(given), **options})
         refuse_lost_state(given, rebuilt)
         return rebuilt
     if isinstance(given, Mapping):
@@ -221,7 +222,7 @@ def get_derivative(name: str | Derivative, /, **options: Any) -> Derivative:
     >>> get_derivative("caputo_fabrizio", normalization="2/(2 - order)").integral_form(0.5).instant
     0.375
     """
-    derivative: Derivative = _configured("derivative", name, options)
+    derivative: Derivative = configured("derivative", name, options)
     return derivative
 
 
@@ -244,7 +245,7 @@ def get_solver(name: str | Solver, /, **options: Any) -> Solver:
     >>> get_solver("pece", step="1/64").step
     0.015625
     """
-    solver: Solver = _configured("solver", name, options)
+    solver: Solver = configured("solver", name, options)
     return solver
 
 
@@ -267,7 +268,7 @@ def get_analysis(name: str | Analysis, /, **options: Any) -> Analysis:
     >>> get_analysis("continuation", param="order", span=[0.5, 1]).span
     (0.5, 1.0)
     """
-    analysis: Analysis = _configured("analysis", name, options)
+    analysis: Analysis = configured("analysis", name, options)
     return analysis
 
 

@@ -15,6 +15,7 @@ import jinja2
 from markupsafe import Markup
 
 from fracx._contracts.findings import Caution, Plot, Table
+from fracx._contracts.registry import DEFAULT_DERIVATIVE
 from fracx._figures.figures import collect, sources
 from fracx._report.mathml import Typesetter
 from fracx._store.report_files import record_report
@@ -135,6 +136,7 @@ def write_page(
         pictures=saved,
         folder=pictures,
         adjusters=adjusters(page.models[0]) if page.settings else [],
+        derivative=_derivatives(page.models),
         cautions=[*noted, *cautions],
     )
     (folder / name).write_text(html, encoding="utf-8")
@@ -142,6 +144,11 @@ def write_page(
     files += [f"{pictures}/{picture.name}.{kind}" for picture in saved for kind in ("png", "pdf")]
     record_report(folder, [name, *files])
     return folder / name
+
+
+def _derivatives(configs: Sequence[Mapping[str, Any]]) -> str:
+    names = dict.fromkeys(config["derivative"]["name"] for config in configs)
+    return "Caputo's" if list(names) == [DEFAULT_DERIVATIVE] else " or ".join(names)
 
 
 def save_plot(plot: Plot, folder: Path) -> Picture:

@@ -3,7 +3,6 @@
 import contextlib
 import hashlib
 import itertools
-import json
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -11,7 +10,10 @@ import numpy as np
 
 from fracx._compile.fingerprint import fingerprint
 from fracx._compile.function import call_function, sample_function
-from fracx._contracts.experiment import Experiment
+from fracx._contracts import registry
+from fracx._contracts.experiment import Experiment, recorded_config
+from fracx._contracts.fields import default_of, option_fields
+from fracx._contracts.options import plain
 from fracx._errors import shown
 
 _ABSENT = object()
@@ -33,9 +35,7 @@ _DIGITS = 9
 
 def differences(stored: Mapping[str, Any], asked: Mapping[str, Any]) -> list[str]:
     """Return a line for each setting in which two runs' attributes differ."""
-    found = list(
-        _compare("", *(json.loads(attrs.get("config", "{}")) for attrs in (stored, asked)))
-    )
+    found = list(_compare("", _as_of_today(stored), recorded_config(asked)))
     lines = [f"{key}: {old} there, {new} here" for key, old, new in found]
     if (
         not lines
@@ -45,6 +45,18 @@ def differences(stored: Mapping[str, Any], asked: Mapping[str, Any]) -> list[str
         lines = ["model: the function, or data that it reads, has changed"]
     more = len(lines) - _MOST_LINES
     return lines[:_MOST_LINES] + [f"and {more} more"] * (more > 0)
+
+
+def _as_of_today(attrs: Mapping[str, Any]) -> dict[str, Any]:
+    """Return a stored config, with its default for each option that a plugin has gained since."""
+    config = recorded_config(attrs)
+    chosen = [("analysis", name, options) for name, options in config["analysis"].items()]
+    chosen += [(k, config[k]["name"], config[k]) for k in ("derivative", "solver") if config[k]]
+    for kind, name, options in chosen:
+        if entry := registry.installed(kind).get(name):
+            for key, field in option_fields(entry.plugin).items():
+                options.setdefault(key, plain(default_of(field)))
+    return config
 
 
 def has_digest(attrs: Mapping[str, Any]) -> bool:
@@ -57,7 +69,7 @@ def _compare(key: str, old: Any, new: Any) -> Iterator[tuple[str, str, str]]:
         if key in _ORDERED and set(old) == set(new) and list(old) != list(new):
             yield key, f"listed as {', '.join(old)}", f"as {', '.join(new)}"
         names = list({**old, **new})
-        if key == "solver" and old["name"] != new["name"]:
+        if key in ("derivative", "solver") and old["name"] != new["name"]:
             names = ["name"]
         for name in names:
             inner = f"{key}.{name}" if key else name

@@ -43,11 +43,11 @@ def flat_settings(config: Mapping[str, Any]) -> dict[str, Any]:
     """Return a run's settings under the keys of the command line."""
     flat: dict[str, Any] = {}
     for key, value in config.items():
-        if key in ("model", "solver") and value:
+        if key in ("model", "derivative", "solver") and value:
             flat[key], value = value["name"], {k: v for k, v in value.items() if k != "name"}
         elif key == "analysis":
             flat[key] = list(value)
-        flat.update(_flattened(key, value, 1 if key == "solver" else 2))
+        flat.update(_flattened(key, value, 1 if key in ("derivative", "solver") else 2))
     return flat
 
 

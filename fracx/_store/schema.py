@@ -38,7 +38,7 @@ _FEWEST_BLOCKS = 16
 Arrays = dict[str, NDArray[Any]]
 
 EVERY_GROUP = {
-    "message": Variable("why the member failed", dtype=str),
+    "message": Variable("why the member failed, or a remark on it", dtype=str),
     "status": Variable("status", dtype=str),
 }
 to_json = json.JSONEncoder(ensure_ascii=False, check_circular=False).encode
@@ -155,7 +155,7 @@ def versions_of(packages: tuple[str, ...]) -> dict[str, str]:
 # Bounded, since a notebook makes a new class each time that a plugin's cell is run.
 @functools.lru_cache(maxsize=64)
 def _versions_text(plugins: tuple[type, ...]) -> str:
-    kinds = {"analysis" if issubclass(plugin, Analysis) else "solver" for plugin in plugins}
+    kinds = "derivative", "solver", "analysis"
     entries = [entry for kind in kinds for entry in registry.installed(kind).values()]
     others = {entry.package for entry in entries if entry.plugin in plugins} - {"fracx-dynamics"}
     return json.dumps(versions_of((*_PACKAGES, *sorted(others))))
@@ -163,7 +163,7 @@ def _versions_text(plugins: tuple[type, ...]) -> str:
 
 def root_attrs(experiment: Experiment) -> dict[str, Any]:
     """Return the root's attributes. Mappings are JSON text, which netCDF can hold too."""
-    plugins = filter(None, (experiment.solver, *experiment.analyses))
+    plugins = filter(None, (experiment.derivative, experiment.solver, *experiment.analyses))
     return {
         "fracx_format": FORMAT,
         "config": to_json(experiment._config()),

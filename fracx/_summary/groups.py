@@ -5,8 +5,6 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-import numpy as np
-
 from fracx._contracts import registry
 from fracx._contracts.analysis import Analysis
 from fracx._contracts.findings import Caution, Finding, Plot, Table
@@ -17,8 +15,6 @@ from fracx._text import counted, listed, setting, shorten
 
 if TYPE_CHECKING:
     import xarray as xr
-
-_MOST_MESSAGES = 3
 
 
 class Section(NamedTuple):
@@ -65,6 +61,8 @@ def headline(results: Results) -> str:
         parts[0] += f", adjusted by {listed(adjusting)}"
     elif not any(name.partition("_")[0] == "order" for name in results.swept.values()):
         parts[0] += f" at order {setting(config['order'])}"
+    if (derivative := config["derivative"]["name"]) != registry.DEFAULT_DERIVATIVE:
+        parts.append(f"derivative {shorten(derivative, 80)}")
     if results.swept:
         grid = " × ".join(f"{size:,} {name}" for name, size in sizes)
         parts.append(f"{counted(results.size, 'member')} ({grid})")
@@ -123,18 +121,8 @@ def _unfinished(results: Results, statuses: Counter[str]) -> Iterator[Caution]:
         )
     if not statuses["failed"]:
         return
-    messages: Counter[str] = Counter()
-    examples: dict[str, str] = {}
-    for slab in results.slabs("status", "message"):
-        failed, texts = slab["status"].values == "failed", slab["message"].values
-        found = Counter(texts[failed].tolist())
-        messages.update(found)
-        for message, _ in found.most_common(_MOST_MESSAGES):
-            place = np.argwhere(failed & (texts == message))[0]
-            examples.setdefault(message, solution.example(results, slab, place))
-    commonest = messages.most_common(_MOST_MESSAGES)
-    for message, count in commonest:
-        who = solution.share(count, results) + examples.get(message, "")
-        yield Caution(f"{who} failed: {shorten(message, 400)}")
-    if others := statuses["failed"] - sum(count for _, count in commonest):
-        yield Caution(f"{others:,} more failed in other ways: see the variable message.")
+    said = solution.messages(results, "failed")
+    for who, message in said.commonest:
+        yield Caution(f"{who} failed: {message}")
+    if said.others:
+        yield Caution(f"{said.others:,} more failed in other ways: see the variable message.")

@@ -2,19 +2,20 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from fracx._contracts.findings import Caution, Finding, Table
 from fracx._contracts.results import Results
-from fracx._text import cell, listed, setting
+from fracx._text import cell, listed, setting, shorten
 
 if TYPE_CHECKING:
     import xarray as xr
 
 _MOST_ROWS = 12
 _MOST_STATES = 8
+_MOST_MESSAGES = 3
 _STOPS = {
     "diverged": "diverged",
     "stalled": "stalled",
@@ -59,9 +60,42 @@ def summary(results: Results, statuses: Counter[str]) -> Iterator[Finding]:
         yield f"{share(solved, results)} {'was' if solved == 1 else 'were'} solved {how}."
         if kept and results.size <= _MOST_ROWS and len(results.states) <= _MOST_STATES:
             yield _ends(results)
-    for status in _STOPS:
-        if statuses[status]:
-            yield _stopped(results, status, statuses[status])
+    for status in ("ok", *_STOPS):
+        said = messages(results, status) if statuses[status] else Messages([], 0)
+        if status != "ok" and statuses[status]:
+            yield _stopped(results, status, statuses[status], said.count < statuses[status])
+        for who, message in said.commonest:
+            text = message if results.size == 1 else f"{who}: {message}"
+            yield text if status == "ok" else Caution(text)
+        if said.others:
+            yield f"{said.others:,} more have other messages: see the variable message."
+
+
+class Messages(NamedTuple):
+    """Who has each of the commonest messages, how many members have any, and how many another."""
+
+    commonest: list[tuple[str, str]]
+    count: int
+    others: int = 0
+
+
+def messages(results: Results, status: str) -> Messages:
+    """Return the messages of the members with a status."""
+    counts: Counter[str] = Counter()
+    examples: dict[str, str] = {}
+    for slab in results.slabs("status", "message"):
+        texts = slab["message"].values
+        concerned = (slab["status"].values == status) & (texts != "")
+        found = Counter(texts[concerned].tolist())
+        counts.update(found)
+        for message, _ in found.most_common(_MOST_MESSAGES):
+            place = np.argwhere(concerned & (texts == message))[0]
+            examples.setdefault(message, example(results, slab, place))
+    commonest = counts.most_common(_MOST_MESSAGES)
+    rows = [
+        (share(n, results) + examples.get(text, ""), shorten(text, 400)) for text, n in commonest
+    ]
+    return Messages(rows, counts.total(), counts.total() - sum(n for _, n in commonest))
 
 
 def _end(results: Results) -> str:
@@ -86,7 +120,7 @@ def _ends(results: Results) -> Table:
     return Table("final_states", f"States at t = {end_time(results):.10g}", columns, rows)
 
 
-def _stopped(results: Results, status: str, count: int) -> Caution:
+def _stopped(results: Results, status: str, count: int, advise: bool) -> Caution:
     first, last, who = np.inf, -np.inf, ""
     for slab in results.slabs("status", "t_stop"):
         times = np.where(slab["status"].values == status, slab["t_stop"].values, np.nan)
@@ -101,8 +135,8 @@ def _stopped(results: Results, status: str, count: int) -> Caution:
     who = who.replace("such as ", "") if count == 1 else who
     subject = "The solution" if results.size == 1 else share(count, results) + who
     return Caution(
-        f"{subject} {_STOPS[status]} {when}, and {'is' if count == 1 else 'are'} NaN from then on. "
-        f"{_advice(status, results.config)}"
+        f"{subject} {_STOPS[status]} {when}, and {'is' if count == 1 else 'are'} NaN from then on."
+        f"{' ' + _advice(status, results.config) if advise else ''}"
     )
 
 

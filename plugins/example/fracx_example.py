@@ -1,4 +1,4 @@
-"""An example of a fracx plugin: one model, one solver and one analysis."""
+"""An example of a fracx plugin: a model, a derivative, a solver and an analysis."""
 
 import math
 from collections.abc import Iterator
@@ -11,6 +11,7 @@ from fracx import drawing
 from fracx.plugin import (
     Experiment,
     Finding,
+    IntegralForm,
     Member,
     Plot,
     Result,
@@ -30,6 +31,22 @@ ALLEE = fracx.Model(
     domain="nonnegative",
     labels={"x": "population"},
 )
+
+
+@dataclass(frozen=True)
+class Scaled(fracx.Derivative):
+    """Caputo's derivative times scale^(order − 1), so that the rates keep their units."""
+
+    name = "scaled"
+
+    scale: float = option(1.0, help="a time, in the unit of t")
+
+    def __post_init__(self) -> None:
+        if self.scale <= 0:
+            raise fracx.InputError(f"derivative.scale: {self.scale:g} is not positive. Try 1.")
+
+    def integral_form(self, order: float) -> IntegralForm:
+        return IntegralForm(power=order, factor=self.scale ** (1 - order))
 
 
 @dataclass(frozen=True)
@@ -116,6 +133,11 @@ class Peak(fracx.Analysis):
 @fracx.hookimpl
 def fracx_models() -> list[fracx.Model]:
     return [ALLEE]
+
+
+@fracx.hookimpl
+def fracx_derivatives() -> list[type[fracx.Derivative]]:
+    return [Scaled]
 
 
 @fracx.hookimpl

@@ -27,7 +27,7 @@ _LONG_LIST = 100
 
 
 class Folder(ConfigSource):
-    """A folder of configs. Of a model, solver or analysis, Hydra is only ever told the name."""
+    """A folder of configs. Of a plugin, Hydra is only ever told the name."""
 
     @staticmethod
     def scheme() -> str:
