@@ -147,9 +147,9 @@ def _lifted(points: FloatArray) -> FloatArray:
 
 
 def _field(curve: Curve) -> Member | None:
-    """Return the member, if its rates can be evaluated and do not depend on time."""
-    results = curve.results
-    if len(results.states) > 2 or results.model is None or results.model.uses("t"):
+    """Return the member, if its rates can be evaluated and depend on the present state alone."""
+    results, model = curve.results, curve.results.model
+    if len(results.states) > 2 or model is None or model.uses("t") or model.delays:
         return None
     return results.member(curve.index)
 

@@ -8,6 +8,7 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import fracx
 from fracx._cli.hydra_app import compose_experiment
 from fracx._config.overrides import Override, parse
 from fracx._contracts.registry import DEFAULT_ANALYSIS, DEFAULT_SOLVER
@@ -177,7 +178,7 @@ def test_list_shows_options_and_presets():
 def test_help_and_version():
     assert "reproduce" in command("--help").out
     assert "model.params.NAME" in command("run --help").out
-    assert command("--version").out.startswith("fracx 1.")
+    assert command("--version").out == f"fracx {fracx.__version__}\n"
     assert "joblib" in succeed("run --hydra-help").out
 
 

@@ -48,7 +48,7 @@ def test_the_example(tmp_path, monkeypatch):
         built = python("-c", "import setuptools; setuptools.setup()", *steps)
     assert built.status == 0, built.err
     listed = process("list", PYTHONPATH=site).out
-    assert listed.count("[fracx-example]") == 3
+    assert listed.count("[fracx-example]") == 4
     write("decay.yaml", DECAY)
     done = process(
         "run -m model=allee,decay.yaml solver=rectangle solver.step=1/256 order=0.5 t_end=1 "
