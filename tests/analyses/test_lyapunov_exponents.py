@@ -142,6 +142,14 @@ def test_a_switch_in_time_is_measured(rate):
     assert data.exponent[0] == approx(-2, abs=0.01)
 
 
+@pytest.mark.parametrize("width", [0.1, 0.02])
+def test_pulses_between_the_first_nodes_are_counted(width):
+    """Each pulse divides x by e², and the period is a whole number of steps."""
+    pulse = f"(cos(2*pi*(t - 0.6)/12.5) > cos(pi*{width}/12.5))"
+    data = measure(system({"x": f"x*(0.1 - 2/{width}*{pulse})"}, 0))
+    assert abs(data.exponent[0] - (0.1 - 2 / 12.5)) <= data.error[0] < 0.03
+
+
 @pytest.mark.parametrize(
     ("model", "words"),
     [(system({"x": "y", "y": "-sign(x)"}, 1, 0), "jump"), (system({"x": "x^2"}, 1), "blew up")],

@@ -1,7 +1,8 @@
 """Lyapunov exponents from the variational equations, with their memory kept whole.
 
 docs/analyses/lyapunov-exponents.md derives the method. `_scheme` and `_kernels` integrate the
-equations, `_estimate` chooses the step and bounds the error, and `_verdict` says if it is chaos.
+equations, `_estimate` chooses the step and bounds the error, `_jumps` and `_pulses` look for what
+the steps would miss, and `_verdict` says if it is chaos.
 """
 
 from collections.abc import Iterable, Mapping, Sequence

@@ -7,6 +7,8 @@ from numpy.typing import NDArray
 
 from fracx.plugin import Block, FloatArray, Member
 
+from .._forcing import is_forced
+from ._pulses import Forcing
 from ._scheme import OCTAVE, STAGES, history_levels, node_times, scheme
 
 # Growth is recorded in equal pieces of the horizon. The first fifth is left to transients, and to
@@ -41,7 +43,6 @@ _STOPS = {
     "stalled": "the solver stalled",
     "undefined": "the solve reached a point where a formula has no value",
 }
-_NO_JACOBIAN = "the Jacobian is not finite everywhere on the trajectory"
 
 
 class NoExponents(Exception):
@@ -75,6 +76,10 @@ def estimate(member: Member, count: int) -> Spectrum:
         steps *= 2
         if steps > most:
             raise NoExponents("perturbations change too fast to follow so long; shorten t_end")
+    forcing = None
+    if is_forced(member):
+        last = _trajectory(member, np.array([end]))[0]
+        forcing = Forcing(member, last, end * _SKIPPED / _PIECES)
     while True:
         grids = node_times(end, steps), node_times(end, steps // 2)
         # One solve serves both grids, since two solves of a chaotic system part.
@@ -84,7 +89,7 @@ def estimate(member: Member, count: int) -> Spectrum:
         local = _local_exponents(member, path, levels, count)
         coarse = _local_exponents(member, coarse_path, levels + OCTAVE, count)
         exponent, finite_time = local.mean(axis=0), _finite_time_error(local, end)
-        change = np.abs(exponent - coarse.mean(axis=0))
+        change = np.abs(exponent - coarse.mean(axis=0)) + (forcing.missed(steps) if forcing else 0)
         settled = change <= _OF_ERROR * finite_time + _OF_EXPONENT * np.abs(exponent)
         if settled.all() or 2 * steps > most:
             break
@@ -125,7 +130,7 @@ def _sampled_jacobians(member: Member) -> FloatArray:
     slopes = np.empty((len(times), size, size))
     jacobians(block.field, block.constants[0], times, _trajectory(member, times), slopes)
     if not np.isfinite(slopes).all():
-        raise NoExponents(_NO_JACOBIAN)
+        raise NoExponents("the Jacobian is not finite everywhere on the trajectory")
     return slopes
 
 
@@ -141,7 +146,7 @@ def _follows(member: Member, slopes: FloatArray, step: float, damped: bool) -> b
 
 
 def _refuse_jumps(member: Member, times: FloatArray, path: FloatArray, slopes: FloatArray) -> None:
-    """Raise `NoExponents` if the window meets a jump of f. An earlier one leaves the rates alone."""
+    """Raise `NoExponents` if the window meets a jump of f. An earlier one changes no rate."""
     block = Block([member])
     if not (member.model.function or block.field.watches):
         return
@@ -174,12 +179,8 @@ def _local_exponents(
     sums[:, :, 0] = np.random.default_rng(0).standard_normal((count, size))
     weights, growth = scheme(member.order, end / steps, levels), np.zeros((_PIECES, count))
     along = block.field, block.constants[0], node_times(end, steps), path
-    try:
-        carry(*along, weights, sums, growth, block.cancel)
-    except np.linalg.LinAlgError:
-        raise NoExponents(_NO_JACOBIAN) from None
-    if not np.isfinite(growth).all():
-        raise NoExponents("a perturbation vanished or overflowed within one step")
+    if not (carry(*along, weights, sums, growth, block.cancel) and np.isfinite(growth).all()):
+        raise NoExponents("the variational equations have no finite solution along the trajectory")
     return window(growth) * _PIECES / end
 
 

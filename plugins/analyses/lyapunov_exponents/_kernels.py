@@ -12,6 +12,7 @@ import numpy as np
 from fracx.kernels import Field, checkpoint, helper, jacobian, kernel, pointer
 from fracx.plugin import FloatArray
 
+from ...solvers._linear import factorise, substitute
 from ._scheme import STAGES, Scheme
 
 
@@ -30,20 +31,20 @@ def jacobians(
 def _stage_equations(
     scheme: Scheme, slopes: FloatArray, sums: FloatArray, matrix: FloatArray, past: FloatArray
 ) -> None:
-    """Write (I − local·J)·V = past, whose unknown a·size + i is state i at node a."""
+    """Write (I − local·J)·V = past, by columns. The unknown a·size + i is state i at node a."""
     count, size, terms = sums.shape
     for a in range(STAGES):
         for i in range(size):
             row = a * size + i
             for b in range(STAGES):
                 for j in range(size):
-                    matrix[row, b * size + j] = -scheme.local[i, a, b] * slopes[b, i, j]
+                    matrix[b * size + j, row] = -scheme.local[i, a, b] * slopes[b, i, j]
             matrix[row, row] += 1.0
             for mode in range(count):
                 total = 0.0
                 for k in range(terms):
                     total += scheme.decay[a, k] * sums[mode, i, k]
-                past[row, mode] = total
+                past[mode, row] = total
 
 
 @helper
@@ -57,7 +58,7 @@ def _advance(scheme: Scheme, slopes: FloatArray, stages: FloatArray, sums: Float
             for b in range(STAGES):
                 rate = 0.0
                 for j in range(size):
-                    rate += slopes[b, i, j] * stages[b * size + j, mode]
+                    rate += slopes[b, i, j] * stages[mode, b * size + j]
                 for k in range(terms):
                     sums[mode, i, k] += scheme.intake[i, b, k] * rate
 
@@ -95,23 +96,31 @@ def carry(
     sums: FloatArray,
     growth: FloatArray,
     cancel: Any,
-) -> None:
+) -> bool:
     """Add to `growth[piece, mode]` the logarithm of each mode's growth in each piece of the path.
 
     `times` and `path` have a row to each node. The perturbations are renormalised after every
-    step. It raises `LinAlgError` where J is not finite.
+    step. It returns False if a step's equations are singular.
     """
     count, size, terms = sums.shape
+    width, steps = STAGES * size, len(times) // STAGES
     vectors = sums.reshape(count, size * terms)
     slopes = np.empty((STAGES, size, size))
-    matrix, past = np.empty((STAGES * size, STAGES * size)), np.empty((STAGES * size, count))
-    steps = len(times) // STAGES // len(growth)
-    for piece in range(len(growth)):
-        for step in range(steps):
-            checkpoint(cancel)
-            first = (piece * steps + step) * STAGES
-            nodes = slice(first, first + STAGES)
-            jacobians(field, constants, times[nodes], path[nodes], slopes)
-            _stage_equations(scheme, slopes, sums, matrix, past)
-            _advance(scheme, slopes, np.linalg.solve(matrix, past), sums)
-            _orthonormalise(vectors, growth, piece)
+    matrix, stages, room = np.empty((width, width)), np.empty((count, width)), np.empty((3, width))
+    factors, scale, pivots = pointer(matrix, 0), pointer(room, 0), pointer(room, width)
+    for step in range(steps):
+        checkpoint(cancel)
+        for node in range(STAGES):
+            row = step * STAGES + node
+            point, target = pointer(path, row * size), pointer(slopes, node * size * size)
+            jacobian(field, times[row], point, pointer(constants, 0), target)
+        _stage_equations(scheme, slopes, sums, matrix, stages)
+        for row in range(width):
+            scale[row] = 1.0
+        if not factorise(factors, width, scale, pivots):
+            return False
+        for mode in range(count):
+            substitute(factors, width, pivots, pointer(stages, mode * width))
+        _advance(scheme, slopes, stages, sums)
+        _orthonormalise(vectors, growth, step * len(growth) // steps)
+    return True

@@ -101,6 +101,7 @@ def _mode_panels(results: Results, across: str) -> tuple[Any, list[Any]]:
     panels = list(grid.flat)
     for number, axes in enumerate(panels, 1):
         axes.set_ylabel(rf"exponent $\lambda_{number}$")
+    figure.align_ylabels(panels)
     panels[0].axhline(0, color="0.6", linewidth=0.6, zorder=0)
     panels[-1].set_xlabel(drawing.label(across, results))
     return figure, panels

@@ -46,6 +46,11 @@ def node_times(end: float, steps: int) -> FloatArray:
     return ((np.arange(steps)[:, None] + _rule("nodes")) / steps * end).ravel()
 
 
+def node_weights() -> FloatArray:
+    """Return the weights of the quadrature over one step, which sum to 1."""
+    return _rule("weights")
+
+
 def history_levels(order: FloatArray, steps: int) -> NDArray[np.int64]:
     """Return the levels of μ of the terms that decay. At order 1 there are none."""
     if (order == 1).all():
@@ -79,7 +84,7 @@ def scheme(order: FloatArray, step: float, levels: NDArray[np.int64]) -> Scheme:
     integrals = gamma(j + 1) / gamma(j + q + 1) * nodes ** (j + q)
     local = step**q * integrals @ np.linalg.inv(nodes**j)
     mu, rows = np.exp(RUNG * levels), levels - LOWEST
-    moments = np.column_stack([_rule("weights"), tables().moments[:, rows] / mu])
+    moments = np.column_stack([node_weights(), tables().moments[:, rows] / mu])
     intake = step * _kernel_weights(order, mu / step)[:, None, :] * moments
     decay = np.column_stack([np.ones(STAGES), tables().decay[rows].T])
     return Scheme(*map(np.ascontiguousarray, (decay, local, intake)))
