@@ -27,16 +27,17 @@ class OverBudget(Beyond):
 
 
 class Budget:
-    """What is left to spend. One that is a part of a `whole` spends from that too."""
+    """What is left to spend."""
 
-    def __init__(self, work: float = WORK, whole: "Budget | None" = None) -> None:
-        self.left, self._whole = work, whole
+    def __init__(self, work: float = WORK) -> None:
+        self.left = work
+
+    @property
+    def spent(self) -> bool:
+        return self.left < 0
 
     def spend(self, work: float) -> None:
         """Pay for a step that is about to run, or raise `OverBudget`."""
-        if self._whole is not None:
-            # A step that this part cannot pay for does not run, so the whole loses only the part.
-            self._whole.spend(min(work, max(self.left, 0)))
         self.left -= work
         if self.left < 0:
             raise OverBudget

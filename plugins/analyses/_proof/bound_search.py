@@ -12,14 +12,58 @@ from fracx.plugin import FloatArray
 
 from .evaluation import estimate
 from .exact import System, decimal, rounded, simplest
+from .polynomials import NODE_COST
 from .regions import NONNEGATIVE, spread
-from .symbols import TIME
+from .symbols import TIME, size_of
+from .work import linear_program, spend
 
-_ATTEMPTS = ((1, 0, 1e-9), (1, 0.01, 4e-3), (0.9, 0.01, 4e-3), (0.3, 0, 1e-5), (0.1, 0.2, 0.08))
-"""The share of the best rate, the slack in the weights, and how far they may be rounded."""
+
+class _Attempt(NamedTuple):
+    share: float
+    """Of the best rate."""
+    slack: float
+    """The relative room that the weights must leave in each inequality."""
+    tolerance: float
+    """How far they may then be rounded: within the slack, or else by round-off only."""
+
+
+# All here only proposes. A poor value can cost a verdict, or a close bound, but never soundness.
+# The attempts go from the best fit, which is often on the edge of what holds, to safer ones.
+_ATTEMPTS = (
+    _Attempt(1, 0, 1e-9),
+    _Attempt(1, 0.01, 4e-3),
+    _Attempt(0.9, 0.01, 4e-3),
+    _Attempt(0.3, 0, 1e-5),
+    _Attempt(0.1, 0.2, 0.08),
+)
+# The same for weights that cancel the interactions: exactly, or else with room to round them.
+_CANCELLING = (_Attempt(1, 0, 1e-12), _Attempt(1, 0.01, 2e-3))
+# Exact weights whose numerator times denominator is beyond this are round-off, not a model's
+# ratios.
+_LONGEST_RATIO = 10**8
+# A weight this close to a fraction whose numerator times denominator is this small is meant to be
+# it.
+_NEARLY, _SIMPLE_RATIO = 1e-4, 500
+# Each sample is a row of the linear programs. They reach so far that a term which grows shows.
+_SAMPLES, _DECADES = 1200, 14
+# The terms kept of one product of sums, whose number grows exponentially.
 _MOST_SUMMANDS = 200
+# Terms that cancel exactly leave this share of their size, which must not rule out any weights.
 _ROUND_OFF = 1e-13
+# Weights further apart than this would leave the smaller term below that round-off.
 _WIDEST_RATIO = 1e12
+# The cost of a weight beside that of M. It only makes the weights least where M leaves them free.
+_WEIGHT_COST = 1e-6
+# A decay rate is the model's own if it recurs, to so many digits, at more than so many samples.
+# The commonest few are tried, as they are if they are as short as a typed number.
+_SAME_DIGITS, _RECURS, _MOST_NATURAL, _TYPED_DIGITS = 11, 3, 4, 5
+# Other rates: the powers of ten that models have, and then these multiples of the best of them.
+_POWERS, _MULTIPLES = range(3, -7, -1), (5, 2, 0.5, 0.2)
+# A rate of the model's own reads better, and is taken if its bound is within this factor of the
+# best.
+_NEARLY_BEST = 1.1
+# A safer attempt whose bound is this many times the best is of no use, and likely an artefact.
+_USELESS = 1e3
 
 
 class Candidate(NamedTuple):
@@ -39,7 +83,9 @@ class _Samples:
     """The states and their rates at points of the orthant, a row to each point."""
 
     def __init__(self, system: System) -> None:
-        points = spread(dict.fromkeys((*system.states, TIME), NONNEGATIVE), 1200, decades=14)
+        points = spread(
+            dict.fromkeys((*system.states, TIME), NONNEGATIVE), _SAMPLES, decades=_DECADES
+        )
         rates = np.transpose([estimate(rate, points) for rate in system.rates])
         usable = np.isfinite(rates).all(axis=1)
         self.states = np.transpose([points[x] for x in system.states])[usable]
@@ -48,16 +94,20 @@ class _Samples:
     def natural_rates(self) -> list[sympy.Expr]:
         """Return rates worth trying: those at which a state dies out, left to itself."""
         decays = -self.rates / self.states
-        lone = decays[(self.states > 0) & (decays > 0) & (decays < 1e100)]
-        values, counts = np.unique([float(f"{x:.11g}") for x in lone], return_counts=True)
-        common = values[np.argsort(-counts, kind="stable")[: min(4, (counts > 3).sum())]]
-        short = [x if float(f"{x:.5g}") == x else rounded(x, 2, up=False) for x in common]
+        lone = decays[(self.states > 0) & (decays > 0) & np.isfinite(decays)]
+        values, counts = np.unique(
+            [float(f"{x:.{_SAME_DIGITS}g}") for x in lone], return_counts=True
+        )
+        common = values[
+            np.argsort(-counts, kind="stable")[: min(_MOST_NATURAL, (counts > _RECURS).sum())]
+        ]
+        short = [
+            x if float(f"{x:.{_TYPED_DIGITS}g}") == x else rounded(x, 2, up=False) for x in common
+        ]
         return [decimal(value) for value in short]
 
     def fit(self, rate: sympy.Expr, weights: Any, slack: float) -> _Fit | None:
         """Return weights of 1 or more with the least M. `slack` leaves room to round them."""
-        from scipy.optimize import linprog
-
         r = float(estimate(rate))
         rows = self.rates + r * self.states
         rows += slack * np.abs(rows) - _ROUND_OFF * (np.abs(self.rates) + r * self.states)
@@ -73,8 +123,8 @@ class _Samples:
         rows = np.column_stack([rows, np.full(len(rows), -unit)])
         rows /= np.abs(rows).max(axis=1, keepdims=True)
         size = rows.shape[1] - 1
-        found = linprog(
-            [1e-6] * size + [1],
+        found = linear_program(
+            [_WEIGHT_COST] * size + [1],
             A_ub=rows,
             b_ub=np.zeros(len(rows)),
             bounds=[(1, _WIDEST_RATIO)] * size + [(0, None)],
@@ -97,28 +147,31 @@ def _summands(e: sympy.Expr) -> list[sympy.Expr]:
         return [term for arg in e.args for term in _summands(arg)]
     if e.is_Mul:
         choices = itertools.product(*map(_summands, e.args))
-        return [sympy.Mul(*choice) for choice in itertools.islice(choices, _MOST_SUMMANDS)]
+        kept = list(itertools.islice(choices, _MOST_SUMMANDS))
+        spend(NODE_COST * len(e.args) * len(kept))
+        return [sympy.Mul(*choice) for choice in kept]
     return [e]
 
 
 def _cancelling(system: System) -> tuple[sympy.Expr, ...] | None:
     """Return weights for which no state gains more from an interaction than others lose by it."""
-    from scipy.optimize import linprog
-
     size = len(system.states)
     shapes: dict[sympy.Expr, FloatArray] = defaultdict(lambda: np.zeros(size))
     for i, rate in enumerate(system.rates):
         for term in _summands(rate):
+            spend(3 * NODE_COST * size_of(term))
             number, shape = term.as_independent(*system.states, TIME, as_Add=False)
             if len(shape.free_symbols.intersection(system.states)) > 1:
                 shapes[shape][i] += estimate(number)
     rows = np.reshape([r / np.abs(r).max() for r in shapes.values() if r.min() < 0], (-1, size))
-    for slack, tolerance in ((0, 1e-12), (0.01, 2e-3)):
+    for _, slack, tolerance in _CANCELLING:
         limits = rows + slack * np.abs(rows)
-        found = linprog(np.ones(size), A_ub=limits, b_ub=np.zeros(len(rows)), bounds=(1, None))
+        found = linear_program(
+            np.ones(size), A_ub=limits, b_ub=np.zeros(len(rows)), bounds=(1, None)
+        )
         if found.success:
             weights = tuple(simplest(w / found.x[0], tolerance) for w in found.x)
-            if slack or all(w.p * w.q < 10**8 for w in weights):
+            if slack or all(w.p * w.q < _LONGEST_RATIO for w in weights):
                 return weights
     return None
 
@@ -134,7 +187,7 @@ def _fitted(samples: _Samples, given: Candidate) -> Iterator[Candidate]:
         if given.rate is None and share < 1:
             rate = decimal(rounded(share * float(rate), 2, up=False))
         fit = samples.fit(rate, given.weights, slack)
-        if fit is None or fit.bound > 1e3 * best.bound > 0:
+        if fit is None or fit.bound > _USELESS * best.bound > 0:
             continue
         weights = given.weights or tuple(_plain(w / fit.weights[0], tolerance) for w in fit.weights)
         if (candidate := Candidate(weights, rate)) not in seen:
@@ -144,8 +197,8 @@ def _fitted(samples: _Samples, given: Candidate) -> Iterator[Candidate]:
 
 def _plain(weight: float, tolerance: float) -> sympy.Rational:
     """Return a weight as a fraction. One that is nearly a very simple one is meant to be it."""
-    simple = simplest(weight, 1e-4)
-    return simple if simple.p * simple.q < 500 else simplest(weight, tolerance)
+    simple = simplest(weight, _NEARLY)
+    return simple if simple.p * simple.q < _SIMPLE_RATIO else simplest(weight, tolerance)
 
 
 def _best_fit(samples: _Samples, given: Candidate) -> _Fit | None:
@@ -156,11 +209,11 @@ def _best_fit(samples: _Samples, given: Candidate) -> _Fit | None:
     def fitted(rates: Iterable[sympy.Expr]) -> list[_Fit]:
         return [fit for rate in rates if (fit := samples.fit(rate, given.weights, 0))]
 
-    decades = (sympy.Integer(10) ** k for k in range(3, -7, -1))
+    decades = (sympy.Integer(10) ** k for k in _POWERS)
     fits = fitted(dict.fromkeys([*samples.natural_rates(), *decades]))
     if not fits:
         return None
     coarse = float(min(fits, key=lambda fit: fit.bound).rate)
-    fits += fitted(decimal(float(f"{k * coarse:.2g}")) for k in (5, 2, 0.5, 0.2))
+    fits += fitted(decimal(float(f"{k * coarse:.2g}")) for k in _MULTIPLES)
     least = min(fit.bound for fit in fits)
-    return next(fit for fit in fits if fit.bound <= 1.1 * least)
+    return next(fit for fit in fits if fit.bound <= _NEARLY_BEST * least)

@@ -1,6 +1,5 @@
 """D^q W + r·W ≤ M for W = Σ wᵢxᵢ. By comparison, W(t) ≤ M/r + (W(0) − M/r)·E_q(−r·t^q)."""
 
-import functools
 import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -10,20 +9,48 @@ import sympy
 
 from fracx.plugin import Member, Result
 
+from .._algebra.budget import Beyond
+from .._algebra.cache import cached
 from .._algebra.intervals import Interval
+from .._algebra.quotients import TooLarge
 from . import words
 from .bound_search import Candidate, candidates
 from .evaluation import Enclosure, estimate, sign_of
 from .exact import NoValue, System, decimal, number_of, rounded, substitute, system_of, weights_of
 from .orthant import positivity
-from .polynomials import Ring, TooLarge, cancelled
+from .polynomials import Ring, cancelled
 from .regions import NONNEGATIVE, Region, spread
 from .signs import Point, confirmed, prove, value_at
 from .symbols import TIME, variables
-from .verdicts import Undecided, common_order
+from .verdicts import Undecided, common_order, explained
+from .work import attempt, limit
 
+# The budget for the search over weights and rates, with their proofs.
+_WORK = 5_000_000
+# How far above the highest value found M is put, in turn. A wide margin is the quickest to prove,
+# so it tests the candidate. Then the first of the others that is proved gives the bound.
 _MARGINS = (4.0, 0.0, 1e-4, 0.02, 0.5)
-_ALONG = sympy.Symbol("s", positive=True)
+# So many more rounds are allowed, for proofs that fail at a point above the highest value found.
+_RESTARTS = 2
+# M has this many digits. It is first lowered by round-off, so that an exact 16 stays 16, and after
+# a failure it is raised by more than that.
+_DIGITS, _ROUND_OFF, _RAISE = 6, 1e-12, 1e-9
+# A value beyond this is taken for a sign that there is no bound.
+_UNBOUNDED = 1e100
+# The search for the highest value: samples over so many decades, and then rounds of so many random
+# moves, of this share of the states each. A poor search only costs a restart or a wider margin.
+_SAMPLES, _DECADES, _MOVES, _MOVED_SHARE = 3000, 12, 200, 0.7
+# The moves' relative lengths. At a smooth maximum, √ε in the place gives ε in the value.
+_STEPS = np.geomspace(2, 1e-8, 40)
+# A ray moves one of the first so many states, or all, with the others at zero, small or large.
+_MOST_RAYS, _RAY_BASES = 12, (0, 1, 1000)
+# The witness on a ray is the first power of 1000 at which the left side exceeds this.
+_CONVINCING = 100
+# The budget for showing that no weights can exist, after a search that found none.
+_RAY_WORK = 500_000
+_NO_VERDICT = "The solutions may be bounded all the same."
+# Not declared positive: sympy would then look for the roots of each denominator, without limit.
+_ALONG = sympy.Symbol("s", real=True)
 
 
 class _Bound(NamedTuple):
@@ -46,8 +73,8 @@ def boundedness(member: Member, weights: Any, rate: float | str | None) -> Resul
 def _check_positivity(member: Member) -> None:
     try:
         result = positivity(member)
-    except Undecided as reason:
-        result = {"verdict": "undecided", "argument": str(reason)}
+    except (Undecided, Beyond) as reason:
+        result = {"verdict": "undecided", "argument": explained(reason)}
     if result["verdict"] != "proved":
         raise Undecided(
             f"A bound on a weighted sum needs positivity, which is {result['verdict']}. "
@@ -55,21 +82,28 @@ def _check_positivity(member: Member) -> None:
         )
 
 
-@functools.lru_cache(maxsize=256)
+@cached(Undecided, Beyond)
 def _decide(system: System, given: Candidate) -> Result:
     complete = given.weights is not None and given.rate is not None
-    if complete and (refutation := _refutation(system, given)):
-        return refutation
-    tried = [given] if complete else candidates(system, given)
-    for candidate in tried:
-        if bound := _bound(system, candidate):
-            return _proof(system, bound)
+    found: list[_Bound] = []
+    with attempt(_WORK) as budget:
+        if complete and (refutation := _refutation(system, given)):
+            return refutation
+        for candidate in [given] if complete else candidates(system, given):
+            # One by one, so that a loose bound stands if the budget ends before a close one.
+            for bound in _bounds(system, candidate):
+                found.append(bound)
+            if found:
+                break
+    if found:
+        with limit(math.inf):
+            return _proof(system, min(found, key=lambda bound: bound.most))
     if complete:
         raise Undecided(
             "With these weights and this rate, no bound on D^q W + rate·W was proved within the "
             "budget of work, nor was it shown to grow without one."
         )
-    raise Undecided(_why_none(system, given) + " The solutions may be bounded all the same.")
+    raise Undecided(f"{_why_none(system, given, budget.spent)} {_NO_VERDICT}")
 
 
 def _growth(system: System, candidate: Candidate) -> sympy.Expr:
@@ -78,48 +112,48 @@ def _growth(system: System, candidate: Candidate) -> sympy.Expr:
     return sympy.Add(*(w * (f + candidate.rate * x) for w, x, f in parts))
 
 
-def _bound(system: System, candidate: Candidate) -> _Bound | None:
-    """Guess the largest value from samples, prove a loose bound, and then a close one."""
+def _bounds(system: System, candidate: Candidate) -> Iterator[_Bound]:
+    """Guess the largest value from samples. Prove a loose bound, and then a close one."""
     growth = _growth(system, candidate)
     if any(_rays(system, [growth])):
-        return None
+        return
     region, reduced = dict.fromkeys(variables(growth), NONNEGATIVE), cancelled(growth)
     highest, margins = _highest(reduced, region, None), list(_MARGINS)
-    best = None
-    for _ in range(len(_MARGINS) + 2):
-        if not (margins and highest < 1e100):
-            break
-        most = (
-            rounded(highest * (1 + margins[0] - 1e-12), 6, up=True) if highest > 0 else margins[0]
-        )
+    bounded = False
+    for _ in range(len(_MARGINS) + _RESTARTS):
+        if not (margins and highest < _UNBOUNDED):
+            return
+        most = margins[0]
+        if highest > 0:
+            most = rounded(highest * (1 + margins[0] - _ROUND_OFF), _DIGITS, up=True)
         sign = prove(decimal(most) - growth, region)
-        if not sign.holds and (above := confirmed(decimal(most) - growth, region, [sign.hint])):
+        if sign.holds:
+            yield _Bound(candidate, decimal(most), sign.how)
+            if bounded:
+                return
+            bounded = True
+        elif above := confirmed(decimal(most) - growth, region, [sign.hint]):
             reached = (_highest(form, region, above) for form in (reduced, growth))
-            highest = max(*reached, most * (1 + 1e-9))
-        elif sign.holds and best:
-            return min(best, _Bound(candidate, decimal(most), sign.how), key=lambda b: b.most)
-        elif sign.holds or best:
-            best = best or _Bound(candidate, decimal(most), sign.how)
-            del margins[0]
-        else:
-            break
-    return best
+            highest = max(*reached, most * (1 + _RAISE))
+            continue
+        elif not bounded:
+            return
+        del margins[0]
 
 
 def _highest(e: sympy.Expr, region: Region, start: Point | None) -> float:
     """Return a value that e reaches, near its largest: samples, then a shrinking random search."""
     if not variables(e):
         return float(estimate(e))
-    points = np.array([*spread(region, 3000, decades=12).values()])
+    points = np.array([*spread(region, _SAMPLES, decades=_DECADES).values()])
     if start:
         points[:, 0] = [start[x] for x in region]
     floor = Enclosure({x: Interval(v, v) for x, v in zip(region, points, strict=True)})(e).low
     best, random = points[:, floor.argmax()], np.random.default_rng(0)
-    for step in np.geomspace(2, 1e-8, 40):
-        moves = random.normal(size=(len(region), 200)) * (
-            random.uniform(size=(len(region), 200)) < 0.7
-        )
-        points = np.minimum(best[:, None] * np.exp(step * moves), 1e12)
+    shape = len(region), _MOVES
+    for step in _STEPS:
+        moves = random.normal(size=shape) * (random.uniform(size=shape) < _MOVED_SHARE)
+        points = np.minimum(best[:, None] * np.exp(step * moves), 10.0**_DECADES)
         points[:, 0] = best
         values = estimate(e, dict(zip(region, points, strict=True)))
         best = points[:, np.where(np.isfinite(values), values, -np.inf).argmax()]
@@ -136,15 +170,19 @@ def _rays(system: System, growths: list[sympy.Expr]) -> Iterator[dict[sympy.Symb
 
 def _ray_choices(system: System) -> Iterator[dict[sympy.Symbol, sympy.Expr]]:
     states = system.states
-    for base in map(sympy.Integer, (0, 1, 1000)):
-        for moving in (*([x] for x in states[:12]), states):
+    for base in map(sympy.Integer, _RAY_BASES):
+        for moving in (*([x] for x in states[:_MOST_RAYS]), states):
             yield {x: _ALONG if x in moving else base for x in states}
+
+
+def _on_ray(e: sympy.Expr, ray: dict[sympy.Symbol, sympy.Expr]) -> sympy.Expr:
+    return substitute(e, {**ray, TIME: sympy.S.Zero}).xreplace({abs(_ALONG): _ALONG})
 
 
 def _leading(e: sympy.Expr, ray: dict[sympy.Symbol, sympy.Expr]) -> tuple[int, int] | None:
     """Return the sign and the degree of the leading term along a ray, if e is rational on it."""
     try:
-        along = substitute(e, {**ray, TIME: sympy.S.Zero})
+        along = _on_ray(e, ray)
         ring = Ring(along, _ALONG)
         top, bottom = ring.quotient(along)
     except (NoValue, TooLarge):
@@ -166,8 +204,8 @@ def _refutation(system: System, given: Candidate) -> Result | None:
         for far in (10.0**power for power in range(3, 300, 3)):
             point = {x: far if value == _ALONG else float(value) for x, value in ray.items()}
             value = value_at(growth, {TIME: 0.0} | point)
-            if value is not None and sign_of(value - 100) == 1:
-                along = words.equals(substitute(growth, {**ray, TIME: sympy.S.Zero}))
+            if value is not None and sign_of(value - _CONVINCING) == 1:
+                along = words.equals(_on_ray(growth, ray))
                 argument = (
                     f"Let W = {_sum(system, given)}. On the ray {_line(ray)}, "
                     f"D^q W + {words.number(given.rate)}·W{along} grows without bound: at "
@@ -185,16 +223,19 @@ def _refutation(system: System, given: Candidate) -> Result | None:
     return None
 
 
-def _why_none(system: System, given: Candidate) -> str:
-    for ray in _ray_choices(system):
-        leads = [_leading(rate, ray) for rate in system.rates]
-        if all(lead and (lead[0] >= 0 or lead[1] < 1) for lead in leads):
-            return (
-                f"No weights and rate can exist: on the ray {_line(ray)}, no state falls in "
-                "proportion to s, so D^q W + rate·W grows without bound for every weighted sum W."
-            )
+def _why_none(system: System, given: Candidate, spent: bool) -> str:
+    with attempt(_RAY_WORK):
+        for ray in _ray_choices(system):
+            leads = (_leading(rate, ray) for rate in system.rates)
+            if all(lead and (lead[0] >= 0 or lead[1] < 1) for lead in leads):
+                return (
+                    f"No weights and rate can exist: on the ray {_line(ray)}, no state falls in "
+                    "proportion to s, so D^q W + rate·W grows without bound for every weighted "
+                    "sum W."
+                )
     wanted = "rate" if given.weights else "weights" if given.rate else "weights and rate"
-    return f"The search found no {wanted} for which D^q W + rate·W could be proved bounded."
+    search = "Before its budget of work ran out, the search" if spent else "The search"
+    return f"{search} found no {wanted} for which D^q W + rate·W could be proved bounded."
 
 
 def _sum(system: System, candidate: Candidate) -> str:
@@ -213,12 +254,12 @@ def _proof(system: System, found: _Bound) -> Result:
     if quotient.is_Rational and decimal(bound) < quotient:
         bound = math.nextafter(bound, math.inf)
     shown = bound if float(f"{bound:.7g}") == bound else rounded(bound, 7, up=True)
-    rate, limit = words.number(candidate.rate), words.number(shown)
+    rate, ceiling = words.number(candidate.rate), words.number(shown)
     growth = words.equals(_growth(system, candidate))
     argument = (
         f"Let W = {_sum(system, candidate)}. On the orthant, D^q W + {rate}·W{growth} ≤ "
         f"{words.number(most)}, by {how}. As no state crosses zero and all have one order, "
-        f"comparison gives W(t) ≤ {limit} + (W(0) − {limit})·E_q(−{rate}·t^q). So W never exceeds "
-        f"the larger of W(0) and {limit}, and is at most {limit} in the limit."
+        f"comparison gives W(t) ≤ {ceiling} + (W(0) − {ceiling})·E_q(−{rate}·t^q). So W never "
+        f"exceeds the larger of W(0) and {ceiling}, and is at most {ceiling} in the limit."
     )
     return {"verdict": "proved", "argument": argument, "bound": bound, **_stored(candidate)}

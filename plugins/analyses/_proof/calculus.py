@@ -1,14 +1,18 @@
 """Derivatives that respect kinks and jumps, and the conditions under which a formula is regular."""
 
 import functools
-from collections.abc import Collection, Iterator
+import math
+from collections.abc import Collection, Iterator, Sequence
 from typing import NamedTuple
 
 import sympy
 
 from .exact import substitute
-from .symbols import Between, Jump, Step, variables
+from .symbols import Between, Jump, Step, size_of, variables
+from .work import limit, spend
 
+# The work of a derivative for each node of the expression. Most nodes do not hold the variable.
+_SLOPE_COST = 6
 _A = sympy.Dummy("a", real=True)
 _STEPS = (sympy.Heaviside, sympy.sign, Step, Jump)
 _STAIRS = (sympy.floor, sympy.ceiling)
@@ -39,28 +43,41 @@ def split_extreme(call: sympy.Expr) -> tuple[sympy.Expr, sympy.Expr, sympy.Expr]
     return a, b, a - b if isinstance(call, sympy.Max) else b - a
 
 
-@functools.lru_cache(maxsize=20_000)
 def derivative(e: sympy.Expr, x: sympy.Symbol) -> sympy.Expr:
     """Return ∂e/∂x. If its enclosure over a box is finite, it holds every difference quotient."""
+    spend(_SLOPE_COST * size_of(e))
+    with limit(math.inf):
+        return _derivative(e, x)
+
+
+def gradient(e: sympy.Expr, symbols: Sequence[sympy.Symbol]) -> list[sympy.Expr]:
+    held = set(variables(e))
+    return [derivative(e, x) if x in held else sympy.S.Zero for x in symbols]
+
+
+# Terms recur in every candidate and round. `derivative` has paid, whether they are found here or
+# not.
+@functools.lru_cache(maxsize=20_000)
+def _derivative(e: sympy.Expr, x: sympy.Symbol) -> sympy.Expr:
     if x not in e.free_symbols:
         return sympy.S.Zero
     if e == x:
         return sympy.S.One
     if e.is_Add:
-        return sympy.Add(*(derivative(term, x) for term in e.args))
+        return sympy.Add(*(_derivative(term, x) for term in e.args))
     if e.is_Mul:
         parts = enumerate(e.args)
         return sympy.Add(
-            *(sympy.Mul(*e.args[:i], derivative(a, x), *e.args[i + 1 :]) for i, a in parts)
+            *(sympy.Mul(*e.args[:i], _derivative(a, x), *e.args[i + 1 :]) for i, a in parts)
         )
     if isinstance(e, sympy.Max | sympy.Min):
         a, b, lead = split_extreme(e)
-        return derivative(b, x) + Step(lead) * (derivative(a, x) - derivative(b, x))
+        return _derivative(b, x) + Step(lead) * (_derivative(a, x) - _derivative(b, x))
     if isinstance(e, Between | sympy.polygamma):
         return Jump(0)
-    inner = outer_slope(e, e.args[0]) * derivative(e.args[0], x)
+    inner = outer_slope(e, e.args[0]) * _derivative(e.args[0], x)
     if e.is_Pow:
-        return inner + e * sympy.log(e.base, evaluate=False) * derivative(e.exp, x)
+        return inner + e * sympy.log(e.base, evaluate=False) * _derivative(e.exp, x)
     return inner
 
 

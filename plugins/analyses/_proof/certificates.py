@@ -7,18 +7,26 @@ import numpy as np
 import sympy
 from flint import fmpq, fmpq_mat
 
+from .._algebra.budget import Poly
 from .cones import Chart, Outcome
-from .polynomials import Monomial, Polynomial, Ring, is_definite, terms
+from .matrices import is_definite
+from .polynomials import Monomial, Ring, terms
 from .regions import Range
+from .work import linear_program, spend
 
+# The most unknowns of the linear program, one to each pair of a positive and a negative term. Its
+# matrix is dense here, and the proofs by means that papers give have a few dozen.
 _MOST_SHARES = 600
+# A smaller share is the program's round-off. The others are then solved for exactly.
+_NO_SHARE = 1e-13
 
 
 def by_squares(
-    ring: Ring, polynomial: Polynomial, ranges: Sequence[Range], centre: Mapping[int, sympy.Expr]
+    ring: Ring, polynomial: Poly, ranges: Sequence[Range], centre: Mapping[int, sympy.Expr]
 ) -> Outcome:
     """Try to write a polynomial as a semidefinite quadratic form plus non-negative terms."""
     parts = ring.coefficients(ring.shifted(polynomial, centre))
+    spend(len(parts) * ring.size)
     signed = [
         span.low != centre[i] if i in centre else span.low < 0 for i, span in enumerate(ranges)
     ]
@@ -68,8 +76,6 @@ def by_means(chart: Chart) -> bool:
     If shares s[a] ≥ 0 of positive terms y^a have the mean exponent b, then Σ s[a]·y^a ≥ Σ s[a]·y^b.
     Shares that cover each negative term are the solution of a linear program.
     """
-    from scipy.optimize import linprog
-
     parts = terms(chart.form)
     gains, losses = ([part for part in parts if sign * part[1] > 0] for sign in (1, -1))
     count = len(gains) * len(losses)
@@ -82,12 +88,15 @@ def by_means(chart: Chart) -> bool:
     needs = [-c * p for powers, c in losses for p in (1, *powers[: chart.size])]
     needs += [c for _, c in gains]
     largest = max(map(abs, needs))
-    found = linprog(np.zeros(len(matrix.T)), A_eq=matrix, b_eq=[float(c / largest) for c in needs])
-    return bool(found.success) and _solves_exactly(matrix[:, found.x > 1e-13], needs)
+    found = linear_program(
+        np.zeros(len(matrix.T)), A_eq=matrix, b_eq=[float(c / largest) for c in needs]
+    )
+    return bool(found.success) and _solves_exactly(matrix[:, found.x > _NO_SHARE], needs)
 
 
 def _solves_exactly(matrix: Any, needs: list[fmpq]) -> bool:
     """Say whether elimination finds x ≥ 0 with matrix·x = needs."""
     rows = [[*row, need] for row, need in zip(matrix.tolist(), needs, strict=True)]
+    spend(matrix.size * min(matrix.shape) / 10)
     reduced, rank = fmpq_mat(rows).rref()
     return all(any(x != 0 for x in row[:-1]) and row[-1] >= 0 for row in reduced.tolist()[:rank])

@@ -18,12 +18,23 @@ from flint import fmpq
 
 from fracx.plugin import FloatArray
 
+from .._algebra.budget import Poly
+from .._algebra.quotients import context
 from .evaluation import estimate
-from .polynomials import Monomial, Polynomial, Ring, collect, context, lower_end, terms
+from .polynomials import Monomial, Ring, collect, composed, lower_end, terms
 from .regions import Range
+from .work import spend
 
+# A cell costs as much as this many terms, however few it has.
 _CELL_COST = 20
+# The work on each term of a cell: the halving that made it, and its Bernstein coefficient.
+_TERM_COST = 8
+# Each variable that ranges over the whole line doubles the charts. This allows six.
 _MOST_CHARTS = 64
+# A witness is sought up to 2^-200 from a vertex, or about 1e-60: well inside the range of doubles.
+_MOST_HALVINGS = 200
+# The faces to search for a zero, of exponentially many. After that, strictness is not claimed.
+_MOST_FACES = 5000
 
 
 class Outcome(NamedTuple):
@@ -35,7 +46,7 @@ class Outcome(NamedTuple):
 
 
 class _Cell(NamedTuple):
-    form: Polynomial
+    form: Poly
     vertices: FloatArray
     """A row to each vertex, in the chart's coordinates."""
 
@@ -50,7 +61,7 @@ class Chart:
     def __init__(
         self,
         ring: Ring,
-        polynomial: Polynomial,
+        polynomial: Poly,
         ranges: Sequence[Range],
         centre: Mapping[int, sympy.Expr],
         sides: Mapping[int, int],
@@ -82,9 +93,10 @@ class Chart:
             return high, sympy.S.NegativeOne
         return centre or sympy.S.Zero, sympy.Integer(side)
 
-    def _homogeneous(self, polynomial: Polynomial) -> Polynomial:
+    def _homogeneous(self, polynomial: Poly) -> Poly:
         size, wide = self.ring.size, context(self.size + len(self.ring.constants))
         y, parts = wide.gens(), terms(polynomial)
+        spend(len(parts) * (_TERM_COST + len(self.blocks)))
         degrees = [[sum(p[i] for i in block[:-1]) for block in self.blocks] for p, _ in parts]
         missing = (np.max(degrees, axis=0) - np.array(degrees)).astype(int).tolist()
         padded = {
@@ -93,21 +105,22 @@ class Chart:
         images, leaves = list(y), (*y[:size], *y[self.size :])
         for *group, unit in self.blocks:
             for i in group:
-                a, b = (self.ring.polynomial(e).compose(*leaves, ctx=wide) for e in self.axes[i])
+                a, b = (composed(self.ring.polynomial(e), leaves) for e in self.axes[i])
                 images[i] = a * y[unit] + b * y[i]
                 if i in self.bounded:
                     images[unit] = y[unit] + y[i]
-        return wide.from_dict(padded).compose(*images)
+        return composed(wide.from_dict(padded), images)
 
     def cells(self) -> Iterator[_Cell]:
         """Yield the first cells. An irrational coefficient gives way to a lower bound on it."""
         y, corners = self.form.context().gens(), np.flatnonzero(self.centre).tolist()
         for k in corners or [-1]:
             images = [x + y[k] if j in corners and j != k else x for j, x in enumerate(y)]
-            found = collect(self.form.compose(*images), self.size, self.ring.constants)
+            found = collect(composed(self.form, images), self.size, self.ring.constants)
             vertices = np.eye(self.size)
             if corners:
                 vertices[k] = self.centre
+            spend(_TERM_COST * len(found))
             bounds = {powers: lower_end(c) for powers, c in found.items()}
             largest = max(map(abs, bounds.values())) or 1
             yield _Cell(context(self.size).from_dict(bounds) / largest, vertices)
@@ -132,7 +145,7 @@ class Chart:
 
 
 def charts(
-    ring: Ring, polynomial: Polynomial, ranges: Sequence[Range], centre: Mapping[int, sympy.Expr]
+    ring: Ring, polynomial: Poly, ranges: Sequence[Range], centre: Mapping[int, sympy.Expr]
 ) -> list[Chart]:
     """Return charts that cover the box, or none if too many are needed."""
     degrees = polynomial.degrees()
@@ -155,6 +168,7 @@ def subdivide(cover: Sequence[Chart], budget: int) -> Outcome:
         for chart, cell in fresh:
             parts = terms(cell.form)
             budget -= len(parts) + _CELL_COST
+            spend(_TERM_COST * (len(parts) + _CELL_COST))
             if all(c >= 0 for _, c in parts):
                 strict = strict and not _has_zero(chart, cell, [powers for powers, _ in parts])
                 continue
@@ -203,7 +217,8 @@ def _half(cell: _Cell, i: int, j: int) -> _Cell:
 
 def _near_vertex(chart: Chart, cell: _Cell, vertex: Monomial) -> dict[sympy.Expr, float]:
     """Return a point of the region at or near a vertex where the form is negative."""
-    for halvings in (None, *range(1, 200, 2)):
+    for halvings in (None, *range(1, _MOST_HALVINGS, 2)):
+        spend(_CELL_COST + len(cell.form))
         share = fmpq(0) if halvings is None else fmpq(1, 2**halvings)
         weights = [fmpq(1) if power else share for power in vertex]
         y = np.array([float(w) for w in weights]) @ cell.vertices
@@ -224,12 +239,13 @@ def _has_zero(chart: Chart, cell: _Cell, monomials: list[Monomial]) -> bool:
         if face in seen or not all(face.intersection(block) for block in chart.blocks):
             continue
         seen.add(face)
+        spend(_CELL_COST + len(supports) / 10)
         first = [i for i in chart.blocks[0] if i in face]
         at_centre = len(first) == 1 and np.array_equal(cell.vertices[first[0]], chart.centre)
         if at_centre or chart.is_outside(cell.vertices[list(face)].sum(axis=0)):
             continue
         support = next((support for support in supports if support <= face), None)
-        if support is None or len(seen) > 5000:
+        if support is None or len(seen) > _MOST_FACES:
             return True
         faces.extend(face - {i} for i in support)
     return False

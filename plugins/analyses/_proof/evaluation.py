@@ -12,7 +12,34 @@ from flint import arb
 
 from .._algebra import intervals
 from .._algebra.intervals import Interval
-from .symbols import Constant
+from .symbols import Between, Constant, Jump, Step
+from .work import spend
+
+# The work of an operation on intervals: for the dozen or so calls of numpy, and for each element.
+_OPERATION_COST, _ELEMENT_COST = 15, 0.05
+# The same for one operation in floating point.
+_ROUGH_COST, _ROUGH_ELEMENT_COST = 3, 0.003
+# The work of bounding a function by Arb on one interval. A monotonic one needs only the two ends, a
+# power needs exp and log, and the others need a ball. Steps and extremes are left to numpy.
+_MONOTONIC_COST = 7
+_ARB_COSTS = {
+    "Pow": 2 * _MONOTONIC_COST,
+    **dict.fromkeys(("sin", "cos", "gamma", "polygamma"), 15),
+    **dict.fromkeys(("Max", "Min", "sign", "Heaviside", "floor", "ceiling"), 0),
+}
+# Powers below this, whole or half, are taken by repeated squaring. Others go through exp and log.
+_HIGHEST_SQUARED = 10**6
+
+
+def is_call(e: sympy.Expr) -> bool:
+    """Say whether a node is a function of the model's, or a power that is not whole or half."""
+    if e.is_Pow:
+        return not (e.exp.is_Rational and e.exp.q <= 2)
+    return bool(e.is_Function) and not isinstance(e, sympy.Abs | Step | Jump | Between)
+
+
+def pay_for_intervals(operations: int, elements: int) -> None:
+    spend(operations * (_OPERATION_COST + _ELEMENT_COST * elements))
 
 
 class Enclosure:
@@ -32,6 +59,7 @@ class Enclosure:
 
     def _compute(self, e: sympy.Expr) -> Interval:
         if e.is_Rational:
+            spend(_OPERATION_COST)
             return intervals.exactly(Fraction(e.p, e.q))
         if isinstance(e, Constant):
             return Interval(e.low, e.high)
@@ -40,13 +68,17 @@ class Enclosure:
         if not e.args:
             return Interval(-math.inf, math.inf)
         args = [self._of(arg) for arg in e.args]
+        elements = max(np.size(arg.low) for arg in args)
+        pay_for_intervals(max(len(args) - 1, 1) * (3 if e.is_Pow else 1), elements)
+        if is_call(e):
+            spend(_ARB_COSTS.get(type(e).__name__, _MONOTONIC_COST) * len(np.unique(args[0].low)))
         if e.is_Add:
             return functools.reduce(intervals.add, args)
         if e.is_Mul:
             return self._product(list(e.args))
         if not e.is_Pow:
             return intervals.call(type(e).__name__, *args)
-        if e.exp.is_Rational and e.exp.q <= 2 and 0 < abs(e.exp.p) < 10**6:
+        if e.exp.is_Rational and e.exp.q <= 2 and 0 < abs(e.exp.p) < _HIGHEST_SQUARED:
             base = args[0] if e.exp.q == 1 else intervals.square_root(args[0])
             return intervals.integer_power(base, e.exp.p)
         return intervals.power(*args)
@@ -99,9 +131,12 @@ def estimate(expression: sympy.Expr, given: Mapping[sympy.Symbol, Any] | None = 
             if isinstance(e, Constant) or not e.args:
                 known[e] = np.float64(e.middle if isinstance(e, Constant) else float(e))
             else:
-                known[e] = _rough(type(e).__name__)(*map(value, e.args))
+                args = [value(arg) for arg in e.args]
+                spend(len(args) * (_ROUGH_COST + _ROUGH_ELEMENT_COST * max(map(np.size, args))))
+                known[e] = _rough(type(e).__name__)(*args)
         return known[e]
 
+    spend(_ROUGH_COST * (3 + len(known)))
     shape = np.broadcast_shapes(*map(np.shape, known.values()))
     with np.errstate(all="ignore"):
         return np.broadcast_to(value(expression), shape)[()]

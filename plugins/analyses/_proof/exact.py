@@ -12,12 +12,26 @@ import sympy
 import fracx
 from fracx.plugin import Member
 
+from .._algebra.cache import cached
 from .._algebra.constants import as_typed
 from .evaluation import Enclosure, sign_of
-from .symbols import Constant, variables
+from .polynomials import NODE_COST
+from .symbols import Constant, size_of, variables
 from .verdicts import Undecided
+from .work import limit, spend
 
 Values = Mapping[sympy.Symbol, sympy.Expr]
+
+# A whole power is written out if it has at most this many bits. A longer one is enclosed instead.
+_MOST_BITS = 60_000
+# A rational root is looked for if the exponent's numerator and denominator are below this.
+_HIGHEST_ROOT = 99
+# Γ overflows doubles soon after this, and sympy would write out the factorial.
+_LARGEST_GAMMA = 170
+# A number with no more digits than this was typed. A rounded quotient has 15 to 17.
+_TYPED_DIGITS = 13
+# Such a quotient is off by two roundings at most: that of its divisor, and its own.
+_QUOTIENT_ERROR = 2.0**-51
 
 
 class NoValue(Undecided):
@@ -48,8 +62,8 @@ def simplest(value: float, tolerance: float) -> sympy.Rational:
 
 def intended(value: float) -> sympy.Rational:
     """Return a typed decimal as it is, and a rounded quotient such as 1/1.2 as the fraction."""
-    typed = float(f"{value:.13g}") == value
-    return decimal(value) if typed else simplest(value, 2.0**-51)
+    typed = float(f"{value:.{_TYPED_DIGITS}g}") == value
+    return decimal(value) if typed else simplest(value, _QUOTIENT_ERROR)
 
 
 def rounded(value: float, digits: int, *, up: bool) -> float:
@@ -58,12 +72,19 @@ def rounded(value: float, digits: int, *, up: bool) -> float:
     return float(context.plus(Decimal(value)))
 
 
+# One definition must give one symbol, or equal terms would not cancel. So this holds many times
+# the constants of a proof. Its caller has paid for the node, whether it is found here or not.
 @functools.lru_cache(maxsize=4096)
 def _constant(definition: sympy.Expr) -> Constant:
-    low, high = Enclosure()(definition)
+    with limit(math.inf):
+        low, high = Enclosure()(definition)
     if not (math.isfinite(low) and math.isfinite(high)):
         raise NoValue
     return Constant.between(low, high)
+
+
+def _bits(number: sympy.Rational) -> int:
+    return max(int(number.p).bit_length(), int(number.q).bit_length())
 
 
 def _power(base: sympy.Expr, exponent: sympy.Expr) -> sympy.Expr:
@@ -72,9 +93,9 @@ def _power(base: sympy.Expr, exponent: sympy.Expr) -> sympy.Expr:
         if exponent != 0 and sign_of(exponent) != 1:
             raise NoValue
         return sympy.S.One if exponent == 0 else base
-    if base == 1 or (exponent.is_Integer and abs(exponent) <= 1000):
-        return base**exponent
     factor, rest = base.as_coeff_Mul()
+    if base == 1 or (exponent.is_Integer and abs(exponent) * _bits(factor) <= _MOST_BITS):
+        return base**exponent
     if variables(base):
         if abs(factor) == 1:
             return base**exponent
@@ -85,7 +106,12 @@ def _power(base: sympy.Expr, exponent: sympy.Expr) -> sympy.Expr:
         return sympy.exp(exponent * _call(sympy.log, [base]), evaluate=False)
     if exponent.is_Rational and exponent < 0:
         return 1 / _power(base, -exponent)
-    if rest == 1 and factor > 0 and exponent.is_Rational and max(exponent.p, exponent.q) < 99:
+    if (
+        rest == 1
+        and factor > 0
+        and exponent.is_Rational
+        and max(exponent.p, exponent.q) < _HIGHEST_ROOT
+    ):
         (top, exact), (bottom, too) = (
             sympy.integer_nthroot(n, exponent.q) for n in (factor.p, factor.q)
         )
@@ -108,7 +134,9 @@ def _call(function: type, args: list[sympy.Expr]) -> sympy.Expr:
     written = function(*args, evaluate=False)
     if variables(written):
         return written
-    if all(arg.is_Rational for arg in args) and (function is not sympy.gamma or args[0] < 171):
+    if all(arg.is_Rational for arg in args) and (
+        function is not sympy.gamma or args[0] <= _LARGEST_GAMMA
+    ):
         value = function(*args)
         if value.is_Rational:
             return value
@@ -122,6 +150,7 @@ def substitute(expression: sympy.Expr, values: Values) -> sympy.Expr:
     def build(e: sympy.Expr) -> sympy.Expr:
         if e not in known:
             args = [build(arg) for arg in e.args]
+            spend(NODE_COST * len(args))
             if not args:
                 known[e] = e if e.is_Symbol or e.is_Rational else _constant(e)
             elif e.is_Add or e.is_Mul:
@@ -140,7 +169,7 @@ class System(NamedTuple):
     rates: tuple[sympy.Expr, ...]
 
 
-@functools.lru_cache(maxsize=32)
+@cached()
 def symbols_of(model: fracx.Model) -> dict[str, sympy.Symbol]:
     """Return the symbols of the states, and of the params and orders, by name."""
     orders = ["order", *(f"order_{state}" for state in model.states)]
@@ -159,6 +188,7 @@ def values_of(member: Member) -> Values:
 def system_of(member: Member) -> System:
     model, values = member.model, values_of(member)
     states = tuple(symbols_of(model)[state] for state in model.states)
+    spend(sum(map(size_of, model.expressions)))
     return System(states, tuple(substitute(rate, values) for rate in model.expressions))
 
 

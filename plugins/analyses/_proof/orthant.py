@@ -5,7 +5,7 @@ Lipschitz there: the negative parts of the states then obey a linear inequality 
 whatever the orders. Where it is not Lipschitz, as at a 0/0, one of two other arguments is needed.
 """
 
-import functools
+import contextlib
 from collections.abc import Collection
 from typing import NamedTuple
 
@@ -14,6 +14,8 @@ import sympy
 import fracx
 from fracx.plugin import Member, Result
 
+from .._algebra.budget import Beyond
+from .._algebra.cache import cached
 from . import words
 from .calculus import smoothness
 from .exact import NoValue, System, substitute, symbols_of, system_of
@@ -22,9 +24,14 @@ from .polynomials import Ring
 from .regions import NONNEGATIVE, POSITIVE, Range, Region
 from .signs import Point, Sign, decide, evident, meets, prove, value_at
 from .symbols import TIME, variables
-from .verdicts import Undecided, outside_orthant
+from .verdicts import Undecided, explained, outside_orthant
+from .work import limit, spend
 
+# An argument writes out the equation on at most this many faces.
 _NAMED_FACES = 6
+# The budgets for the proof at a member's values, and for that with the params as symbols. The
+# second only adds a sentence and saves a sweep some time, so it gets less.
+_WORK, _GENERAL_WORK = 3_000_000, 1_000_000
 
 
 class Invariance(NamedTuple):
@@ -46,6 +53,7 @@ class Crossing(Exception):
 
 
 def _face(system: System, x: sympy.Symbol, others: Region) -> dict[sympy.Symbol, Range]:
+    spend(len(system.states) + len(others))
     return {y: NONNEGATIVE for y in (*system.states, TIME) if y != x} | dict(others)
 
 
@@ -83,7 +91,7 @@ def _is_lipschitz(
     return True
 
 
-def _is_barred(rate: sympy.Expr, x: sympy.Symbol) -> bool:
+def _has_root_of(rate: sympy.Expr, x: sympy.Symbol) -> bool:
     """Say whether an equation has no value at x < 0, as it holds a root of x."""
     return any(p.base == x and p.exp.is_Rational and p.exp.q > 1 for p in rate.atoms(sympy.Pow))
 
@@ -96,21 +104,21 @@ def invariance(system: System, params: Region | None = None) -> Invariance:
     params = params or {}
     rates = dict(zip(system.states, system.rates, strict=True))
     inward = [x for x, rate in rates.items() if _points_inward(system, x, rate, params)]
-    barred = [x for x in inward if _is_barred(rates[x], x)]
-    steady = {TIME, *params, *barred}
-    rough = [
+    rooted = [x for x in inward if _has_root_of(rates[x], x)]
+    steady = {TIME, *params, *rooted}
+    singular = [
         x
         for x in rates
-        if x not in barred
+        if x not in rooted
         and not (x in inward and _is_lipschitz(rates[x], x, _face(system, x, params), steady))
     ]
-    held = [x for x in rough if is_bounded_below(rates[x] / x, system.states, params)]
-    loose = [x for x in rough if x not in held]
+    held = [x for x in singular if is_bounded_below(rates[x] / x, system.states, params)]
+    remaining = [x for x in singular if x not in held]
     # Leslie's y·(1 − y/x) is Lipschitz only while x, which is regular itself, stays above zero.
-    poles = sympy.Tuple(*(term for x in loose for term, _ in smoothness(rates[x], steady)))
-    for x in (x for x in rates if x not in (*rough, *barred) and poles.has(x)):
+    poles = sympy.Tuple(*(term for x in remaining for term, _ in smoothness(rates[x], steady)))
+    for x in (x for x in rates if x not in (*singular, *rooted) and poles.has(x)):
         held += [x] * is_bounded_below(rates[x] / x, system.states, params)
-    for x in loose:
+    for x in remaining:
         face = _face(system, x, {**dict.fromkeys(held, POSITIVE), **params})
         if x not in inward:
             raise Undecided(
@@ -122,28 +130,28 @@ def invariance(system: System, params: Region | None = None) -> Invariance:
                 f"The equation of {x} is not negative where {x} = 0, but it was not shown to be "
                 "Lipschitz there, and without that a solution may still pass through zero."
             )
-    return Invariance(_argument(rates, inward, barred, held), tuple(held))
+    return Invariance(_argument(rates, inward, rooted, held), tuple(held))
 
 
 def _argument(
     rates: dict[sympy.Symbol, sympy.Expr],
     inward: list[sympy.Symbol],
-    barred: list[sympy.Symbol],
+    rooted: list[sympy.Symbol],
     held: list[sympy.Symbol],
 ) -> str:
     def face(x: sympy.Symbol) -> str:
         value = _on_face(rates[x], x)
         return f"where {x} = 0, D^q {x}" + (" = 0" if value == 0 else f"{words.equals(value)} ≥ 0")
 
-    faces = "; ".join(map(face, inward))
-    if len(inward) > _NAMED_FACES:
-        faces = "where a state is zero and none is negative, its derivative is not negative"
+    faces = "where a state is zero and none is negative, its derivative is not negative"
+    if len(inward) <= _NAMED_FACES:
+        faces = "; ".join(map(face, inward))
     lines = [f"On the boundary of the orthant: {faces}."] if inward else []
-    if regular := [x for x in rates if x not in (*barred, *held)]:
+    if regular := [x for x in rates if x not in (*rooted, *held)]:
         whose = "Each equation" if len(regular) == len(rates) else f"That of {_listed(regular)}"
         lines.append(f"{whose} is Lipschitz near its face, so the state cannot pass through it.")
-    if barred:
-        lines.append(f"The formulas have no value at negative {_listed(barred)}.")
+    if rooted:
+        lines.append(f"The formulas have no value at negative {_listed(rooted)}.")
     if held:
         lines.append(
             f"A formula is singular somewhere on the boundary, but for {_listed(held)}, on each "
@@ -158,7 +166,7 @@ def _listed(states: Collection[sympy.Symbol]) -> str:
     return ", ".join(map(str, states))
 
 
-@functools.lru_cache(maxsize=32)
+@cached()
 def _for_all_params(model: fracx.Model) -> Invariance | None:
     symbols = symbols_of(model)
     orders = Range(sympy.S.Zero, sympy.S.One, open=True)
@@ -167,14 +175,19 @@ def _for_all_params(model: fracx.Model) -> Invariance | None:
         for name, symbol in symbols.items()
         if name not in model.states
     }
-    try:
+    with limit(_GENERAL_WORK), contextlib.suppress(Undecided, Beyond):
         rates = tuple(substitute(rate, {}) for rate in model.expressions)
         return invariance(System(tuple(symbols[s] for s in model.states), rates), params)
-    except Undecided:
-        return None
+    return None
 
 
-_for_values = functools.lru_cache(maxsize=256)(invariance)
+@cached(Crossing, Undecided)
+def _for_values(system: System) -> Invariance:
+    try:
+        with limit(_WORK):
+            return invariance(system)
+    except Beyond as reason:
+        raise Undecided(explained(reason)) from None
 
 
 def keeps_orthant(member: Member, system: System) -> Invariance:
@@ -189,12 +202,12 @@ def _covers(system: System, found: Invariance, start: Point) -> bool:
     """Say whether the states that should start above zero do, or need not from this start."""
     held = {x: POSITIVE for x in found.positive if start[x] > 0}
     rates = dict(zip(*system, strict=True))
-    barred = [x for x in rates if x not in found.positive and _is_barred(rates[x], x)]
+    rooted = [x for x in rates if x not in found.positive and _has_root_of(rates[x], x)]
     return len(held) == len(found.positive) or all(
         _points_inward(system, x, rate, {})
-        and _is_lipschitz(rate, x, _face(system, x, held), {TIME, *held, *barred})
+        and _is_lipschitz(rate, x, _face(system, x, held), {TIME, *held, *rooted})
         for x, rate in rates.items()
-        if x not in (*held, *barred)
+        if x not in (*held, *rooted)
     )
 
 

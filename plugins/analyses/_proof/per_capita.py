@@ -5,11 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 import sympy
 
+from .._algebra.quotients import TooLarge
 from .calculus import conditions
-from .polynomials import Ring, TooLarge, terms
+from .polynomials import Ring, terms
 from .regions import NONNEGATIVE, POSITIVE, Region, enclosure_on
 from .signs import evident, meets
 from .symbols import TIME
+from .work import spend
 
 
 def is_bounded_below(share: sympy.Expr, states: Sequence[sympy.Symbol], params: Region) -> bool:
@@ -31,16 +33,18 @@ def is_bounded_below(share: sympy.Expr, states: Sequence[sympy.Symbol], params: 
     signed = np.array([not evident(leaf, inside) for leaf in ring.leaves])
     fixed = np.array([leaf.free_symbols <= {*params, *ring.constants} for leaf in ring.leaves])
     fixed &= [evident(leaf, inside) == 2 for leaf in ring.leaves]
-    wild = np.array(
+    unbounded = np.array(
         [leaf.has(*falls.values()) or not _is_bounded(leaf, closed) for leaf in ring.leaves]
     )
 
     def is_positive(powers: tuple[int, ...], c: int) -> bool:
+        spend(5)
         return side * c > 0 and not (np.array(powers) % 2)[signed].any()
 
     def is_bounded(powers: tuple[int, ...]) -> bool:
+        spend(10 * len(bottom))
         rests = (np.where(fixed, 0, np.subtract(powers, divisor)) for divisor, _ in terms(bottom))
-        return any((rest >= 0).all() and not rest[wild].any() for rest in rests)
+        return any((rest >= 0).all() and not rest[unbounded].any() for rest in rests)
 
     return all(is_positive(*term) for term in terms(bottom)) and all(
         is_positive(powers, c) or is_bounded(powers) for powers, c in terms(top)

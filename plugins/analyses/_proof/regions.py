@@ -12,6 +12,10 @@ from fracx.plugin import FloatArray
 from .._algebra.intervals import Interval
 from .evaluation import Enclosure
 from .exact import decimal
+from .work import spend
+
+# The share of sampled values that lie at each closed end, since claims tend to fail on faces.
+_AT_AN_END = 0.2
 
 
 class Range(NamedTuple):
@@ -54,6 +58,7 @@ def enclosure_on(region: Region) -> Enclosure:
 
 def spread(region: Region, count: int, decades: float = 6) -> Points:
     """Return points of a region: on its faces, of ordinary size, and tiny or huge."""
+    spend((1 + len(region)) * (50 + count / 10))
     random = np.random.default_rng(0)
     reach = random.choice([1.0, decades / 2, decades], count)
     points = {}
@@ -62,9 +67,9 @@ def spread(region: Region, count: int, decades: float = 6) -> Points:
         size = 10 ** (reach * random.uniform(-1, 1, count))
         pick = random.uniform(size=count)
         if not span.open:
-            size[pick < 0.2] = 0
+            size[pick < _AT_AN_END] = 0
         if math.isfinite(low) and math.isfinite(high):
-            share = np.where(pick > 0.8, 1, size / (1 + size))
+            share = np.where(pick > 1 - _AT_AN_END, 1, size / (1 + size))
             points[x] = np.clip(low * (1 - share) + high * share, low, high)
         elif math.isfinite(low) or math.isfinite(high):
             points[x] = low + size if math.isfinite(low) else high - size

@@ -7,21 +7,38 @@ from typing import NamedTuple
 import numpy as np
 import sympy
 
+from .._algebra.budget import Poly
 from .._algebra.intervals import Interval
+from .._algebra.quotients import TooLarge
 from . import certificates, cones
 from .bisection import affordable, least
 from .calculus import Condition
 from .evaluation import Enclosure, estimate, sign_of
 from .exact import NoValue, decimal, substitute
-from .polynomials import Polynomial, Ring, TooLarge, cancelled
+from .polynomials import Ring, cancelled, composed, factored
 from .regions import Points, Range, Region, enclosure_on, spread
 from .symbols import Between, variables
 
 Point = dict[sympy.Symbol, float]
 
+# The next three end one method, so that the next gets its turn. Larger ones would settle a few more
+# signs, and slow each search that tries a false claim. First, the terms that subdivision may visit.
 _TERMS = 60_000
-_HIGHEST_ROOT = 20
+# Most true claims need few cells, so a short subdivision goes before the linear program of means.
+_QUICK_TERMS = 3_000
+# The operations on single intervals that bisection may take.
 _OPERATIONS = 6_000_000
+# Putting x^n for x multiplies the degrees by n. This covers exponents that are multiples of 0.05.
+_HIGHEST_ROOT = 20
+# Sampled points: to guess a factor's sign, to rule out a condition, and to find a witness. Sampling
+# only spares work or finds a witness, so too few can cost a verdict but never make it wrong.
+_SIGN_SAMPLES, _CONDITION_SAMPLES, _WITNESS_SAMPLES = 64, 256, 1000
+# A sampled value below minus this is not round-off, for terms of ordinary size.
+_CLEARLY_NEGATIVE = 1e-9
+# Of so many negative points of the most ordinary size, so many of the lowest are checked exactly.
+_PLAINEST, _CHECKED = 12, 3
+# With this many digits a decimal is the double itself.
+_ALL_DIGITS = 17
 
 
 class Sign(NamedTuple):
@@ -128,8 +145,10 @@ def _by_factors(
     top, bottom = ring.quotient(e)
     if top.is_zero():
         return Sign(True, False, "exact algebra")
-    (above, factors), (below, others) = top.factor(), bottom.factor()
-    points = spread({x: region[x] for x in variables(sympy.Tuple(e, *centre))}, 64, decades=2)
+    (above, factors), (below, others) = factored(top), factored(bottom)
+    points = spread(
+        {x: region[x] for x in variables(sympy.Tuple(e, *centre))}, _SIGN_SAMPLES, decades=2
+    )
     positive, strict, how = above * below > 0, True, "exact algebra"
     for factor, power in (*factors, *others):
         if power % 2 == 0 and len(centre) == 1 and _is_offset(ring, factor, centre):
@@ -146,7 +165,7 @@ def _by_factors(
     return Sign(positive, positive and strict, how)
 
 
-def _is_offset(ring: Ring, factor: Polynomial, centre: Mapping[sympy.Symbol, sympy.Expr]) -> bool:
+def _is_offset(ring: Ring, factor: Poly, centre: Mapping[sympy.Symbol, sympy.Expr]) -> bool:
     """Say whether a factor is a multiple of x − x* by a number that is not zero."""
     ((x, at),) = centre.items()
     multiple = cancelled(ring.expression(factor) / (x - at))
@@ -164,7 +183,7 @@ def _leaf_ranges(ring: Ring, region: Region) -> list[Range]:
 
 def _of_factor(
     ring: Ring,
-    factor: Polynomial,
+    factor: Poly,
     region: Region,
     strictly: bool,
     centre: Mapping[sympy.Symbol, sympy.Expr],
@@ -174,7 +193,7 @@ def _of_factor(
         return Sign(positive, positive)
     middle = {ring.leaves.index(x): value for x, value in centre.items()}
     at_centre = [ring.polynomial(middle[i]) if i in middle else x for i, x in enumerate(ring.gens)]
-    if not factor.compose(*at_centre).is_zero():
+    if not composed(factor, at_centre).is_zero():
         middle = {}
     outcome = _of_polynomial(ring, factor, _leaf_ranges(ring, region), strictly, middle)
     if outcome.holds:
@@ -186,7 +205,7 @@ def _of_factor(
 
 def _of_polynomial(
     ring: Ring,
-    polynomial: Polynomial,
+    polynomial: Poly,
     ranges: list[Range],
     strictly: bool,
     centre: Mapping[int, sympy.Expr],
@@ -195,7 +214,7 @@ def _of_polynomial(
     if squares.holds and squares.strict >= strictly:
         return squares
     cover = cones.charts(ring, polynomial, ranges, centre)
-    quick = cones.subdivide(cover, _TERMS // 20)
+    quick = cones.subdivide(cover, _QUICK_TERMS)
     if quick.holds or (squares.holds and centre):
         return quick if quick.holds else squares
     if centre and len(cover) == 1 and certificates.by_means(cover[0]):
@@ -207,11 +226,13 @@ def _of_polynomial(
 def meets(condition: Condition, region: Region) -> bool:
     """Say whether a condition is shown to hold all over a region."""
     term, need = condition
-    points = spread({x: region[x] for x in variables(term)}, 256)
+    points = spread({x: region[x] for x in variables(term)}, _CONDITION_SAMPLES)
     values = estimate(term, points)
     if need == "nonzero" and np.any(values < 0):
         term, values = -term, -values
-    if np.any(values < -1e-9) or (need != "nonnegative" and _is_zero_at(term, points, values)):
+    if np.any(values < -_CLEARLY_NEGATIVE) or (
+        need != "nonnegative" and _is_zero_at(term, points, values)
+    ):
         return False
     sign = prove(term, region, strictly=need != "nonnegative")
     return sign.holds if need == "nonnegative" else sign.strict
@@ -240,9 +261,9 @@ def negative_point(e: sympy.Expr, region: Region, points: Points) -> Point | Non
     oddness = np.abs(np.log(np.where(sizes > 0, sizes, 1))).sum(axis=0)
     suspects = suspects[np.argsort(oddness, kind="stable")]
     high = Enclosure({x: Interval(v[suspects], v[suspects]) for x, v in points.items()})(e).high
-    certain = suspects[np.broadcast_to(high < 0, len(suspects))][:12]
+    certain = suspects[np.broadcast_to(high < 0, len(suspects))][:_PLAINEST]
     values = np.broadcast_to(estimate(e, points), count)[certain]
-    best = certain[np.argsort(values, kind="stable")][:3]
+    best = certain[np.argsort(values, kind="stable")][:_CHECKED]
     return confirmed(e, region, ({x: float(v[i]) for x, v in points.items()} for i in best))
 
 
@@ -254,7 +275,7 @@ def confirmed(e: sympy.Expr, region: Region, hints: Iterable[Point | None]) -> P
             continue
         full = ordinary | hint
         depth = _depth(e, region, full)
-        for digits in range(1, 18) if depth is not None else ():
+        for digits in range(1, _ALL_DIGITS + 1) if depth is not None else ():
             short = {x: float(f"{value:.{digits}g}") for x, value in full.items()}
             found = _depth(e, region, short)
             if found is not None and depth is not None and found >= depth / 2:
@@ -275,7 +296,7 @@ def decide(e: sympy.Expr, region: Region) -> Sign:
         return prove(e, region)
     if not region:
         return Sign(False, hint=confirmed(e, region, [{}]))
-    if witness := negative_point(e, region, spread(region, 1000)):
+    if witness := negative_point(e, region, spread(region, _WITNESS_SAMPLES)):
         return Sign(False, hint=witness)
     sign = prove(e, region)
     if sign.holds:

@@ -10,6 +10,8 @@ import sympy
 
 from fracx.plugin import Member, Result
 
+from .._algebra.budget import Beyond
+from .._algebra.cache import cached
 from .._algebra.intervals import Interval
 from . import words
 from .bisection import affordable, least
@@ -20,12 +22,26 @@ from .options import Box
 from .regions import Range, Region, spread
 from .signs import meets
 from .symbols import TIME, variables
-from .verdicts import Undecided
+from .verdicts import Undecided, explained
+from .work import limit
 
+# The budget for one box.
+_WORK = 5_000_000
+# The operations on single intervals that bisection may take, shared among the columns. It is sized
+# to end well within `_WORK`, with a bound that may be loose.
 _OPERATIONS = 40_000_000
-_ROUND_OFF = 1e-13
+# The relative gaps to aim for in turn, so that a short budget is spent on the wide one.
 _GAPS = (0.05, 0.001)
-"""The relative gaps to aim for in turn, so that a short budget is spent on the wide one."""
+# An argument remarks on a bound that is more than this factor above the largest slope found.
+_LOOSE = 1.1
+# Outward rounding keeps the bound on a zero slope above zero, so this much counts as no gap.
+_ROUND_OFF = 1e-13
+# A slope beyond this is a pole, and there is no use in cutting further.
+_INFINITE = 1e100
+# Points that give a first lower bound, so that bisection can drop cells from the start.
+_SAMPLES = 500
+# The constant is rounded up to this many digits, which is finer than the least gap.
+_DIGITS = 5
 
 
 class _Slope(NamedTuple):
@@ -46,10 +62,12 @@ def lipschitz(member: Member, box: Box) -> Result:
         stored = dict(zip(("low", "high"), np.transpose(ends), strict=True))
         try:
             slope = _steepest(system, tuple(region.items()))
-        except Undecided as reason:
-            failure = {"verdict": "undecided", "argument": f"On {where}: {reason}", **stored}
+        except (Undecided, Beyond) as reason:
+            why = explained(reason)
+            argument = f"On {where}: {why[0].lower()}{why[1:]}"
+            failure = {"verdict": "undecided", "argument": argument, **stored}
             continue
-        constant = rounded(slope.bound, 5, up=True)
+        constant = rounded(slope.bound, _DIGITS, up=True)
         inside = all(low <= x <= high for x, (low, high) in zip(member.initial, ends, strict=True))
         lines = [
             _argument(where, constant, slope.reached),
@@ -76,7 +94,8 @@ def _boxes(member: Member, given: Box) -> Iterator[list[tuple[float, float]]]:
         ]
 
 
-@functools.lru_cache(maxsize=256)
+@cached(Undecided, Beyond)
+@limit(_WORK)
 def _steepest(system: System, limits: tuple[tuple[sympy.Symbol, Range], ...]) -> _Slope:
     region = dict(limits)
     _check_continuous(system, region)
@@ -84,14 +103,17 @@ def _steepest(system: System, limits: tuple[tuple[sympy.Symbol, Range], ...]) ->
         sympy.Add(*(sympy.Abs(s, evaluate=False) for f in system.rates if (s := derivative(f, x))))
         for x in system.states
     ]
-    points = Enclosure({x: Interval(v, v) for x, v in spread(region, 500, decades=2).items()})
+    points = Enclosure({x: Interval(v, v) for x, v in spread(region, _SAMPLES, decades=2).items()})
     reached = max(float(np.max(points(column).low)) for column in columns)
     bound = 0.0
-    for x, column in zip(system.states, columns, strict=True):
+    for done, (x, column) in enumerate(zip(system.states, columns, strict=True)):
+        # One share is kept back, as a search may overrun its own by a round.
+        share = 1 / (len(columns) - done + 1)
         used, highest = {y: region[y] for y in variables(column)}, math.inf
         budget = affordable(_OPERATIONS // len(columns), column)
         for gap in _GAPS:
-            found = least(-column, used, functools.partial(_within, gap), budget, -reached)
+            enough = functools.partial(_within, gap)
+            found = least(-column, used, enough, budget, -reached, share=share)
             reached, highest, budget = -found.found, min(highest, -found.low), budget // 4
             if math.isinf(highest):
                 raise Undecided(
@@ -103,7 +125,7 @@ def _steepest(system: System, limits: tuple[tuple[sympy.Symbol, Range], ...]) ->
 
 
 def _within(gap: float, found: float) -> float:
-    return -math.inf if found < -1e100 else found * (1 + gap) or -_ROUND_OFF
+    return -math.inf if found < -_INFINITE else found * (1 + gap) or -_ROUND_OFF
 
 
 def _check_continuous(system: System, region: Region) -> None:
@@ -118,9 +140,9 @@ def _check_continuous(system: System, region: Region) -> None:
 
 
 def _argument(where: str, constant: float, reached: float) -> str:
-    lowest = words.number(rounded(reached, 5, up=False))
+    lowest = words.number(rounded(reached, _DIGITS, up=False))
     loose = " The budget of work ran out before the gap fell to 10%." * (
-        constant > 1.1 * reached + _ROUND_OFF
+        constant > _LOOSE * reached + _ROUND_OFF
     )
     return (
         f"On {where}, interval arithmetic bounds every column sum of |∂f_i/∂x_j| by "

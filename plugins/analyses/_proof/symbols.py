@@ -1,8 +1,11 @@
 """The symbols and functions that proofs add to those of a formula."""
 
+import functools
 from typing import Any
 
 import sympy
+
+from .work import spend
 
 TIME = sympy.Symbol("t", real=True)
 
@@ -36,8 +39,16 @@ class Between(sympy.Function):
     """Some number between two others, as in the mean value theorem. A third argument names it."""
 
 
+# Entries are small, and one proof on a large model meets tens of thousands of subexpressions.
+@functools.lru_cache(maxsize=50_000)
+def size_of(e: sympy.Basic) -> int:
+    """Return the nodes of an expression, with each repeat counted, as sympy's walks visit them."""
+    return 1 + sum(map(size_of, e.args))
+
+
 def variables(expression: sympy.Expr) -> list[sympy.Symbol]:
     """Return the symbols that are not constants, in an order that every run repeats."""
+    spend(5 + size_of(expression))
     return sorted((s for s in expression.free_symbols if not isinstance(s, Constant)), key=rank)
 
 

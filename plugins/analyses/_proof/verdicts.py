@@ -9,19 +9,33 @@ import numpy as np
 import fracx
 from fracx.plugin import Caution, Experiment, Finding, Member, Result, Results, Table, Variable
 
+from .._algebra.budget import Beyond, OverBudget
 from .._algebra.precision import precision
+from .work import limit
 
 VERDICT = {
     "verdict": Variable("verdict", dtype=str),
     "argument": Variable("the argument for the verdict", dtype=str),
 }
+# The precision of the balls in a proof. Their ends become doubles, so more would be lost.
 BITS = 53
-"""The precision of the balls in a proof."""
+# The budget of a member's own steps. The searches that members share have theirs beside it.
+_WORK = 3_000_000
+# The most members that the table of a sweep lists.
 _MOST_ROWS = 200
 
 
 class Undecided(Exception):
     """Ends an attempt at a proof. The message is the reason, in words for the user."""
+
+
+def explained(reason: Undecided | Beyond) -> str:
+    """Return the argument for an attempt that ended without a verdict."""
+    if isinstance(reason, OverBudget):
+        return "The budget of work ran out before the claim was proved or refuted."
+    if isinstance(reason, Beyond):
+        return f"The claim is beyond the budget of work: {reason}."
+    return str(reason)
 
 
 class Theorem(fracx.Analysis):
@@ -39,10 +53,10 @@ class Theorem(fracx.Analysis):
 
     def analyse(self, member: Member) -> Result:
         try:
-            with precision(BITS), np.errstate(all="ignore"):
+            with precision(BITS), limit(_WORK), np.errstate(all="ignore"):
                 return self.decide(member)
-        except Undecided as reason:
-            return {"verdict": "undecided", "argument": str(reason)}
+        except (Undecided, Beyond) as reason:
+            return {"verdict": "undecided", "argument": explained(reason)}
 
     def decide(self, member: Member) -> Result:
         """Return the member's result, or raise `Undecided`."""

@@ -1,17 +1,28 @@
 """Formulas, points and regions as text. `Model.parse` reads the formulas back."""
 
+import contextlib
+import itertools
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import sympy
 from sympy.printing.str import StrPrinter
 
+from .._algebra.budget import Poly
+from .._algebra.quotients import TooLarge, to_rational
 from .evaluation import estimate
-from .polynomials import Polynomial, Ring, TooLarge, terms, to_rational
+from .polynomials import Ring, factored, terms
 from .regions import Range, Region
-from .symbols import Constant
+from .symbols import Constant, size_of
+from .work import attempt
 
+# A formula in an argument may have this many characters, about two lines.
 _LONGEST = 200
+# The budget for finding a short form. It is apart from that of the proof, which must not be lost
+# for the sake of its wording, and small, since a form that takes long to find is not short.
+_WORK = 300_000
+# The variables by whose powers the terms are grouped, in search of a short form.
+_MOST_GROUPINGS = 4
 _NAMES = {"Abs": "abs", "Heaviside": "heaviside", "ceiling": "ceil"}
 
 
@@ -47,11 +58,13 @@ def is_short(e: sympy.Expr, longest: int = 7) -> bool:
 
 def equals(e: sympy.Expr, centre: Mapping[sympy.Symbol, sympy.Expr] | None = None) -> str:
     """Return " = " and the shortest of several forms; "" if all are long or need rounding."""
-    try:
-        forms = [e, *_forms(e, centre or {})]
-    except TooLarge:
-        forms = [e]
-    text = min((formula(form) for form in forms if is_short(form)), key=len, default="")
+    texts = []
+    with attempt(_WORK), contextlib.suppress(TooLarge):
+        for form in itertools.chain([e], _forms(e, centre or {})):
+            # A node takes about a character or more, and printing is slow.
+            if size_of(form) <= 2 * _LONGEST and is_short(form):
+                texts.append(formula(form))
+    text = min(texts, key=len, default="")
     return f" = {text}" if 0 < len(text) <= _LONGEST else ""
 
 
@@ -62,7 +75,7 @@ def _forms(e: sympy.Expr, centre: Mapping[sympy.Symbol, sympy.Expr]) -> Iterator
     if len(top) > _LONGEST or ring.constants:
         return
     yield _factored(ring, top, bottom)
-    for i in range(min(ring.size, 4)):
+    for i in range(min(ring.size, _MOST_GROUPINGS)):
         degrees = sorted({powers[i] for powers, _ in terms(top)})
         groups = ({p: c for p, c in terms(top) if p[i] == degree} for degree in degrees)
         yield sympy.Add(*(_factored(ring, ring.context.from_dict(g), bottom) for g in groups))
@@ -72,8 +85,8 @@ def _forms(e: sympy.Expr, centre: Mapping[sympy.Symbol, sympy.Expr]) -> Iterator
         yield ring.expression(shifted).xreplace(names) / _factored(ring, bottom, ring.one)
 
 
-def _factored(ring: Ring, top: Polynomial, bottom: Polynomial) -> sympy.Expr:
-    (a, above), (b, below) = top.factor(), bottom.factor()
+def _factored(ring: Ring, top: Poly, bottom: Poly) -> sympy.Expr:
+    (a, above), (b, below) = factored(top), factored(bottom)
     powers = [*above, *((factor, -power) for factor, power in below)]
     product = sympy.Mul(*(ring.expression(factor) ** power for factor, power in powers))
     return to_rational(a / b) * product

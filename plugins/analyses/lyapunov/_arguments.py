@@ -131,9 +131,11 @@ def impossible(choice: Choice, order: float) -> str:
     )
 
 
-def none_found(problem: Problem, *, tried: bool) -> str:
+def none_found(problem: Problem, *, tried: bool, spent: bool) -> str:
     reason = (
-        "could be proved a Lyapunov function within the budget of work"
+        "was proved a Lyapunov function before the budget of work ran out"
+        if spent
+        else "could be proved a Lyapunov function within the budget of work"
         if tried
         else "has ∇V·f ≤ 0 at the points sampled"
     )

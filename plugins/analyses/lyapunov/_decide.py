@@ -1,6 +1,5 @@
 """Check a function or search for one: globally first, then on a sublevel set."""
 
-import functools
 import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -10,26 +9,43 @@ import sympy
 
 from fracx.plugin import Member, Result
 
+from .._algebra.budget import Beyond
+from .._algebra.cache import cached
 from .._proof import words
 from .._proof.evaluation import estimate, sign_of
-from .._proof.exact import System, substitute, system_of, values_of, weights_of
+from .._proof.exact import System, substitute, symbols_of, system_of, values_of, weights_of
 from .._proof.options import Box
 from .._proof.orthant import Crossing, Invariance, keeps_orthant
 from .._proof.regions import Range, spread
 from .._proof.signs import Point, Sign, confirmed, decide, meets, negative_point, prove
 from .._proof.symbols import TIME
-from .._proof.verdicts import Undecided, common_order
+from .._proof.verdicts import Undecided, common_order, explained
+from .._proof.work import attempt, limit
 from . import _arguments as arguments
 from . import _given as given
-from ._equilibrium import choose, locate
+from ._equilibrium import Choice, choose, locate
 from ._followers import without_followers
 from ._functions import Candidate, Finding, Problem, diagonal, has_volterra, volterra
 from ._level import sublevel
-from ._outlook import outlook
+from ._region_guess import guess_region
 from ._weights import Search, linearised
 
-_FARTHEST = 20.0
-"""The logarithm of the widest ratio between a sampled state and its value at rest."""
+# The budgets of the stages: to pin down the equilibrium and check a given function, to prove a
+# function globally, and to prove a sublevel set. Each has its own, so that a global search that
+# fails at length still leaves a local proof its chance.
+_SETUP_WORK, _GLOBAL_WORK, _LOCAL_WORK = 2_000_000, 3_000_000, 6_000_000
+# Samples lie at logarithmic distances from rest. The widest is a ratio of 5e8, where the leading
+# terms show. Nearer than the least, ∇V·f is lost in round-off, or adds nothing to the weights.
+_NEAREST, _FARTHEST = 1e-3, 20.0
+# Samples for a linear program, each of which is a row of it, and those that only check its weights.
+_PROGRAM_SAMPLES, _LOCAL_SAMPLES, _CHECK_SAMPLES = 1500, 1000, 20_000
+# The distances within which weights are sought for a local proof, in turn.
+_REACHES = (2, 0.5, 0.1, 0.01)
+# A witness is sought among so many samples: first at distances that are plain to a reader, and last
+# down to the round-off of the equilibrium, where a function with a rounded centre fails.
+_WITNESS_SAMPLES, _PLAIN_DISTANCES, _ROUND_OFF = 3000, (0.1, 3), 1e-13
+# How often weights that failed at a point are proposed anew, and how many candidates get a local
+# proof. Both are empirical: each further try costs as much as the first, and succeeds less often.
 _CUTS = 6
 _MOST_SUBLEVELS = 3
 
@@ -73,16 +89,25 @@ def lyapunov(member: Member, near: Any, text: str | None, weights: Any, box: Box
                 None if weights is None else weights_of(member, weights),
             )
         )
-    except Undecided as reason:
-        return {"verdict": "undecided", "argument": str(reason), **stored}
+    except (Undecided, Beyond) as reason:
+        return {"verdict": "undecided", "argument": explained(reason), **stored}
+    return _result(member, problem, found, choice, order)
+
+
+@limit(math.inf)
+def _result(
+    member: Member, problem: Problem, found: Finding, choice: Choice, order: float
+) -> Result:
+    """Put a finding into words, which takes no more work than its proof has paid for."""
+    states = [symbols_of(member.model)[state] for state in member.model.states]
     rest = {x: float(estimate(at)) for x, at in (problem.centre | problem.followers).items()}
-    point = [rest[x] for x in system.states]
-    stored = {"point": point, "function": found.candidate.formula(full=True)}
+    point = [rest[x] for x in states]
+    stored: dict[str, Any] = {"point": point, "function": found.candidate.formula(full=True)}
     if not math.isnan(found.level):
         stored |= {"level": found.level, "strict": found.strict and not problem.followers}
     if found.witness:
         argument = arguments.refutation(problem, found, choice, order)
-        witness = [(rest | found.witness)[x] for x in system.states]
+        witness = [(rest | found.witness)[x] for x in states]
         return {"verdict": "refuted", "argument": argument, "witness": witness, **stored}
     if math.isnan(found.level):
         return {
@@ -100,7 +125,8 @@ def _orthant(member: Member, system: System) -> Invariance | None:
         return None
 
 
-@functools.lru_cache(maxsize=256)
+@cached(Undecided, Beyond)
+@limit(_SETUP_WORK)
 def _answer(question: _Question) -> tuple[Problem, Finding]:
     system, function = question.system, question.function
     guess = None if function is None else given.minimiser(function, system.states)
@@ -144,7 +170,11 @@ def _globally(problem: Problem, candidate: Candidate) -> Sign:
 
 
 def _locally(problem: Problem, candidate: Candidate) -> Finding:
-    return Finding(candidate, *sublevel(problem, candidate, outlook(problem, candidate)) or ())
+    with attempt(_LOCAL_WORK):
+        return Finding(
+            candidate, *sublevel(problem, candidate, guess_region(problem, candidate)) or ()
+        )
+    return Finding(candidate)
 
 
 def _witness(problem: Problem, candidate: Candidate) -> Point | None:
@@ -152,9 +182,9 @@ def _witness(problem: Problem, candidate: Candidate) -> Point | None:
     region = given.within(given.within(candidate.region, problem.domain), problem.box)
     decrease = -candidate.derivative(problem)
     for points in (
-        problem.around(candidate.region, 3000, 0.1, 3),
-        spread(region, 3000),
-        problem.around(candidate.region, 6000, 1e-13, _FARTHEST),
+        problem.around(candidate.region, _WITNESS_SAMPLES, *_PLAIN_DISTANCES),
+        spread(region, _WITNESS_SAMPLES),
+        problem.around(candidate.region, 2 * _WITNESS_SAMPLES, _ROUND_OFF, _FARTHEST),
     ):
         inside = np.all(
             [(float(region[x].low) <= v) & (v <= float(region[x].high)) for x, v in points.items()],
@@ -172,15 +202,16 @@ def _judge(problem: Problem, candidate: Candidate, repels: bool, *, trusted: boo
     decrease = -candidate.derivative(problem)
     try:
         candidate = candidate if trusted else given.check(problem, candidate)
-    except Undecided:
+    except (Undecided, Beyond):
         if witness is None:
             raise
         return Finding(candidate, witness=witness)
     if witness is None:
-        sign = _globally(problem, candidate)
-        if sign.holds:
-            return Finding(candidate, math.inf, sign.strict, sign.how)
-        witness = confirmed(decrease, region, [sign.hint]) or decide(decrease, region).hint
+        with attempt(_GLOBAL_WORK):
+            sign = _globally(problem, candidate)
+            if sign.holds:
+                return Finding(candidate, math.inf, sign.strict, sign.how)
+            witness = confirmed(decrease, region, [sign.hint]) or decide(decrease, region).hint
     found = Finding(candidate) if repels else _locally(problem, candidate)
     return found._replace(witness=witness)
 
@@ -195,8 +226,8 @@ def _searches(problem: Problem) -> list[Search]:
 def _global_findings(problem: Problem, search: Search, basis: sympy.Matrix) -> Iterator[Finding]:
     """Propose weights and try to prove them. Each point where they fail joins the samples."""
     region = search.unit.region
-    rows = search.rows(problem.around(region, 1500, 1e-3, _FARTHEST))
-    dense = search.rows(problem.around(region, 20_000, 1e-3, _FARTHEST))
+    rows = search.rows(problem.around(region, _PROGRAM_SAMPLES, _NEAREST, _FARTHEST))
+    dense = search.rows(problem.around(region, _CHECK_SAMPLES, _NEAREST, _FARTHEST))
     rows = search.sharpened(basis, rows, dense)
     tried = set()
     for _ in range(_CUTS):
@@ -216,56 +247,70 @@ def _global_findings(problem: Problem, search: Search, basis: sympy.Matrix) -> I
 
 
 def _search(whole: Problem) -> tuple[Problem, Finding]:
-    """Prefer a global function to a local one, and then one that has a term for each state."""
-    tried = []
-    for problem in filter(None, [whole, without_followers(whole)]):
-        searches = [(search, basis) for search in _searches(problem) for basis in search.bases()]
-        quadratics = linearised(problem)
-        if found := _global_search(problem, searches, quadratics):
+    """Prefer a global function to a local one, and then one that has a term for each state.
+
+    The whole problem and that without its followers share the budget of each stage equally.
+    """
+    problems = list(filter(None, [whole, without_followers(whole)]))
+    prepared, spent = [], False
+    for problem in problems:
+        searches, quadratics = [], []
+        with attempt(_SETUP_WORK / len(problems)) as budget:
+            quadratics = linearised(problem)
+            for search in _searches(problem):
+                searches += [(search, basis) for basis in search.bases()]
+        findings = _global_search(problem, searches, quadratics)
+        found, ran_out = _best(findings, _GLOBAL_WORK / len(problems))
+        if found:
             return problem, found
-        tried.append((problem, [*quadratics, *_local_candidates(problem, searches)]))
-    for problem, candidates in tried:
-        if found := _widest(problem, candidates):
+        prepared.append((problem, searches, quadratics))
+        spent |= budget.spent or ran_out
+    tried = False
+    for problem, searches, quadratics in prepared:
+        candidates = list(quadratics)
+        findings = _local_search(problem, searches, candidates)
+        found, ran_out = _best(findings, _LOCAL_WORK / len(problems))
+        if found:
             return problem, found
-    raise Undecided(arguments.none_found(whole, tried=any(some for _, some in tried)))
+        spent, tried = spent or ran_out, tried or bool(candidates)
+    raise Undecided(arguments.none_found(whole, tried=tried, spent=spent))
+
+
+def _best(findings: Iterator[Finding], work: float) -> tuple[Finding | None, bool]:
+    """Return the first finding that is strict, or else the first, and whether `work` ran out."""
+    weak = None
+    with attempt(work) as budget:
+        for found in findings:
+            if found.strict:
+                return found, False
+            weak = weak or found
+    return weak, budget.spent
 
 
 def _global_search(
     problem: Problem, searches: list[tuple[Search, sympy.Matrix]], quadratics: list[Candidate]
-) -> Finding | None:
-    weak = None
+) -> Iterator[Finding]:
     for search, basis in searches:
-        for found in _global_findings(problem, search, basis):
-            if found.strict:
-                return found
-            weak = weak or found
+        yield from _global_findings(problem, search, basis)
     for candidate in quadratics:
         if _witness(problem, candidate) is None and (sign := _globally(problem, candidate)).holds:
-            if sign.strict:
-                return Finding(candidate, math.inf, True, sign.how)
-            weak = weak or Finding(candidate, math.inf, False, sign.how)
-    return weak
+            yield Finding(candidate, math.inf, sign.strict, sign.how)
 
 
-def _local_candidates(
-    problem: Problem, searches: list[tuple[Search, sympy.Matrix]]
-) -> Iterator[Candidate]:
+def _local_search(
+    problem: Problem, searches: list[tuple[Search, sympy.Matrix]], candidates: list[Candidate]
+) -> Iterator[Finding]:
+    """Add each search's weights to `candidates`, and prove those whose regions look largest."""
     for search, basis in searches:
-        for reach in (2, 0.5, 0.1, 0.01):
-            rows = search.rows(problem.around(search.unit.region, 1000, 1e-3, reach))
+        for reach in _REACHES:
+            rows = search.rows(problem.around(search.unit.region, _LOCAL_SAMPLES, _NEAREST, reach))
             if candidate := search.propose(basis, rows):
-                yield candidate
+                candidates.append(candidate)
                 break
-
-
-def _widest(problem: Problem, candidates: list[Candidate]) -> Finding | None:
-    """Prove the candidate whose region looks largest. One that is strict goes before the others."""
     distinct = {candidate.function: candidate for candidate in candidates}.values()
-    looks = sorted(((outlook(problem, c), c) for c in distinct), key=lambda pair: -pair[0].size)
-    weak = None
-    for seen, candidate in looks[:_MOST_SUBLEVELS]:
-        if found := sublevel(problem, candidate, seen):
-            if found.strict:
-                return Finding(candidate, *found)
-            weak = weak or Finding(candidate, *found)
-    return weak
+    guesses = sorted(
+        ((guess_region(problem, c), c) for c in distinct), key=lambda pair: -pair[0].size
+    )
+    for guess, candidate in guesses[:_MOST_SUBLEVELS]:
+        if found := sublevel(problem, candidate, guess):
+            yield Finding(candidate, *found)

@@ -15,7 +15,15 @@ from .._proof.evaluation import Enclosure, estimate
 from .._proof.exact import substitute, system_of, values_of
 from .._proof.verdicts import Undecided
 
-_MOST_PANELS = 4
+# So many members are drawn, spread over those of a sample of this size that have a function.
+_MOST_PANELS, _SAMPLE = 4, 60
+# The points along a side of the grid, about one to a pixel.
+_SIDE = 401
+# The window is fitted to a sublevel set in so many rounds, each to this multiple of the set's
+# extent.
+_FITTINGS, _AROUND = 12, 2.2
+# A sign is shown if the enclosure is this many of its widths away from zero.
+_CLEAR = 10
 _FALLS, _RISES, _FLAT = "#CFE4F2", "#F2C4A0", "#EEEEEE"
 
 
@@ -38,18 +46,18 @@ class _Plane:
 
     def grid(self, reach: FloatArray) -> FloatArray:
         lows = np.maximum(self.point - reach, self.floors)
-        return np.array(np.meshgrid(*np.linspace(lows, self.point + reach, 401).T))
+        return np.array(np.meshgrid(*np.linspace(lows, self.point + reach, _SIDE).T))
 
     def window(self) -> FloatArray:
         """Return a grid that holds the region, the witness, and the start if all is proved."""
         reach = 1.5 * np.where(self.point != 0, np.abs(self.point), np.abs(self.point).max() or 1)
         if np.isinf(self.level):
             reach = np.maximum(reach, 1.2 * np.abs(self.member.initial - self.point))
-        for _ in range(12 * np.isfinite(self.level)):
+        for _ in range(_FITTINGS * np.isfinite(self.level)):
             grid = self.grid(reach)
             inside = grid[:, self.at(self.function, grid) <= self.level]
             extent = np.abs(inside - self.point[:, None]).max(axis=1, initial=0)
-            reach = 2.2 * np.maximum(extent, reach / 100)
+            reach = _AROUND * np.maximum(extent, reach / 100)
         reach = np.fmax(reach, 1.25 * np.abs(self.witness - self.point))
         grid = self.grid(reach)
         rows, columns = np.nonzero(~np.isnan(self.at(self.function, grid)))
@@ -64,7 +72,7 @@ class _Plane:
         rise = sympy.Add(*(derivative(self.function, x) * rate for x, rate in pairs))
         points = zip(self.system.states, grid, strict=True)
         low, high = Enclosure({x: Interval(v, v) for x, v in points})(rise)
-        signs = 1.0 * (low > 10 * (high - low)) - (high < 10 * (low - high))
+        signs = 1.0 * (low > _CLEAR * (high - low)) - (high < _CLEAR * (low - high))
         return np.where(np.isfinite(self.at(self.function + rise, grid)), signs, np.nan)
 
 
@@ -95,7 +103,7 @@ def _draw(axes: Any, plane: _Plane) -> None:
 
 
 def _planes(results: Results) -> Iterator[tuple[tuple[int, ...], _Plane]]:
-    for index in results.sample(60):
+    for index in results.sample(_SAMPLE):
         data = results.at(index)
         if data["function"].values[()] and (member := results.member(index)):
             try:

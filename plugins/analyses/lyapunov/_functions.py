@@ -16,13 +16,20 @@ from .._proof.calculus import Condition, conditions, outer_slope, split_extreme
 from .._proof.evaluation import estimate, sign_of
 from .._proof.exact import System, substitute
 from .._proof.orthant import Invariance
-from .._proof.polynomials import Ring
+from .._proof.polynomials import NODE_COST, Ring
 from .._proof.regions import NONNEGATIVE, POSITIVE, REAL, Points, Region
 from .._proof.signs import Point
 from .._proof.symbols import Between, Step, variables
+from .._proof.work import spend
 from ._equilibrium import Centre
 
 Writer = Callable[[sympy.Expr], str]
+
+# The share of a sample's distance that a state moves by. Some stay near rest, because weights tend
+# to fail along the axes and planes through the equilibrium.
+_SHARES = (1, 1, 1, 1, 0.1, 0.01, 0)
+# A fraction of up to this many digits is stored exactly. Others are rounded to those of a double.
+_EXACT_DIGITS, _DOUBLE_DIGITS = 90, 17
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +70,9 @@ class Problem:
 
     def around(self, region: Region, count: int, nearest: float, farthest: float) -> Points:
         """Return points of a region, at relative distances from the equilibrium in a range."""
+        spend(len(self.states) * (50 + count / 10))
         random = np.random.default_rng(1)
+        # Half of the distances are spread over all scales, and half lie mostly far out.
         distance = np.exp(random.uniform(np.log(nearest), np.log(farthest), count))
         distance = np.where(
             random.uniform(size=count) < 0.5,
@@ -72,7 +81,7 @@ class Problem:
         )
         points = {}
         for x, at, scale in zip(self.states, self.point, self.scale, strict=True):
-            share = random.choice([1, 1, 1, 1, 0.1, 0.01, 0], count)
+            share = random.choice(_SHARES, count)
             step = distance * share * random.uniform(-1, 1, count)
             if region[x].low != 0:
                 points[x] = at + scale * np.sinh(step)
@@ -98,6 +107,7 @@ def with_slopes(expression: sympy.Expr, centre: Centre) -> sympy.Expr:
 
     def build(e: sympy.Expr) -> sympy.Expr:
         if e not in known:
+            spend(NODE_COST * len(e.args))
             known[e] = rewrite(e) if e.args and variables(e) else e
         return known[e]
 
@@ -141,7 +151,8 @@ class Candidate(NamedTuple):
         def text(n: sympy.Expr) -> str:
             if not full or words.is_exact(n):
                 return words.number(n)
-            return str(n) if n.is_Rational and words.is_short(n, 90) else words.number(n, 17)
+            short = n.is_Rational and words.is_short(n, _EXACT_DIGITS)
+            return str(n) if short else words.number(n, _DOUBLE_DIGITS)
 
         return self.write(text)
 
@@ -216,6 +227,7 @@ def natural_region(problem: Problem) -> Region:
 
 def quadratic(problem: Problem, matrix: sympy.Matrix) -> Candidate:
     """Return (x − x*)ᵀ·P·(x − x*) for a positive definite P."""
+    spend(4 * NODE_COST * len(matrix))
     d = [x - at for x, at in problem.centre.items()]
     pairs = [(i, j) for i in range(len(d)) for j in range(i + 1)]
     weights = [matrix[i, j] * (1 if i == j else 2) for i, j in pairs]

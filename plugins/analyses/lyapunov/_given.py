@@ -5,11 +5,13 @@ import itertools
 import sympy
 
 from .._algebra.intervals import to_ball
+from .._algebra.quotients import TooLarge, to_fmpq
 from .._proof import words
 from .._proof.calculus import conditions, derivative
 from .._proof.evaluation import Enclosure, sign_of
 from .._proof.exact import NoValue, substitute
-from .._proof.polynomials import Ring, TooLarge, cancelled, is_definite, to_fmpq
+from .._proof.matrices import determinant, is_definite
+from .._proof.polynomials import Ring, cancelled
 from .._proof.regions import NONNEGATIVE, POSITIVE, Range, Region
 from .._proof.signs import decide, meets, prove
 from .._proof.symbols import Jump, Step, variables
@@ -17,6 +19,7 @@ from .._proof.verdicts import Undecided
 from ._equilibrium import Centre
 from ._functions import Candidate, Problem, natural_region, with_slopes
 
+# A block of the Hessian with n states has 2ⁿ − 1 principal minors, each with a sign to prove.
 _LARGEST_MINORS = 5
 
 
@@ -24,7 +27,11 @@ def minimiser(function: sympy.Expr, states: tuple[sympy.Symbol, ...]) -> Centre 
     """Return where a sum of Volterra, square and linear terms is least, in closed form."""
     found = {}
     for x in states:
-        top = sympy.numer(cancelled(derivative(function, x)))
+        ring = Ring(gradient := derivative(function, x))
+        try:
+            top = ring.expression(ring.quotient(gradient)[0])
+        except TooLarge:
+            return None
         slope = derivative(top, x)
         if variables(top) not in ([], [x]) or variables(slope):
             return None
@@ -124,14 +131,14 @@ def _check_convex(function: sympy.Expr, hessian: sympy.Matrix, region: Region) -
             "Give a box in which it has."
         )
     hessian = hessian.applyfunc(cancelled)
-    if not variables(hessian) and _is_definite(hessian, strictly=False):
+    if not variables(sympy.Tuple(*hessian)) and _is_definite(hessian, strictly=False):
         return
     for block in (hessian.extract(c, c) for c in hessian.connected_components()):
         if block.rows > _LARGEST_MINORS:
             raise Undecided(f"The function couples too many states to be shown convex. {why}")
         for size in range(1, block.rows + 1):
             for rows in map(list, itertools.combinations(range(block.rows), size)):
-                sign = decide(block.extract(rows, rows).det(method="berkowitz"), region)
+                sign = decide(determinant(block.extract(rows, rows).tolist()), region)
                 if not sign.holds and sign.hint:
                     raise Undecided(
                         f"The function is not convex at {words.place(sign.hint)}. {why}"

@@ -15,19 +15,28 @@ import sympy
 from flint import arb
 
 from .._algebra.intervals import Interval, from_ball
+from .._algebra.quotients import TooLarge, to_rational
 from .._proof.bisection import Cells, affordable, least
 from .._proof.calculus import Condition, conditions
 from .._proof.evaluation import Enclosure, estimate
 from .._proof.exact import decimal, rounded, substitute
-from .._proof.polynomials import Monomial, Ring, TooLarge, to_rational
+from .._proof.matrices import null_space
+from .._proof.polynomials import Monomial, Ring, factored, pay_to_write
 from .._proof.regions import Range, Region
 from .._proof.symbols import Constant
 from ._functions import Candidate, Problem
-from ._outlook import Outlook
+from ._region_guess import RegionGuess
 
-_OPERATIONS = 60_000_000
+# The operations on single intervals for the first box, and for each smaller one. When they are
+# spent, the level is what has been proved by then, so more would give a larger set.
+_OPERATIONS, _LATER_OPERATIONS = 60_000_000, 20_000_000
+# The level is good enough at this share of the way up to the lowest failure that was found.
 _SHARE = 0.98
+# The sizes of the box, tried in turn. Near the equilibrium the lowest terms decide, so a small
+# enough box succeeds if any does. The steps grow, as a tiny set is of little use.
 _SHRINKS = (1, 1 / 8, 1 / 128, 1 / 4096, 1 / 262144)
+# The axes become fractions of this many digits. Any regular matrix is sound.
+_AXIS_DIGITS = 12
 _R = sympy.Symbol("~r", real=True)
 
 Factor = dict[Monomial, Any]
@@ -41,16 +50,16 @@ class Sublevel(NamedTuple):
 class _Polar:
     """The factors of −∇V·f in the coordinates r and s. A state's symbol now stands for its s."""
 
-    def __init__(self, problem: Problem, candidate: Candidate, seen: Outlook) -> None:
-        self.states, self.floors = problem.states, seen.floors
-        axes = sympy.Matrix([[decimal(float(f"{a:.12g}")) for a in row] for row in seen.axes])
-        self.covers = axes.to_DM().rank() == axes.rows
+    def __init__(self, problem: Problem, candidate: Candidate, guess: RegionGuess) -> None:
+        self.states, self.floors = problem.states, guess.floors
+        rows = [[decimal(float(f"{a:.{_AXIS_DIGITS}g}")) for a in row] for row in guess.axes]
+        self.covers, axes = not null_space(rows), sympy.Matrix(rows)
         places = sympy.Matrix(list(problem.centre.values())) + axes * sympy.Matrix(self.states)
         self.shift = dict(zip(self.states, places, strict=True))
         decrease = substitute(-candidate.centred(problem), self.shift)
         self.ring = Ring(decrease, *self.states)
         self.places = [self.ring.leaves.index(x) for x in self.states]
-        (above, factors), (below, others) = (p.factor() for p in self.ring.quotient(decrease))
+        (above, factors), (below, others) = map(factored, self.ring.quotient(decrease))
         self.sign, self.strict = (above * below > 0) - (above * below < 0), above != 0
         collected = [(self.ring.coefficients(f), power) for f, power in (*factors, *others)]
         self.factors = [(f, power) for f, power in collected if self._matters(f, power)]
@@ -97,10 +106,15 @@ class _Polar:
 
 
 def _sum(parts: Factor, leaves: list[sympy.Expr]) -> sympy.Expr:
+    pay_to_write(parts, leaves)
+
     def number(c: Any) -> sympy.Expr:
         return Constant.between(*from_ball(c)) if isinstance(c, arb) else to_rational(c)
 
-    return sympy.Add(*(sympy.Mul(number(c), *map(sympy.Pow, leaves, p)) for p, c in parts.items()))
+    def term(powers: Monomial, c: Any) -> sympy.Expr:
+        return sympy.Mul(number(c), *(x**k for x, k in zip(leaves, powers, strict=False) if k))
+
+    return sympy.Add(*(term(*part) for part in parts.items()))
 
 
 def _needs(problem: Problem, candidate: Candidate) -> Iterator[Condition]:
@@ -115,6 +129,7 @@ def _needs(problem: Problem, candidate: Candidate) -> Iterator[Condition]:
 
 def _claims(polar: _Polar, needs: Iterator[Condition]) -> list[Condition] | None:
     """Return what must be positive, each with the sign that it has near the equilibrium."""
+    # Any direction will do that lies on no plane of symmetry.
     near = {_R: 0.0} | {x: 0.9**i for i, x in enumerate(polar.states)}
     claims, sign = [], polar.sign
     for quotient, power in polar.quotients():
@@ -152,9 +167,11 @@ def _level(
     faces = [{**box, x: Range(end, end)} for x, span in box.items() for end in span[:2] if end]
     budget = affordable(work // len(faces), function, *(term for term, _ in claims))
     level = found = target
-    for face in faces:
+    for done, face in enumerate(faces):
+        # One share is kept back, as a search may overrun its own by a round.
+        share = 1 / (len(faces) - done + 1)
         for radii, skip in ((Range.of(1, 1), None), (Range.of(0, 1), exempt)):
-            bound = least(function, {_R: radii, **face}, enough, budget, found, skip)
+            bound = least(function, {_R: radii, **face}, enough, budget, found, skip, share=share)
             level = min(level, bound.low)
             found = min(bound.found, base + (level - base) / _SHARE)
             if level <= base:
@@ -163,13 +180,13 @@ def _level(
     return next((x for x in shorter if x > enough(level)), base)
 
 
-def sublevel(problem: Problem, candidate: Candidate, seen: Outlook) -> Sublevel | None:
+def sublevel(problem: Problem, candidate: Candidate, guess: RegionGuess) -> Sublevel | None:
     """Return a level under which the function does not rise, if one above its least is proved."""
     base = float(Enclosure()(substitute(candidate.function, problem.centre)).high)
-    if not base < seen.level < math.inf:
+    if not base < guess.level < math.inf:
         return None
     try:
-        polar = _Polar(problem, candidate, seen)
+        polar = _Polar(problem, candidate, guess)
         function = polar.moved(candidate.function)
         claims = _claims(polar, _needs(problem, candidate))
     except TooLarge:
@@ -177,9 +194,9 @@ def sublevel(problem: Problem, candidate: Candidate, seen: Outlook) -> Sublevel 
     if claims is None or not polar.covers:
         return None
     for shrink in _SHRINKS:
-        ends = np.array([seen.low, seen.high]) * shrink ** np.array(polar.powers)
+        ends = np.array([guess.low, guess.high]) * shrink ** np.array(polar.powers)
         box = dict(zip(problem.states, map(Range.of, *ends), strict=True))
-        work = _OPERATIONS if shrink == 1 else _OPERATIONS // 3
-        if (level := _level(function, claims, box, base, seen.level, work)) > base:
+        work = _OPERATIONS if shrink == 1 else _LATER_OPERATIONS
+        if (level := _level(function, claims, box, base, guess.level, work)) > base:
             return Sublevel(level, bool(polar.strict))
     return None

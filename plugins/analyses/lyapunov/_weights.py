@@ -14,29 +14,40 @@ import sympy
 from fracx.plugin import FloatArray
 
 from .._algebra.intervals import Interval
+from .._algebra.quotients import TooLarge, to_fmpq
 from .._proof.calculus import derivative
 from .._proof.evaluation import Enclosure, estimate, sign_of
 from .._proof.exact import NoValue, decimal, simplest, substitute
-from .._proof.polynomials import cancelled, is_definite, to_fmpq
+from .._proof.matrices import is_definite, null_space
+from .._proof.polynomials import NODE_COST, cancelled
 from .._proof.regions import Points
 from .._proof.signs import Point
+from .._proof.work import linear_program, spend
 from ._equilibrium import jacobian
 from ._functions import Candidate, Problem, quadratic
 
 Family = Callable[[Problem, Sequence[sympy.Expr]], Candidate]
 
+# All here only proposes. A poor value can cost a verdict, but never soundness.
+# A relative size that is round-off: in a margin, a singular value or a linear program's residual.
 _NOISE = 1e-9
-_ROUNDS = 4
-_LARGEST_BLOCKS = 5
+# A margin counts if it is well above that.
 _LEAST_SHARE = 1e-6
+# The cutting-plane method: so many rounds, each of which adds so many of the worst samples.
+_ROUNDS, _CUTS_PER_ROUND = 4, 20
+# With up to this many states all 2ⁿ diagonal blocks are searched for null vectors, else only 1 × 1.
+_LARGEST_BLOCKS = 5
+# How far the weights may be rounded, tried in turn so that the simplest that pass are taken.
+_ROUNDINGS = (0.2, 0.03, 1e-3, 1e-5, 1e-7, 1e-10)
+# Lyapunov's equation is near singular if a real part is within this share of the largest
+# eigenvalue.
+_ON_THE_AXIS = 1e-12
+# P is rounded until JᵀP + PJ is this near to −I, in the 2-norm. Below 1 it stays negative definite.
+_RESIDUAL = 0.2
 
 
 def _floats(matrix: sympy.Matrix) -> FloatArray:
     return np.array([[estimate(entry) for entry in row] for row in matrix.tolist()])
-
-
-def _is_zero(e: sympy.Expr) -> bool:
-    return bool(cancelled(e) == 0)
 
 
 class Search:
@@ -51,9 +62,11 @@ class Search:
     def bases(self) -> list[sympy.Matrix]:
         """Return the weights that cancel all cross terms, and then all that are not ruled out."""
         try:
-            coupling = self._coupling()
-        except NoValue:
+            return self._bases(self._coupling())
+        except (NoValue, TooLarge):
             return [sympy.eye(len(self.terms))]
+
+    def _bases(self, coupling: sympy.Matrix) -> list[sympy.Matrix]:
         forced = self._forced(coupling)
         size = coupling.rows
         crossed = [
@@ -91,8 +104,8 @@ class Search:
         for block in (list(c) for size in sizes for c in itertools.combinations(inner, size)):
             part = coupling.extract(block, block)
             rough = _floats(part)
-            if np.isfinite(rough).all() and np.linalg.matrix_rank(rough, rtol=1e-9) < len(block):
-                for null in part.nullspace(iszerofunc=_is_zero):
+            if np.isfinite(rough).all() and np.linalg.matrix_rank(rough, rtol=_NOISE) < len(block):
+                for null in null_space(part.tolist()):
                     vector = dict(zip(block, null, strict=True))
                     equations += [self._equation(coupling, vector, i) for i in inner]
         return equations
@@ -100,6 +113,7 @@ class Search:
     @staticmethod
     def _equation(coupling: sympy.Matrix, vector: dict[int, Any], i: int) -> list[sympy.Expr]:
         """Return the coefficients of the weights in row i of (W·M + Mᵀ·W)·vector."""
+        spend(NODE_COST * (coupling.rows + len(vector)))
         row = [coupling[j, i] * vector.get(j, 0) for j in range(coupling.rows)]
         row[i] += sum(coupling[i, j] * value for j, value in vector.items())
         return row
@@ -122,7 +136,7 @@ class Search:
                 break
             weights = columns @ shares
             excess = (more @ weights) / (np.abs(more) @ np.abs(weights))
-            worst = np.argsort(-excess)[:20]
+            worst = np.argsort(-excess)[:_CUTS_PER_ROUND]
             rows = np.vstack([rows, more[worst]])
             if not (excess[worst] > _NOISE).any():
                 break
@@ -136,7 +150,8 @@ class Search:
             return None
         shares = shares / np.abs(shares[np.flatnonzero(shares)[0]])
         best = _margin(rows, columns @ shares)
-        for tolerance in (0.2, 0.03, 1e-3, 1e-5, 1e-7, 1e-10):
+        for tolerance in _ROUNDINGS:
+            spend(NODE_COST * len(basis))
             exact = basis * sympy.Matrix([simplest(share, tolerance) for share in shares])
             margin = _margin(rows, np.array([estimate(w) for w in exact]))
             if margin >= max(best / 2, 0) - _NOISE and all(sign_of(w) == 1 for w in exact):
@@ -148,8 +163,8 @@ def _null_basis(equations: list[list[sympy.Expr]], size: int) -> sympy.Matrix:
     if not equations:
         return sympy.eye(size)
     # With the columns reversed, the free weights are those of the first states.
-    nulls = sympy.Matrix(equations)[:, ::-1].nullspace(iszerofunc=_is_zero)
-    return sympy.Matrix.hstack(*(null[::-1, :] for null in nulls[::-1])).applyfunc(cancelled)
+    nulls = null_space([row[::-1] for row in equations])
+    return sympy.Matrix([null[::-1] for null in nulls[::-1]]).T
 
 
 def _margin(rows: FloatArray, weights: FloatArray) -> float:
@@ -158,8 +173,6 @@ def _margin(rows: FloatArray, weights: FloatArray) -> float:
 
 def _central(rows: FloatArray, columns: FloatArray) -> FloatArray | None:
     """Return shares with the widest margin, or if there is none, the mean of the extreme ones."""
-    from scipy.optimize import linprog
-
     if not (np.isfinite(columns).all() and columns.any(axis=1).all()):
         return None
     if columns.shape[1] == 1:
@@ -175,7 +188,7 @@ def _central(rows: FloatArray, columns: FloatArray) -> FloatArray | None:
     sizes = np.abs(limits).sum(axis=1, keepdims=True)
 
     def solve(cost: Sequence[float], margin: float | None) -> Any:
-        return linprog(
+        return linear_program(
             cost,
             A_ub=np.hstack([limits, np.maximum(sizes, _LEAST_SHARE)]),
             b_ub=np.zeros(len(limits)),
@@ -203,9 +216,10 @@ def linearised(problem: Problem) -> list[Candidate]:
     if not np.isfinite(slopes).all():
         return []
     eigenvalues = np.linalg.eigvals(slopes)
-    if eigenvalues.real.max() >= -1e-12 * np.abs(eigenvalues).max():
+    if eigenvalues.real.max() >= -_ON_THE_AXIS * np.abs(eigenvalues).max():
         return []
     found = []
+    spend(20 * NODE_COST * slopes.size)
     for scale in np.unique([problem.scale / problem.scale[0], np.ones(len(slopes))], axis=0):
         scaled = slopes * scale / scale[:, None]
         exact = solve_continuous_lyapunov(scaled.T, -np.eye(len(scaled)))
@@ -213,7 +227,7 @@ def linearised(problem: Problem) -> list[Candidate]:
         for digits in range(2, 16):
             short = np.vectorize(lambda v, n=digits: float(f"{v:.{n}g}"))(exact / exact[0, 0])
             error = (short * exact[0, 0] - exact) * np.outer(scale, scale)
-            if np.linalg.norm(scaled.T @ error + error @ scaled, 2) < 0.2:
+            if np.linalg.norm(scaled.T @ error + error @ scaled, 2) < _RESIDUAL:
                 break
         matrix = [[decimal(value) for value in row] for row in short]
         if is_definite([[to_fmpq(value) for value in row] for row in matrix], strictly=True):

@@ -7,12 +7,25 @@ import numpy as np
 from fracx.plugin import FloatArray
 
 from .._proof.calculus import derivative
-from .._proof.evaluation import estimate
+from .._proof.evaluation import estimate, pay_for_intervals
 from ._equilibrium import jacobian
 from ._functions import Candidate, Problem
 
+# All here is a guess, which `_level` proves or shrinks. The values trade its quality against time.
+_RAYS_PER_STATE, _MOST_RAYS = 150, 1000
+# The distances along a ray, relative to the equilibrium. Each is about 15% beyond the last.
+_RADII = np.geomspace(1e-6, 30, 120)
+# ∇V·f counts as rising above this share of its terms, which cancel near the equilibrium.
+_RISING = 1e-7
+# The rays miss the set's furthest points, so the box is wider than they reach by this factor.
+_WIDER = 1.6
+# A box stops this much short of the zero of a state whose logarithm V holds.
+_SHORT_OF_ZERO = 1e-9
+# A rate of decay below this share of the fastest is zero but for round-off.
+_NO_DECAY = 1e-9
 
-class Outlook(NamedTuple):
+
+class RegionGuess(NamedTuple):
     """A level, the logarithm of the volume under it, and a box that holds that set.
 
     The box is x* + axes·s with low ≤ s ≤ high. The `floors` are the states that are zero at rest
@@ -41,12 +54,12 @@ def _principal_axes(problem: Problem, candidate: Candidate) -> FloatArray | None
         decays, axes = eigh(-(hessian @ slopes + slopes.T @ hessian), hessian)
     except (ValueError, np.linalg.LinAlgError):
         return None
-    if decays.min() <= 1e-9 * decays.max():
+    if decays.min() <= _NO_DECAY * decays.max():
         return None
     return axes / np.abs(axes / problem.scale[:, None]).max()
 
 
-def outlook(problem: Problem, candidate: Candidate) -> Outlook:
+def guess_region(problem: Problem, candidate: Candidate) -> RegionGuess:
     """Walk outward along rays until the function rises, or has no value, or the box ends."""
     size = len(problem.states)
     floors = np.array([at == 0 == candidate.region[x].low for x, at in problem.centre.items()])
@@ -54,22 +67,24 @@ def outlook(problem: Problem, candidate: Candidate) -> Outlook:
     upright = floors.any() or (logs.any() and size <= 2)
     turned = None if upright else _principal_axes(problem, candidate)
     axes = np.diag(problem.scale) if turned is None else turned
-    rays = np.random.default_rng(2).normal(size=(size, min(150 * size, 1000), 1))
+    rays = np.random.default_rng(2).normal(size=(size, min(_RAYS_PER_STATE * size, _MOST_RAYS), 1))
     rays = np.where(floors[:, None, None], np.abs(rays), rays) / np.linalg.norm(rays, axis=0)
-    radii = np.geomspace(1e-6, 30, 120)
-    places = problem.point[:, None, None] + np.tensordot(axes, rays, 1) * radii
+    pay_for_intervals(1, rays.size * len(_RADII))
+    places = problem.point[:, None, None] + np.tensordot(axes, rays, 1) * _RADII
     points = dict(zip(problem.states, places, strict=True))
     values = estimate(candidate.function, points)
     values = np.where(np.isnan(values), np.inf, values)
     pairs = zip(candidate.gradient, problem.system.rates, strict=True)
     terms = np.array([estimate(slope * rate, points) for slope, rate in pairs])
-    stops = ~(terms.sum(axis=0) <= 1e-7 * np.abs(terms).sum(axis=0))
+    stops = ~(terms.sum(axis=0) <= _RISING * np.abs(terms).sum(axis=0))
     for x, span in problem.box.items():
         stops |= (points[x] < float(span.low)) | (points[x] > float(span.high))
     stops[:, -1] = True
     level = float(values[stops].min())
-    lengths = np.where(values <= level, radii, radii[0]).max(axis=1)
+    lengths = np.where(values <= level, _RADII, _RADII[0]).max(axis=1)
     volume = np.log(np.mean((lengths / lengths.max()) ** size)) + size * np.log(lengths.max())
-    reach = 1.6 * np.abs(rays[:, :, 0] * lengths).max(axis=1)
-    back = np.where(logs & (turned is None), np.minimum(reach, 1 - 1e-9), reach) * ~floors
-    return Outlook(level, float(volume + np.linalg.slogdet(axes)[1]), axes, -back, reach, floors)
+    reach = _WIDER * np.abs(rays[:, :, 0] * lengths).max(axis=1)
+    back = np.where(logs & (turned is None), np.minimum(reach, 1 - _SHORT_OF_ZERO), reach) * ~floors
+    return RegionGuess(
+        level, float(volume + np.linalg.slogdet(axes)[1]), axes, -back, reach, floors
+    )
