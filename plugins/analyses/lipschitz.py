@@ -4,12 +4,13 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 import fracx
-from fracx.plugin import Experiment, Finding, Member, Result, Results, Variable, option
+from fracx.plugin import Experiment, Finding, Member, Result, Results, Variable, handles, option
 
 from ._proof.options import Box, check_box
 from ._proof.verdicts import VERDICT, Theorem, summarise
 
 
+@handles("order_above_one", "other_derivative")
 @dataclass(frozen=True)
 class Lipschitz(Theorem):
     """Prove a Lipschitz constant on a box, and so existence and uniqueness there."""

@@ -4,11 +4,12 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 import fracx
-from fracx.plugin import Finding, Member, Result, Results, Variable
+from fracx.plugin import Finding, Member, Result, Results, Variable, handles
 
 from ._proof.verdicts import VERDICT, Theorem, summarise
 
 
+@handles("delay")
 @dataclass(frozen=True)
 class Positivity(Theorem):
     """Prove that no state can cross zero, or find a point where one does."""
@@ -17,7 +18,7 @@ class Positivity(Theorem):
     variables = {**VERDICT, "witness": Variable("a point where a state falls below 0", ("state",))}
 
     def decide(self, member: Member) -> Result:
-        from ._proof.orthant import positivity
+        from ._proof.positive import positivity
 
         return positivity(member)
 

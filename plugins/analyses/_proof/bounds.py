@@ -17,8 +17,8 @@ from . import words
 from .bound_search import Candidate, candidates
 from .evaluation import Enclosure, estimate, sign_of
 from .exact import NoValue, System, decimal, number_of, rounded, substitute, system_of, weights_of
-from .orthant import positivity
 from .polynomials import Ring, cancelled
+from .positive import positivity
 from .regions import NONNEGATIVE, Region, spread
 from .signs import Point, confirmed, prove, value_at
 from .symbols import TIME, variables

@@ -16,7 +16,7 @@ from .._algebra.cache import cached
 from .._algebra.constants import as_typed
 from .evaluation import Enclosure, sign_of
 from .polynomials import NODE_COST
-from .symbols import Constant, size_of, variables
+from .symbols import Constant, Delayed, rank, size_of, variables
 from .verdicts import Undecided
 from .work import limit, spend
 
@@ -163,10 +163,14 @@ def substitute(expression: sympy.Expr, values: Values) -> sympy.Expr:
 
 
 class System(NamedTuple):
-    """D^order states = rates, with only the states and the time left as symbols."""
+    """D^order states = rates, with only the states, delayed values and time left as symbols."""
 
     states: tuple[sympy.Symbol, ...]
     rates: tuple[sympy.Expr, ...]
+
+    @property
+    def delayed(self) -> list[Delayed]:
+        return sorted(sympy.Tuple(*self.rates).atoms(Delayed), key=rank)
 
 
 @cached()
@@ -185,11 +189,30 @@ def values_of(member: Member) -> Values:
     }
 
 
+def lags_of(member: Member) -> list[sympy.Expr]:
+    """Return the lag of each of the model's `delays`."""
+    model = member.model
+    return [substitute(model.parse(delay.lag), values_of(member)) for delay in model.delays]
+
+
+def _delayed_values(member: Member) -> Values:
+    """Return one symbol to each state and value of a lag: the state itself if that is 0."""
+    known = {(s, sympy.S.Zero): symbols_of(member.model)[s] for s in member.model.states}
+    found = {}
+    for (state, text, name), lag in zip(member.model.delays, lags_of(member), strict=True):
+        if sign_of(lag) not in (0, 1):
+            raise Undecided(f"The lag {text} is too near 0 to tell whether it is a delay.")
+        written = f"({text})" if {"+", "-"}.intersection(text) else text
+        symbol = Delayed(f"{state}(t - {written})", real=True)
+        found[sympy.Symbol(name, real=True)] = known.setdefault((state, lag), symbol)
+    return found
+
+
 def system_of(member: Member) -> System:
-    model, values = member.model, values_of(member)
+    model, values = member.model, {**values_of(member), **_delayed_values(member)}
     states = tuple(symbols_of(model)[state] for state in model.states)
-    spend(sum(map(size_of, model.expressions)))
-    return System(states, tuple(substitute(rate, values) for rate in model.expressions))
+    spend(sum(map(size_of, model.delayed_expressions)))
+    return System(states, tuple(substitute(rate, values) for rate in model.delayed_expressions))
 
 
 def number_of(member: Member, given: float | str, what: str) -> sympy.Expr:

@@ -59,7 +59,7 @@ def composed(polynomial: Poly, images: Sequence[Poly]) -> Poly:
 
 def _whole_part(e: sympy.Expr) -> tuple[int, sympy.Expr]:
     """Split a power b^e into b^n, with n whole, and the rest, so that x^(3/2) is x·√x."""
-    whole = math.floor(e.exp) if e.exp.is_Rational else 0
+    whole = int(e.exp.p // e.exp.q) if e.exp.is_Rational else 0
     return whole, sympy.Pow(e.base, e.exp - whole, evaluate=e.exp == whole) if whole else e
 
 

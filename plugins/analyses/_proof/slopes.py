@@ -69,15 +69,18 @@ def lipschitz(member: Member, box: Box) -> Result:
             continue
         constant = rounded(slope.bound, _DIGITS, up=True)
         inside = all(low <= x <= high for x, (low, high) in zip(member.initial, ends, strict=True))
+        unique, conclusion = _conclusion(member, constant)
         lines = [
             _argument(where, constant, slope.reached),
+            conclusion,
             "" if inside else "This member's start lies outside the box.",
             "On the wider default box, which reaches zero, no constant was proved."
             if failure
             else "",
         ]
         argument = " ".join(filter(None, lines))
-        return {"verdict": "proved", "argument": argument, "constant": constant, **stored}
+        verdict = "proved" if unique else "undecided"
+        return {"verdict": verdict, "argument": argument, "constant": constant, **stored}
     return failure
 
 
@@ -147,6 +150,29 @@ def _argument(where: str, constant: float, reached: float) -> str:
     return (
         f"On {where}, interval arithmetic bounds every column sum of |∂f_i/∂x_j| by "
         f"L = {words.number(constant)}, so ‖f(x) − f(y)‖₁ ≤ L·‖x − y‖₁ there. No constant below "
-        f"{lowest} will do.{loose} Hence from each start inside the box a solution exists, and it "
-        "is unique for as long as it stays in the box, at any orders."
+        f"{lowest} will do.{loose}"
+    )
+
+
+def _conclusion(member: Member, constant: float) -> tuple[bool, str]:
+    """Say whether uniqueness follows, and in what words.
+
+    The integral form y = y₀ + a·f + b·Iᵖ[w·f] has a contraction for its right side over a short
+    time, just if a·L < 1. A slope adds a known term, which changes nothing.
+    """
+    share = float(member.form.instant.max()) * constant
+    if not member.form.instant.any():
+        return True, (
+            "Hence from each start inside the box a solution exists, and it is unique for as long "
+            "as it stays in the box, at any orders."
+        )
+    lead = f"The derivative's instant term a·f has a·L = {words.number(share, 4)}"
+    if share >= 1 - _ROUND_OFF:
+        return False, (
+            f"{lead}, which is not below 1, so neither existence nor uniqueness follows. A smaller "
+            "box, or an order nearer to 1, makes it less."
+        )
+    return True, (
+        f"{lead} < 1. Hence at most one solution stays in the box, and one exists if its value "
+        "just after t = 0 lies inside."
     )

@@ -27,6 +27,14 @@ class Constant(sympy.Dummy):
         return self.low / 2 + self.high / 2
 
 
+class Delayed(sympy.Symbol):
+    """A state at an earlier time. Its name is as a formula has it, such as `x(t - tau)`."""
+
+    @property
+    def state(self) -> sympy.Symbol:
+        return sympy.Symbol(self.name.partition("(")[0], real=True)
+
+
 class Step(sympy.Function):
     """The slope of max(0, a): 1 where a > 0, 0 where a < 0, and either where a = 0."""
 

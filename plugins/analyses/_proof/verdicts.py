@@ -48,7 +48,7 @@ class Theorem(fracx.Analysis):
                 f"'{experiment.model.name}' is a Python function. Build it with "
                 "Model(equations=…) or from a model file."
             )
-        _ = experiment.model.expressions
+        _ = experiment.model.delayed_expressions
         return self
 
     def analyse(self, member: Member) -> Result:
@@ -70,6 +70,9 @@ def summarise(results: Results, name: str, shown: Sequence[str]) -> Iterator[Fin
         return
     counts: Counter[str] = results.counts("verdict")
     yield ", ".join(f"{count:,} {verdict}" for verdict, count in counts.most_common()) + "."
+    if counts["proved"] and "level" in results.data:
+        whole = sum(int(np.isinf(slab["level"]).sum()) for slab in results.slabs("level"))
+        yield f"Proofs: {whole:,} global, {counts['proved'] - whole:,} local."
     indices = results.sample(_MOST_ROWS)
     rows = _rows(results, indices, ["verdict", *shown])
     first = {row[len(results.swept)]: i for i, row in reversed([*zip(indices, rows, strict=True)])}
@@ -85,7 +88,10 @@ def summarise(results: Results, name: str, shown: Sequence[str]) -> Iterator[Fin
 
 def _stated(results: Results, index: Sequence[int]) -> str:
     data = results.at(index)
-    return f"{str(data['verdict'].values[()]).capitalize()}. {data['argument'].values[()]}"
+    verdict = str(data["verdict"].values[()])
+    if verdict == "proved" and "level" in data:
+        verdict += " globally" if np.isinf(data["level"].values) else " locally"
+    return f"{verdict.capitalize()}. {data['argument'].values[()]}"
 
 
 def _columns(results: Results, names: Sequence[str]) -> Iterator[str]:

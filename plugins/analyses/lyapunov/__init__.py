@@ -29,7 +29,9 @@ class Lyapunov(Theorem):
         "witness": Variable("a point where the function rises", ("state",)),
         "point": Variable("the equilibrium", ("state",)),
         "function": Variable("the function V", dtype=str),
-        "level": Variable("∇V·f ≤ 0 is proved where V ≤ level"),
+        "sublevel": Variable("∇V·f ≤ 0 is proved where V ≤ sublevel"),
+        # As an attribute, `level` is a node's depth in xarray's DataTree.
+        "level": Variable("the same as sublevel"),
         "strict": Variable("∇V·f is proved zero at the equilibrium only", dtype=bool),
     }
 
@@ -69,7 +71,8 @@ class Lyapunov(Theorem):
 
     @classmethod
     def summary(cls, results: Results) -> Iterable[Finding]:
-        return summarise(results, cls.name, ["point", "level", "strict"])
+        level = "sublevel" if "sublevel" in results.data else "level"  # an older run has only this
+        return summarise(results, cls.name, ["point", level, "strict"])
 
     @classmethod
     def figures(cls, results: Results) -> Iterable[Plot]:

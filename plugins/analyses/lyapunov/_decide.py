@@ -104,7 +104,8 @@ def _result(
     point = [rest[x] for x in states]
     stored: dict[str, Any] = {"point": point, "function": found.candidate.formula(full=True)}
     if not math.isnan(found.level):
-        stored |= {"level": found.level, "strict": found.strict and not problem.followers}
+        stored |= dict.fromkeys(("sublevel", "level"), found.level)
+        stored["strict"] = found.strict and not problem.followers
     if found.witness:
         argument = arguments.refutation(problem, found, choice, order)
         witness = [(rest | found.witness)[x] for x in states]
