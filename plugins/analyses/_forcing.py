@@ -25,9 +25,15 @@ def is_forced(member: Member) -> bool:
         return not np.array_equal(rates[1:], rates[:-1], equal_nan=True)
     if not model.uses("t"):
         return False
+    values = {name: member.value(name) for name in names_used(model)}
+    if model.delays:
+        # The undelayed model won't do: sin(t)·(u − u(t − τ)) vanishes in it.
+        zeros = {model.parse(name): 0 for name, value in values.items() if not value}
+        rates = (rate.subs(zeros) for rate in model.delayed_expressions)
+        return any(str(symbol) == "t" for rate in rates for symbol in rate.free_symbols)
     from ._algebra.system import formulas_of
 
-    return formulas_of(model).uses_time({name: member.value(name) for name in names_used(model)})
+    return formulas_of(model).uses_time(values)
 
 
 def names_used(model: fracx.Model) -> list[str]:

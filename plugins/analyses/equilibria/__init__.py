@@ -11,13 +11,14 @@ if TYPE_CHECKING:
     from ._plan import Plan
 
 
+@fracx.plugin.handles("delay", "order_above_one", "other_derivative")
 @dataclass(frozen=True)
 class Equilibria(fracx.Analysis):
     """Every equilibrium in the domain, with its stability and critical order.
 
     Rational equations are solved exactly, and the search is then `exhaustive`. Others are searched
     by Newton's method from many starts. Along a sweep an index follows one branch, so an entry in
-    the middle may be padding.
+    the middle may be padding. A closed population is searched on the level that its start fixes.
     """
 
     name = "equilibria"
@@ -25,10 +26,13 @@ class Equilibria(fracx.Analysis):
         "found": Variable("number of isolated equilibria", dtype=int),
         "search": Variable("kind of search", dtype=str),
         "remark": Variable("where a heuristic search looked, or what the continuum is", dtype=str),
+        "conserved": Variable("the level that was searched", dtype=str),
+        "level_search": Variable("kind of search on that level", dtype=str),
         "point": Variable("equilibrium", ("equilibrium", "state")),
         "eigenvalue": Variable("eigenvalue of the Jacobian", ("equilibrium", "mode"), complex),
         "support": Variable("states that are not zero", ("equilibrium",), str),
         "stability": Variable("stability", ("equilibrium",), str),
+        "unstable_roots": Variable("characteristic roots with Re s > 0", ("equilibrium",)),
         "critical_order": Variable("critical order", ("equilibrium",)),
     }
 

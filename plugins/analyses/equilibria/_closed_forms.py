@@ -34,12 +34,18 @@ def jacobian_formulas(model: fracx.Model) -> Iterator[Table | str]:
     """Yield the entries that are not zero."""
     if len(model.states) > _MOST_STATES:
         return
-    rows = []
-    if sum(map(sympy.count_ops, model.expressions)) <= _MOST_OPERATIONS:
-        symbols = [model.parse(state) for state in model.states]
+    rates = model.delayed_expressions
+    if sum(map(sympy.count_ops, rates)) <= _MOST_OPERATIONS:
+        typed = {
+            sympy.Symbol(delay.name, real=True): sympy.Symbol(
+                f"{delay.state}(t - {delay.lag if delay.lag.isalnum() else f'({delay.lag})'})"
+            )
+            for delay in model.delays
+        }
+        symbols = [*map(model.parse, model.states), *typed]
         rows = [
-            [f"∂f_{state}/∂{symbol.name}", _text(slope)]
-            for state, rate in zip(model.states, model.expressions, strict=True)
+            [f"∂f_{state}/∂{typed.get(symbol, symbol)}", _text(slope.xreplace(typed))]
+            for state, rate in zip(model.states, rates, strict=True)
             for symbol in symbols
             if (slope := rate.diff(symbol)) != 0
         ]
@@ -62,7 +68,7 @@ def _text(expression: sympy.Expr) -> str:
 
 def closed_forms(member: Member, points: Mapping[int, FloatArray]) -> Iterator[Table]:
     """Yield a formula for each point that has a short one. Each is checked against its point."""
-    model = member.model
+    model = member.model.undelayed
     indices: dict[str, list[str]] = {}
     if len(model.states) > _MOST_STATES or len(points) > _MOST_FORMS:
         return

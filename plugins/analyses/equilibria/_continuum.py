@@ -11,13 +11,15 @@ from flint import fmpq
 from .._algebra.algebraic import Field, univariate
 from .._algebra.budget import Beyond, Poly
 from .._algebra.elimination import Eliminator, Piece
+from ._survey import Continuum
 from ._writing import written
 
 # Points at which a surface of zeros is tested for being in the domain. If none is, the search falls
 # back on Newton's method. Their range doubles after every few, and so ends at 2^±40, or 1e±12.
 _SAMPLES, _SAMPLES_PER_DOUBLING = 400, 10
 # What a remark has room for: so many sets, each in so many characters.
-_MOST_SETS, _LONGEST = 4, 300
+_ORDINALS = ("first", "second", "third", "fourth")
+_MOST_SETS, _LONGEST = len(_ORDINALS), 300
 
 
 def isolated_parts(algebra: Eliminator, piece: Piece, continua: list[Piece]) -> Iterator[Piece]:
@@ -104,8 +106,10 @@ def _is_interior(
     return all(top(*point) * bottom(*point) > 0 for top, bottom in margins)
 
 
-def describe(algebra: Eliminator, continua: Sequence[Piece], states: Sequence[str]) -> str:
-    """Return the sets in words, as in "I = 0, for any S and R", the largest first."""
+def describe(
+    algebra: Eliminator, continua: Sequence[Piece], states: Sequence[str]
+) -> tuple[str, list[Continuum]]:
+    """Return the sets, the largest first, and a remark on them, as "I = 0, with S, R free"."""
     widest = sorted(continua, key=lambda piece: len(piece.solved))
     kept: list[Piece] = []
     for piece in widest:
@@ -117,7 +121,15 @@ def describe(algebra: Eliminator, continua: Sequence[Piece], states: Sequence[st
             kept.append(piece)
     sets = [_in_words(algebra, piece, states) for piece in kept[:_MOST_SETS]]
     more = f"; and {len(kept) - _MOST_SETS} more such sets" if len(kept) > _MOST_SETS else ""
-    return f"There is a continuum of equilibria: {'; and '.join(sets)}{more}."
+    parts = [
+        Continuum(
+            "the continuum" if len(kept) == 1 else f"the {ordinal} set",
+            algebra.system,
+            [algebra.coordinate(piece, state) for state in range(algebra.size)],
+        )
+        for piece, ordinal in zip(kept, _ORDINALS, strict=False)
+    ]
+    return f"There is a continuum of equilibria: {'; and '.join(sets)}{more}.", parts
 
 
 def _in_words(algebra: Eliminator, piece: Piece, states: Sequence[str]) -> str:

@@ -60,7 +60,7 @@ def _survey(algebra: Eliminator, states: Sequence[str]) -> Survey:
             if not (doubtful and any(_lies_on(algebra, c, zeros.field, point) for c in continua)):
                 found += here
     if continua:
-        return Survey("continuum", in_order(found), describe(algebra, continua, states))
+        return Survey("continuum", in_order(found), *describe(algebra, continua, states))
     return Survey("exhaustive", in_order(found))
 
 

@@ -1,7 +1,7 @@
-"""Eigenvalues against Matignon's sector, the bifurcation diagram and the stability map."""
+"""Which figure a run gets; the bifurcation diagram and the stability map."""
 
 import itertools
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,17 +11,18 @@ from numpy.typing import NDArray
 from fracx import drawing
 from fracx.plugin import FloatArray, Plot, Results
 
-from ._summary import VERDICTS, orders_at, turns
+from ._naming import MARKERS, support_of
+from ._spectra_figure import spectra
+from ._summary import VERDICTS, turns
 
 if TYPE_CHECKING:
     import xarray as xr
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_MARKERS = "osD^vP<"
 _EVENTS = "s^vPX"
 # As many branches as there are markers to tell them apart, and as many panels as fit a page.
-_MOST_BRANCHES = len(_MARKERS)
+_MOST_BRANCHES = len(MARKERS)
 _MOST_PANELS = 6
 # More members along a diagram, or across a map, than these would not show at a figure's size.
 _MOST_ALONG = 4000
@@ -40,7 +41,9 @@ def plots(results: Results) -> Iterator[Plot]:
     if not results.data.sizes["equilibrium"]:
         return
     lengths = dict(zip(results.swept, results.shape, strict=True))
-    matter = [d for d, name in results.swept.items() if not name.startswith("initial_")]
+    # The start matters only where it fixes a level.
+    closed = "conserved" in results.data and bool(results.counts("conserved"))
+    matter = [d for d, name in results.swept.items() if closed or not name.startswith("initial_")]
     longest = sorted((d for d in matter if lengths[d] > 1), key=lambda d: -lengths[d])[:2]
     fixed = {dim: length // 2 for dim, length in lengths.items() if dim not in longest}
     values = (f"{results.swept[d]} = {results.data[d].values[i]:.8g}" for d, i in fixed.items())
@@ -51,64 +54,9 @@ def plots(results: Results) -> Iterator[Plot]:
     elif longest:
         plot = _diagram(results, longest[0], fixed)
     else:
-        plot = _eigenvalues(results, list(fixed.values()))
+        plot = spectra(results, list(fixed.values()))
     if plot:
         yield plot._replace(caption=plot.caption + where)
-
-
-def _support(
-    points: FloatArray, states: Sequence[str], spell: Callable[[str], str] = drawing.symbol
-) -> str:
-    """Return which states are not zero along a branch."""
-    present = np.asarray(np.nan_to_num(points).reshape(-1, len(states)).any(axis=0))
-    if present.all() or not present.any():
-        return "interior" if present.any() else "origin"
-    if present.sum() > 5:
-        return f"{present.sum()} non-zero"
-    return ", ".join(map(spell, itertools.compress(states, present))) + " only"
-
-
-def _eigenvalues(results: Results, index: Sequence[int]) -> Plot | None:
-    data = results.at(index).compute()
-    values, verdicts = data["eigenvalue"].values, data["stability"].values
-    rows = np.flatnonzero(np.isfinite(values).all(axis=1))
-    if not len(rows):
-        return None
-    shown = sorted(sorted(rows, key=lambda row: verdicts[row] != "stable")[:_MOST_BRANCHES])
-    figure, axes = drawing.figure()
-    for row, marker, colour in zip(shown, _MARKERS, drawing.COLOURS, strict=False):
-        point = data["point"].values[row]
-        place = f"({', '.join(f'{x:.4g}' for x in point)})".replace("-", "−")
-        place = place if len(point) <= 3 else _support(point, results.states)
-        face = colour if verdicts[row] == "stable" else "none"
-        style = {"marker": marker, "color": colour, "markerfacecolor": face, "linestyle": "none"}
-        label = f"{row}: {place}, {verdicts[row]}"
-        axes.plot(values[row].real, values[row].imag, label=label, zorder=3, **style)
-    real, imaginary = values[shown].real, np.abs(values[shown].imag).max()
-    width = max(np.abs(real).max(), imaginary / 2) or 1.0
-    left, right = min(real.min(), -width / 4) - width / 8, max(real.max(), width / 4) + width / 8
-    height = 1.3 * imaginary or width / 2
-    axes.axhline(0, color="0.7", linewidth=0.6)
-    axes.axvline(0, color="0.7", linewidth=0.6)
-    caption = "Eigenvalues of the Jacobian at the equilibria."
-    if len(shown) < len(rows):
-        caption = f"Eigenvalues of the Jacobian at {len(shown)} of the equilibria."
-    if len(orders := set(orders_at(results, index))) == 1:
-        order = orders.pop()
-        _sector(axes, order, 2 * (right + height))
-        caption += f" One with an eigenvalue in the sector |arg λ| < {order:g}·π/2 is unstable."
-    else:
-        caption += " The orders differ, so no sector decides their stability."
-    axes.set(xlim=(left, right), ylim=(-height, height))
-    axes.set(xlabel=r"Re $\lambda$", ylabel=r"Im $\lambda$")
-    drawing.legend(figure)
-    return Plot("eigenvalues", caption, figure)
-
-
-def _sector(axes: "Axes", order: float, radius: float) -> None:
-    rim = radius * np.exp(0.5j * np.pi * order * np.linspace(-1, 1, 9))
-    label = f"unstable sector at order {order:g}"
-    axes.fill([0, *rim.real], [0, *rim.imag], fc="0.9", ec="0.5", lw=0.6, zorder=0, label=label)
 
 
 def _spread(data: "xr.Dataset", dim: str, most: int) -> NDArray[np.intp]:
@@ -139,7 +87,7 @@ def _diagram(results: Results, dim: str, fixed: Mapping[str, int]) -> Plot | Non
         if len(x) > 2 and x[0] > 0 and _GEOMETRIC * np.median(x) < x[-1]:
             axes.set_xscale("log")
     keys = [
-        Line2D([], [], color=colour, label=f"{b}: {_support(points[:, b], results.states)}")
+        Line2D([], [], color=colour, label=f"{b}: {support_of(points[:, b], results.states)}")
         for b, colour in (colours.items() if few else ())
     ]
     for verdict in (verdict for verdict in VERDICTS if (verdicts == verdict).any()):
@@ -231,7 +179,8 @@ def _leave_out_poles(axes: "Axes", values: FloatArray, tails: FloatArray | None)
 
 def _stability_map(results: Results, dims: Sequence[str], fixed: Mapping[str, int]) -> Plot | None:
     place = {dim: _spread(results.data, dim, _MOST_ACROSS) for dim in dims}
-    data = results.data[["point", "stability", "status", "search"]].isel(fixed)
+    searches = [name for name in ("search", "level_search") if name in results.data]
+    data = results.data[["point", "stability", "eigenvalue", "status", *searches]].isel(fixed)
     data = data.isel(place).compute().transpose(*dims, ...)
     stable = data["stability"].values == "stable"
     sets, codes = np.unique(stable.reshape(-1, stable.shape[-1]), axis=0, return_inverse=True)
@@ -239,16 +188,20 @@ def _stability_map(results: Results, dims: Sequence[str], fixed: Mapping[str, in
 
     def name(branches: NDArray[np.intp]) -> str:
         if len(branches) == 1:
-            return f"{branches[0]} ({_support(points[:, :, branches[0]], results.states, str)})"
+            return f"{branches[0]} ({support_of(points[:, :, branches[0]], results.states, str)})"
         few = 0 < len(branches) <= 4 and len(sets) <= 12
         return " and ".join(map(str, branches)) if few else f"{len(branches)} of them"
 
     names = [f"stable: {name(np.flatnonzero(s))}" if s.any() else "none stable" for s in sets]
     cells = np.array(names, object)[codes].reshape(stable.shape[:2])
-    doubtful = ~stable.any(axis=-1) & (data["stability"].values == "marginal").any(axis=-1)
-    cells[doubtful] = "marginal at best"
-    cells[(data["search"].values == "continuum") & ~stable.any(axis=-1)] = "continuum"
-    cells[data["search"].values == ""] = "undefined"
+    none, verdicts = ~stable.any(axis=-1), data["stability"].values
+    # A point with no Jacobian, as an origin with 0/0, does not hide what the others are.
+    unjudged = (verdicts == "undefined") & np.isfinite(data["eigenvalue"].values[..., 0])
+    cells[none & (verdicts == "marginal").any(axis=-1)] = "marginal at best"
+    cells[none & unjudged.any(axis=-1)] = "undefined"
+    search = np.where(data[searches[-1]].values == "", data["search"], data[searches[-1]])
+    cells[(search == "continuum") & none] = "continuum"
+    cells[search == ""] = "undefined"
     cells = np.where(data["status"].values == "ok", cells, data["status"].values)
     figure, axes = drawing.figure()
     x, y = (data[dim].values for dim in dims)

@@ -12,7 +12,7 @@ from fracx.plugin import Block, FloatArray, Member
 from .._algebra.budget import Beyond, Budget, OverBudget
 from .._algebra.cache import Cache
 from .._forcing import is_forced, names_used
-from ._survey import NEAR_THE_EDGE, Survey
+from ._survey import LARGE, NEAR_THE_EDGE, Survey, undelayed
 
 if TYPE_CHECKING:
     from .._algebra.system import Formulas
@@ -39,11 +39,13 @@ class Finder:
     """Finds the equilibria of one model. An answer depends on nothing but the member's values.
 
     `typical` is a member of the run, and `varied` the names in which the others differ from it.
+    Lags move no equilibrium, so the search is on the model without them.
     """
 
     def __init__(self, typical: Member, varied: Sequence[str] = ()) -> None:
-        self.model, self.varied = typical.model, varied
-        self.names = names_used(self.model)
+        self.model, self.varied = typical.model.undelayed, varied
+        self.names = names_used(typical.model if typical.model.uses("t") else self.model)
+        self.large = len(self.model.states) > LARGE
         self.witness = {name: typical.value(name) for name in self.names}
         self.initial = typical.initial.tolist()
         self.out_of_reach = False
@@ -79,9 +81,23 @@ class Finder:
 
     def surveys(self, block: Block) -> list[Survey]:
         surveys: Sequence[Survey | None] = [None] * len(block)
-        if self.varied and not (self.model.function or self.out_of_reach):
+        timed = block.model.delays and block.model.uses("t")
+        if self.varied and not (self.model.function or self.out_of_reach or self.large or timed):
             surveys = self._from_family(block)
-        return [survey or self.survey(m) for survey, m in zip(surveys, block, strict=True)]
+        return [survey or self._on_level(m) for survey, m in zip(surveys, block, strict=True)]
+
+    def _on_level(self, member: Member) -> Survey:
+        """Return the member's survey, narrowed to its level if it has a continuum and a level."""
+        whole = self.survey(member)
+        if whole.search != "continuum":
+            return whole
+        from ._closed import on_level
+
+        def search(followed: Member) -> Survey:
+            typical = followed.replace(initial=self.initial)
+            return self._tools.get(followed.model, lambda: Finder(typical)).survey(followed)
+
+        return on_level(member, whole, search)
 
     def _from_family(self, block: Block) -> list[Survey | None]:
         """Members that lie outside the family, or next to the edge of stability, get None."""
@@ -94,14 +110,13 @@ class Finder:
         in_family = np.ones(len(block), bool)
         for name in set(self.names) - set(self.varied):
             in_family &= columns[name] == self.witness[name]
-        surveys = family.surveys(columns, len(block))
+        surveys, orders = family.surveys(columns, len(block)), columns["order"].tolist()
+        powers = {order: block[0].derivative.integral_form(order).power for order in set(orders)}
         return [
             survey
-            if fits and survey and all(_is_clear(e.edge, order) for e in survey.equilibria)
+            if fits and survey and all(_is_clear(e.edge, powers[order]) for e in survey.equilibria)
             else None
-            for survey, fits, order in zip(
-                surveys, in_family, columns["order"].tolist(), strict=True
-            )
+            for survey, fits, order in zip(surveys, in_family, orders, strict=True)
         ]
 
     def survey(self, member: Member) -> Survey:
@@ -111,6 +126,10 @@ class Finder:
     def _compute(self, member: Member, values: Mapping[str, float]) -> Survey:
         if is_forced(member):
             return Survey("", (), TIMED)
+        if self.large:
+            from ._large import survey
+
+            return survey(undelayed(member), self.initial)
         if self.model.function:
             return self._search.survey(member, "the model is a Python function")
         try:
@@ -118,7 +137,7 @@ class Finder:
                 raise OverBudget
             return self._exact(values)
         except Beyond as reason:
-            return self._search.survey(member, str(reason))
+            return self._search.survey(undelayed(member), str(reason))
 
     def _exact(self, values: Mapping[str, float]) -> Survey:
         from .._algebra.constants import Undefined

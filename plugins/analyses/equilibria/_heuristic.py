@@ -10,7 +10,7 @@ from fracx.plugin import FloatArray, Member
 
 from ._linearise import linearised
 from ._newton import PER_CAPITA, PLAIN, PSEUDO_TRANSIENT
-from ._survey import Survey, equilibria_from, in_order
+from ._survey import Continuum, Survey, equilibria_from, in_order
 from ._zeros import Multistart
 
 # The numbers that shape the starts are empirical: they trade time against equilibria that are
@@ -99,7 +99,8 @@ class Search:
             doubt = f"Far out, as at {place}, rounding hides whether there is a continuum."
             return Survey("heuristic", found, f"{remark} {doubt}")
         seen = f"There seems to be a continuum of equilibria, for one through {place}."
-        return Survey("continuum", found, f"{seen} {remark}")
+        near = Continuum("the continuum", points=on_continua[~newton.is_far(on_continua)])
+        return Survey("continuum", found, f"{seen} {remark}", [near])
 
     def _remoteness(self, points: FloatArray) -> FloatArray:
         return (np.abs(points - self.initial) / self.typical).sum(axis=-1)

@@ -39,6 +39,28 @@ def linearised(
     member: Member, points: FloatArray, frame: FloatArray
 ) -> tuple[FloatArray, ComplexArray]:
     """Return the Jacobians and their eigenvalues: NaN at a kink or a jump, 0 where in doubt."""
+    jacobians, errors, rough = _slopes(member, points, frame)
+    eigenvalues = np.full(points.shape, complex(np.nan, np.nan))
+    for row in np.flatnonzero(~rough):
+        eigenvalues[row] = _eigenvalues(jacobians[row], errors[row])
+    return jacobians, eigenvalues
+
+
+def delayed_jacobian(member: Member, point: FloatArray) -> FloatArray:
+    """Return the Jacobian with the delayed values' columns; NaN at a kink, as of |u − u(t−τ)|."""
+    model = member.model
+    names = [*model.states, *(delay.state for delay in model.delays)]
+    wide = point[[model.states.index(name) for name in names]]
+    frame = np.array([(*model.domain[name], np.abs(point).max() or 1) for name in names]).T
+    with np.errstate(all="ignore"):
+        jacobians, _, rough = _slopes(member, wide[None], frame)
+    return np.where(rough[0], np.nan, jacobians[0])
+
+
+def _slopes(
+    member: Member, points: FloatArray, frame: FloatArray
+) -> tuple[FloatArray, FloatArray, NDArray]:
+    """Return the Jacobians, their errors, and at which points f is not smooth."""
     low, high, typical = frame
     scales = np.where(points != 0, np.abs(points), typical)
     offsets = np.where(points != 0, scales, scales * _ON_A_FACE)
@@ -56,10 +78,7 @@ def linearised(
     broken = (jumps > _LEAST_JUMP * usual) & (jumps > _JUMP_SHARE * wider)
     kinked |= ~np.isfinite(jacobians)
     rough = kinked.any(axis=(1, 2)) | (broken | ~np.isfinite(rates)).any(axis=1)
-    eigenvalues = np.full(points.shape, complex(np.nan, np.nan))
-    for row in np.flatnonzero(~rough):
-        eigenvalues[row] = _eigenvalues(jacobians[row], errors[row])
-    return jacobians, eigenvalues
+    return jacobians, errors, rough
 
 
 def _by_formulas(

@@ -14,7 +14,8 @@ from .._algebra.budget import OverBudget
 from .._forcing import is_forced, names_used
 from ._branches import BranchTable, sample_axes
 from ._finder import TIMED, Finder
-from ._survey import Survey, verdict
+from ._judging import UNDEFINED, Judge
+from ._survey import LARGE, Survey
 
 # So few sets of params are solved sooner one by one than by an elimination with the params open.
 _FEW = 12
@@ -35,7 +36,7 @@ class Plan:
     @classmethod
     def of(cls, experiment: Experiment) -> "Plan":
         typical = experiment.member([int(_TYPICAL * length) for length in experiment.shape])
-        used, size = names_used(experiment.model), len(experiment.model.states)
+        used, size = names_used(experiment.model.undelayed), len(experiment.model.states)
         orders = [name for name in used if name not in experiment.model.params]
         swept = {
             name: experiment.values(name)
@@ -48,6 +49,11 @@ class Plan:
         alone = not experiment.solver and [a.name for a in experiment.analyses] == ["equilibria"]
         if alone and not swept and is_forced(typical):
             raise fracx.InputError(f"analysis.equilibria: {TIMED}")
+        if size > LARGE:
+            return cls(finder)
+        starts = [name for name in experiment.swept.values() if name.startswith("initial_")]
+        if starts and _surveyed(finder, [typical])[0].level:
+            swept |= {name: experiment.values(name) for name in starts}
         if not swept:
             return cls(finder)
         finder.out_of_reach = many and str(OverBudget()) in _surveyed(finder, [typical])[0].remark
@@ -63,8 +69,16 @@ class Plan:
             values = np.array([[m.value(a.name) for a in self.branches.axes] for m in block])
             along = self.branches.indices(values, surveys)
             indices = [a if m.index else i for m, a, i in zip(block, along, indices, strict=True)]
-        rows = zip(surveys, indices, block.order.tolist(), strict=True)
-        return [_result(*row, block.model.states) for row in rows]
+        judges: dict[tuple[float, ...], Judge] = {}
+        delayed = block.lags.any(axis=1) if block.model.delays else np.zeros(len(block))
+        kinds, results = np.column_stack([block.order, delayed]).tolist(), []
+        for member, kind, survey, own in zip(
+            block, map(tuple, kinds), surveys, indices, strict=True
+        ):
+            if kind not in judges:
+                judges[kind] = Judge.of(member)
+            results.append(_result(member, judges[kind], survey, own))
+        return results
 
 
 def _surveyed(finder: Finder, members: Sequence[Member]) -> list[Survey]:
@@ -77,25 +91,34 @@ def _surveyed(finder: Finder, members: Sequence[Member]) -> list[Survey]:
     return [_surveyed(finder, [member])[0] for member in members]
 
 
-def _result(
-    survey: Survey, indices: Sequence[int], orders: Sequence[float], states: Sequence[str]
-) -> Result:
-    length = max(indices, default=-1) + 1
-    points = np.full((length, len(states)), np.nan)
-    eigenvalues = np.full(points.shape, complex(np.nan, np.nan))
-    support, stability, critical = [""] * length, [""] * length, [np.nan] * length
+def _result(member: Member, judge: Judge, survey: Survey, indices: Sequence[int]) -> Result:
+    length, states = max(indices, default=-1) + 1, member.model.states
+    points = np.empty((length, len(states)))
+    eigenvalues = np.empty(points.shape, complex)
+    if len(indices) < length:
+        points[:], eigenvalues[:] = np.nan, complex(np.nan, np.nan)
+    support, stability, remark = [""] * length, [""] * length, survey.remark
+    counts, critical = [np.nan] * length, [np.nan] * length
     for index, found in zip(indices, survey.equilibria, strict=True):
         points[index], eigenvalues[index] = found.point, found.eigenvalues
         support[index] = " ".join(itertools.compress(states, found.support))
-        stability[index] = verdict(found, orders)
-        critical[index] = 0.0 if found.singular else found.edge
-    return {
-        **({"found": len(indices)} if survey.search else {}),
+        stability[index], counts[index], why = judge(member, found, survey.level)
+        if why and why not in remark:
+            remark = f"{UNDEFINED}{'' if judge.obstacle else ' in places'}: {why}. {remark}".strip()
+        if judge.has_critical_order and not found.partial:
+            critical[index] = 0.0 if found.singular else found.edge
+    result = {
         "search": survey.search,
-        "remark": survey.remark,
+        "remark": remark,
         "point": points,
         "eigenvalue": eigenvalues,
         "support": support,
         "stability": stability,
+        "unstable_roots": np.array(counts, float),
         "critical_order": np.array(critical),
     }
+    if survey.search:
+        result["found"] = len(indices)
+    if survey.level:
+        result |= {"conserved": str(survey.level), "level_search": survey.level_search}
+    return result

@@ -2,13 +2,17 @@
 
 import itertools
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fracx.plugin import Caution, Finding, FloatArray, Results, Table
+from fracx.plugin import Caution, Finding, FloatArray, Member, Results, Table
+
+from .._stability import common_form, has_critical_order
+from ._judging import UNDEFINED
+from ._naming import member_at
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -41,18 +45,6 @@ def findings(results: Results) -> Iterator[Finding]:
         yield from _of_sweep(results)
 
 
-def orders_at(results: Results, index: Sequence[int]) -> list[float]:
-    """Return each state's order as the member was solved."""
-    if member := results.member(index):
-        return member.order.tolist()
-    places = zip(results.swept.items(), index, strict=True)
-    swept = {name: float(results.data[dim].values[i]) for (dim, name), i in places}
-    given = results.config["order"]
-    each = isinstance(given, Mapping) and set(given) == set(results.states)
-    values = {f"order_{state}": given[state] if each else given for state in results.states}
-    return [swept.get(name, swept.get("order", value)) for name, value in values.items()]
-
-
 def _of_member(results: Results) -> Iterator[Finding]:
     index = (0,) * len(results.shape)
     data = results.at(index)
@@ -61,11 +53,14 @@ def _of_member(results: Results) -> Iterator[Finding]:
         yield Caution(remark)
         return
     rows = np.flatnonzero(data["stability"].values != "").tolist()
+    where, closed = "in the domain", "conserved" in data and data["conserved"].item()
+    if closed:
+        where, search = f"on the level {closed} that the start fixes", data["level_search"].item()
     isolated = "isolated " if search == "continuum" else ""
     count = f"{len(rows) or 'No'} {isolated}{'equilibria' if len(rows) > 1 else 'equilibrium'}"
-    yield f"{count} in the domain" + ("." if isolated else f"; the search is {search}.")
+    yield f"{count} {where}" + ("." if isolated else f"; the search is {search}.")
     if remark:
-        yield Caution(remark)
+        yield remark if search == "exhaustive" and closed else Caution(remark)
     if rows:
         yield _member_table(results.states, data, rows)
         yield from _destination(results, data, rows)
@@ -73,17 +68,19 @@ def _of_member(results: Results) -> Iterator[Finding]:
     if results.model and (member := results.member(index)):
         from ._closed_forms import closed_forms, jacobian_formulas
 
-        if search != "heuristic":
+        if search != "heuristic" and not closed:
             yield from closed_forms(member, {row: data["point"].values[row] for row in rows})
         yield from jacobian_formulas(results.model)
 
 
 def _member_table(states: Sequence[str], data: "xr.Dataset", rows: Sequence[int]) -> Table:
     few, shown = len(states) <= 3, states[:_MOST_COLUMNS]
-    table = []
+    # Where there is no critical order, the count of roots takes its column.
+    counted = "unstable_roots" in data and not np.isfinite(data["critical_order"].values).any()
+    column, table = "unstable_roots" if counted else "critical_order", []
     for row in rows:
         values = [z for z in data["eigenvalue"].values[row] if z.imag >= 0]
-        critical = float(data["critical_order"].values[row])
+        critical = float(data[column].values[row])
         table.append(
             [
                 row,
@@ -93,9 +90,10 @@ def _member_table(states: Sequence[str], data: "xr.Dataset", rows: Sequence[int]
                 ", ".join(map(_eigenvalue, values if few else values[:1])),
             ]
         )
-    last = "eigenvalues" if few else "least stable eigenvalue"
+    last = "eigenvalues" if few else "first eigenvalue" if counted else "least stable eigenvalue"
     title = "Equilibria" if shown == states else f"Equilibria (the first {len(shown)} states)"
-    return Table("equilibria", title, ["index", *shown, "stability", "critical order", last], table)
+    heads = ["index", *shown, "stability", column.replace("_", " "), last]
+    return Table("equilibria", title, heads, table)
 
 
 def _eigenvalue(value: complex) -> str:
@@ -133,17 +131,48 @@ def _destination(results: Results, data: "xr.Dataset", rows: Sequence[int]) -> I
 
 
 def _notes(results: Results, verdicts: set[str]) -> Iterator[Finding]:
+    if any(UNDEFINED.lower() in remark.lower() for remark in results.counts("remark")):
+        verdicts = verdicts - {"undefined"}
     yield from (meaning for verdict, meaning in _MEANINGS.items() if verdict in verdicts)
-    model = results.model
-    if any(len(set(orders_at(results, index))) > 1 for index in results.sample(5)):
+    members = list(filter(None, (member_at(results, index) for index in results.sample(5))))
+    model, critical = results.model, all(map(has_critical_order, members))
+    if "conserved" in results.data and results.counts("conserved"):
+        yield "Stability is that on the level. Each conserved total adds an eigenvalue 0, put last."
+    if any(member.lags.any() for member in members):
         yield (
-            "The orders differ, so stability comes from the characteristic function. The critical "
-            "order is that of one order for all states."
+            "With a delay, stability comes from the roots of the characteristic equation, and "
+            "there is no critical order. The eigenvalues are those of the model without its lags."
         )
-    if model and any(map(model.uses, ["order", *(f"order_{state}" for state in model.states)])):
+    elif any(np.ptp(member.order) for member in members):
+        yield "The orders differ, so stability comes from the characteristic function." + (
+            " The critical order is that of one order for all states." * critical
+        )
+    if any(member.form.instant.any() for member in members):
+        yield from _stable_by_the_kernel(results, members[0])
+    orders = ["order", *(f"order_{state}" for state in results.states)]
+    if critical and model and any(map(model.uses, orders)):
         yield Caution(
             "The equations contain the order, so the eigenvalues and the critical order change "
             "with it. To find where stability is lost, use continuation with param=order."
+        )
+
+
+def _stable_by_the_kernel(results: Results, member: Member) -> Iterator[Caution]:
+    """Say where a positive eigenvalue, which repels at order 1, is no instability."""
+    branches: set[int] = set()
+    for slab in results.slabs("eigenvalue", "stability"):
+        values = slab["eigenvalue"].values
+        positive = ((values.imag == 0) & (values.real > 0)).any(axis=-1)
+        branches.update(np.nonzero(positive & (slab["stability"].values == "stable"))[-1].tolist())
+    if branches:
+        form = common_form(member) if results.size == 1 else None
+        yield Caution(
+            f"Equilibrium {', '.join(map(str, sorted(branches)))} is stable"
+            f"{' at some members' * (results.size > 1)} although it has a positive eigenvalue. With "
+            "a non-singular kernel a real eigenvalue above B/(1−q)"
+            f"{f' = {1 / form.instant:.6g}' if form else ''} counts as stable, where B is the "
+            "normalization. That comes from the derivative and not from the model: see Diethelm, "
+            "Garrappa, Giusti and Stynes (2020)."
         )
 
 
@@ -170,16 +199,17 @@ class _Tally:
 
     def table(self, states: Sequence[str]) -> Table:
         occurring = {verdict: total for verdict, total in self.verdicts.items() if total.any()}
-        rows = []
+        rows, last = [], ["critical order"] if np.isfinite(self.low[:, -1]).any() else []
         for row in np.flatnonzero(sum(self.verdicts.values())).tolist():
             *ranges, critical = map(_range, self.low[row], self.high[row])
             if len(states) > 4:
                 support = [state for state, x in zip(states, ranges, strict=True) if x != 0]
                 ranges = [" ".join(support[:12]) + (" …" if len(support) > 12 else "") or "none"]
-            rows.append([row, *ranges, critical, *(int(n[row]) for n in occurring.values())])
+            totals = (int(n[row]) for n in occurring.values())
+            rows.append([row, *ranges, *[critical] * len(last), *totals])
         where = states if len(states) <= 4 else ["non-zero states"]
         title = "Each branch: its ranges, and at how many members it is stable or not"
-        return Table("equilibria", title, ["index", *where, "critical order", *occurring], rows)
+        return Table("equilibria", title, ["index", *where, *last, *occurring], rows)
 
 
 def _range(low: float, high: float) -> Any:
@@ -197,6 +227,9 @@ def _of_sweep(results: Results) -> Iterator[Finding]:
         kinds = ", ".join(f"{kind} for {count:,}" for kind, count in searches.most_common())
         noun = "equilibria" if most > 1 else "equilibrium"
         yield f"{number} {isolated}{noun} to a member. The search is {kinds} of {results.size:,}."
+    if "level_search" in results.data and (searches := results.counts("level_search")):
+        kinds = ", ".join(f"{kind} for {count:,}" for kind, count in searches.most_common())
+        yield f"On the level that the start fixes, where these are counted, the search is {kinds}."
     yield from _remarks(results)
     if any(tally.found):
         yield tally.table(results.states)

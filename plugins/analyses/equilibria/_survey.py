@@ -1,13 +1,21 @@
 """What a search finds at one set of params, and the stability that follows at given orders."""
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
-from fracx.plugin import FloatArray
+from fracx.plugin import FloatArray, Member
 
 from .._stability import NEAR_THE_EDGE as NEAR_THE_EDGE
-from .._stability import CharacteristicMatrix, ComplexArray, ranked
+from .._stability import ComplexArray, ranked
 from .._stability import diagonal_blocks as diagonal_blocks
+
+if TYPE_CHECKING:
+    from .._algebra.quotients import Quotient
+    from .._algebra.system import System
+    from .._conservation import Level
+
+# Above so many states, exact algebra and dense elimination from many starts take over ten seconds.
+LARGE = 100
 
 
 class Equilibrium(NamedTuple):
@@ -22,12 +30,33 @@ class Equilibrium(NamedTuple):
     singular: bool
     side: Callable[[float], int] | None = None
     """Gives the exact sign of `edge` less an order."""
+    partial: bool = False
+    """Whether eigenvalues are missing, so that `edge` is only a bound from above."""
+
+
+class Continuum(NamedTuple):
+    """A set of equilibria: each state as a function of the free ones, or else some `points`."""
+
+    name: str
+    system: "System | None" = None
+    coordinates: Sequence["Quotient"] = ()
+    points: FloatArray | None = None
 
 
 class Survey(NamedTuple):
     search: str
     equilibria: Sequence[Equilibrium] = ()
     remark: str = ""
+    continua: Sequence[Continuum] = ()
+    level: "Level | None" = None
+    """If given, the equilibria are those on it, with the Jacobians of its `followed` member."""
+    level_search: str = ""
+
+
+def undelayed(member: Member) -> Member:
+    """Return the member with its lags taken out, which has the same equilibria."""
+    model = member.model
+    return member.replace(model=model.undelayed) if model.delays else member
 
 
 def equilibria_from(
@@ -51,9 +80,3 @@ def in_order(equilibria: Sequence[Equilibrium]) -> list[Equilibrium]:
     return sorted(
         equilibria, key=lambda e: (sum(e.support), [not s for s in e.support], e.point.tolist())
     )
-
-
-def verdict(equilibrium: Equilibrium, orders: Sequence[float]) -> str:
-    """Return stable, unstable, marginal or undefined."""
-    matrix = CharacteristicMatrix(equilibrium.jacobian, orders)
-    return matrix.certified_verdict(equilibrium.edge, equilibrium.singular, equilibrium.side)
