@@ -59,8 +59,13 @@ class Laps(NamedTuple):
     marks: FloatArray
 
 
+_NO_LAPS = Laps(np.empty(0), np.empty(0), np.empty((0, 0)))
+
+
 def find_laps(record: Record) -> Laps:
     """Take the smoothest state among those that still swing widely."""
+    if max(map(len, record.turns)) < 2:
+        return _NO_LAPS
     low, high = record.late.min(axis=1), record.late.max(axis=1)
     swing = np.where(high - low > record.least_change, (high - low) / record.excursion, 0)
     middle = low + _LEVEL * (high - low)
@@ -69,7 +74,7 @@ def find_laps(record: Record) -> Laps:
     state = int(np.where(swing >= _WIDE * swing.max(), record.roughness, np.inf).argmin())
     places = record.rises(state, middle[state])
     if len(places) < 2 or not swing.any():
-        return Laps(np.empty(0), np.empty(0), np.empty((0, 0)))
+        return _NO_LAPS
     series, cuts, starts = record.sharpened(state), np.ceil(places).astype(int), record.time(places)
     ends = [extreme.reduceat(series, cuts)[:-1] for extreme in (np.maximum, np.minimum)]
     marks = [
@@ -82,7 +87,8 @@ def find_laps(record: Record) -> Laps:
 
 def cycle(record: Record, laps: Laps, forced: bool) -> Verdict | None:
     """Return a verdict if the laps repeat, after the fewest of them that do."""
-    count = len(laps.marks)
+    if not (count := len(laps.marks)):
+        return None
     recent = max(int((laps.starts[:-1] > _RECENT * record.times[-1]).sum()), 2)
     for lag in range(1, min(count // 2, MOST_LAPS) + 1):
         misses = np.abs(laps.marks[lag:] - laps.marks[:-lag]).max(axis=1)
@@ -156,10 +162,11 @@ def _is_settling(laps: Laps, lag: int) -> bool:
 
 def _began_on_it(record: Record) -> bool:
     """Say whether the start lies on the cycle, as it does on each closed orbit round a centre."""
-    if record.member.order.min() < 1:
+    form = record.member.form
+    if (form.power != 1).any() or form.instant.any() or record.member.lags.any():
         return False
     start, units = record.member.initial, record.excursion + _LEAST_SCALE * record.noise
-    speeds = record.member.rhs(start) / units
+    speeds = record.rates(start) / units
     state = int(np.abs(speeds).argmax())
     passes = record.at(record.rises(state, start[state], int(np.sign(speeds[state]))))
     return bool((np.abs(passes - start) < _EXACT * units).all(axis=1).any())

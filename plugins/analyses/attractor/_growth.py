@@ -37,25 +37,30 @@ def growth(record: Record, forced: bool) -> Verdict | None:
     growing = steady & (gains[:, 2] > _LEAST_GAIN * reach[:, -1]) & (gains[:, 1] > 0)
     if not growing.any():
         return None
-    if (not forced and _is_linear_and_unstable(record)) or _keeps_going(record, growing):
+    # A rate that points outwards proves nothing if it refers to the past, is weighted by a power of
+    # t, or is passed through an instant term, which can turn a steep rise into decay.
+    member = record.member
+    plain = not (member.lags.any() or member.form.instant.any() or member.form.time_power.any())
+    if (not forced and _is_linear_and_unstable(record)) or (
+        plain and _keeps_going(record, growing)
+    ):
         return Verdict("diverged", "it grows without bound")
     return Verdict("undecided", "it has not begun to settle", longer=LONGER)
 
 
 def _is_linear_and_unstable(record: Record) -> bool:
     member, moved = record.member, record.excursion > 0
-    ways = np.array(
-        [record.excursion, -record.excursion, record.excursion * np.cos(np.arange(len(moved)))]
-    )
-    points = record.values[-1] + np.multiply.outer(_AHEAD[::4], ways)
-    jacobian = member.jacobian(record.values[-1])
+    last, reach = record.held(record.values[-1]), record.held(record.excursion)
+    ways = np.array([reach, -reach, reach * np.cos(np.arange(len(reach)))])
+    points = last + np.multiply.outer(_AHEAD[::4], ways)
+    jacobian = member.jacobian(last)
     if not np.allclose(member.jacobian(points), jacobian, rtol=_CONSTANT, atol=0):
         return False
     matrix = characteristic_matrix(member, record.values[-1], jacobian).restricted(moved)
-    if matrix.verdict() == "unstable":
-        return True
+    if (stability := matrix.verdict()) in ("unstable", "undefined"):
+        return stability == "unstable"
     # With no equilibrium at all, a linear system drifts for ever.
-    jacobian, rate = matrix.jacobian, member.rhs(member.initial)[moved]
+    jacobian, rate = matrix.jacobian, record.rates(member.initial)[moved]
     rows = np.abs(jacobian).max(axis=1) + np.abs(rate) + TINY
     both = np.column_stack([jacobian, rate]) / rows[:, None]
     return bool(np.linalg.matrix_rank(both) > np.linalg.matrix_rank(both[:, :-1]))
@@ -63,22 +68,22 @@ def _is_linear_and_unstable(record: Record) -> bool:
 
 def _keeps_going(record: Record, growing: NDArray[np.bool_]) -> bool:
     """Say whether, along the extended path, the growing states grow on and the others stay put."""
-    member, end, last = record.member, record.times[-1], record.values[-1]
+    end, last = record.times[-1], record.values[-1]
     stretch = np.where(growing, last - record.values[0], 0)
     if (np.diff(record.values, axis=0) * stretch < 0).any():
         return False
     points = last + _AHEAD[:, None] * stretch
     bare = np.where(growing, last, 0)
-    dying = (member.rhs(bare, end) == 0) & (np.abs(last) < _DYING * record.size)
+    dying = (record.rates(bare, end) == 0) & (np.abs(last) < _DYING * record.size)
     rates, without = np.array(
         [
-            member.rhs([y, np.where(dying, 0, y)], end * (1 + ahead / 2))
+            record.rates(np.array([y, np.where(dying, 0, y)]), end * (1 + ahead / 2))
             for y, ahead in zip(points, _AHEAD, strict=True)
         ]
     ).swapaxes(0, 1)
-    usual = np.abs(member.rhs(record.values, end)).max(axis=0) + record.noise / end
+    usual = np.abs(record.rates(record.values, end)).max(axis=0) + record.noise / end
     bounded = (np.abs(rates) <= _BOUNDED_RATE * usual) | (dying & (rates * last <= 0))
     onward = (rates * stretch > 0) & (without * stretch > 0)
     # A rate that fades, as that of 1 − exp(−t) does, may add up to a finite change.
-    pace = np.abs(rates) * (1 + _AHEAD[:, None]) >= _KEPT_PACE * np.abs(member.rhs(last, end))
+    pace = np.abs(rates) * (1 + _AHEAD[:, None]) >= _KEPT_PACE * np.abs(record.rates(last, end))
     return bool(np.where(growing, onward & pace, bounded).all())

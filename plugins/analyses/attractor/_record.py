@@ -1,7 +1,8 @@
 """A solve whose output times resolve the solution, and interpolation between them."""
 
+import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -36,6 +37,8 @@ LONGER = 4
 # A change dies out only if it falls at least as t to minus this power. Memory fades as t^(−order),
 # so a smaller power would decide lower orders, but could not be told from a drift as ln t.
 SLOWEST = 0.15
+# So many of a state's last peaks are kept: four periods after five doublings, or a band in chaos.
+_MOST_PEAKS = 128
 
 _OFFSETS = np.arange(-3, 4)
 _TO_POWERS = np.linalg.inv(np.vander(_OFFSETS, increasing=True))
@@ -49,6 +52,8 @@ class Verdict(NamedTuple):
     reason: str
     period: float = np.nan
     longer: float = np.nan
+    point: FloatArray | None = None
+    """The equilibrium that is reached, if it is known."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +70,40 @@ class Record:
     @cached_property
     def whole(self) -> FloatArray:
         """Every value, a row to each state."""
-        return np.concatenate([self.early.T, self.values.T], axis=1)
+        return np.concatenate([self.early, self.values]).T.copy()
+
+    @cached_property
+    def turns(self) -> list[NDArray[np.intp]]:
+        """For each state, the indices of the local extremes among `values`."""
+        rows = self.whole[:, len(self.early) :]
+        rising = rows[:, 1:] > rows[:, :-1]
+        return [row.nonzero()[0] + 1 for row in rising[:, 1:] != rising[:, :-1]]
+
+    @cached_property
+    def is_still(self) -> bool:
+        return bool((self.late.max(axis=1) - self.late.min(axis=1) <= self.least_change).all())
+
+    @cached_property
+    def _sources(self) -> list[int]:
+        model = self.member.model
+        return [model.states.index(delay.state) for delay in model.delays]
+
+    def held(self, points: FloatArray) -> FloatArray:
+        """Return points as `Member.rhs` takes them, for a solution that has always been there."""
+        if not self._sources:
+            return points
+        return np.concatenate([points, points[..., self._sources]], axis=-1)
+
+    def rates(self, points: FloatArray, t: float = 0.0) -> FloatArray:
+        """Return f at such points. Its zeros are the equilibria."""
+        return self.member.rhs(self.held(points), t)
+
+    def slopes(self, point: FloatArray) -> FloatArray:
+        """Return the Jacobian of `rates` at one point."""
+        slopes = self.member.jacobian(self.held(point))
+        for column, state in enumerate(self._sources, len(point)):
+            slopes[:, state] += slopes[:, column]
+        return slopes[:, : len(point)]
 
     @cached_property
     def size(self) -> FloatArray:
@@ -95,7 +133,8 @@ class Record:
     def roughness(self) -> FloatArray:
         """For each state, about 1 where interpolation is good to 1e-6 of its range."""
         rows = self.whole[:, len(self.early) :]
-        misses = np.abs(self.at(_probe_places(len(self.times))) - self.probes).max(axis=0)
+        around, weights = _probe_stencils(len(self.times))
+        misses = np.abs((weights @ self.values[around])[:, 0] - self.probes).max(axis=0)
         differences = np.abs(np.diff(rows, 6)).max(axis=1)
         return np.asarray(
             np.maximum(differences, misses)
@@ -105,18 +144,14 @@ class Record:
     def time(self, places: FloatArray) -> FloatArray:
         return self.times[0] + places * (self.times[-1] - self.times[0]) / (len(self.times) - 1)
 
-    def _centres(self, places: NDArray[np.number]) -> NDArray[np.int64]:
-        return np.asarray(np.clip(np.rint(places), 3, len(self.times) - 4), int)
-
     def at(self, places: FloatArray) -> FloatArray:
         """Return the states at fractional indices, from polynomials through seven samples."""
-        centres = self._centres(places)
-        weights = (places - centres)[:, None] ** _POWERS @ _TO_POWERS
-        return np.asarray((weights[:, None] @ self.values[centres[:, None] + _OFFSETS])[:, 0])
+        around, weights = _stencils(places, len(self.times))
+        return np.asarray((weights @ self.values[around])[:, 0])
 
     def _zeros(self, series: FloatArray, guesses: FloatArray, of_slope: bool) -> FloatArray:
         """Improve the places of zeros of a series, or of its slope, by Newton's method."""
-        centres = self._centres(guesses)
+        centres = _centres(guesses, len(self.times))
         terms = series[centres[:, None] + _OFFSETS] @ _TO_POWERS.T
         terms = (terms * _POWERS)[:, 1:] if of_slope else terms
         powers, x = _POWERS[: terms.shape[1]], guesses - centres
@@ -136,26 +171,72 @@ class Record:
 
     def sharpened(self, state: int) -> FloatArray:
         """Return a state's samples, each local extreme replaced by the one between samples."""
-        series = self.values[:, state].copy()
-        if self.roughness[state] <= _CORNERED:
-            rising = np.diff(series) > 0
-            turns = np.flatnonzero(rising[1:] != rising[:-1]) + 1
+        series, turns = self.values[:, state].copy(), self.turns[state]
+        if len(turns) and self.roughness[state] <= _CORNERED:
             series[turns] = self.at(self._zeros(series, turns.astype(float), of_slope=True))[
                 :, state
             ]
         return series
 
-    def extent(self, start: float) -> tuple[FloatArray, FloatArray]:
-        """Return each state's least and greatest value from a time on."""
+    def tail(self, start: float) -> "Tail":
+        """Return each state's range and peaks from a time on."""
         place = max((start - self.times[0]) / (self.times[-1] - self.times[0]), 0)
         place *= len(self.times) - 1
-        rows = [self.sharpened(state)[int(np.ceil(place)) :] for state in range(len(self.size))]
-        tail = np.column_stack([np.array(rows), self.at(np.array([place]))[0]])
-        return tail.min(axis=1), tail.max(axis=1)
+        first, edge = math.ceil(place), self.at(np.array([place]))[0]
+        rows = np.array([self.sharpened(state) for state in range(len(edge))])
+        low, high = rows[:, first:].min(axis=1), rows[:, first:].max(axis=1)
+        found = []
+        for row, turns, swing, least in zip(
+            rows, self.turns, high - low, self.least_change, strict=True
+        ):
+            if len(turns) and turns[-1] >= first and swing > least:
+                from scipy.signal import find_peaks
+
+                tops = find_peaks(row, prominence=least)[0]
+                found.append(row[tops[tops >= first][-_MOST_PEAKS:]])
+            else:
+                found.append(row[:0])
+        peaks = np.full((max(map(len, found)), len(found)), np.nan)
+        for column, values in zip(peaks.T, found, strict=True):
+            column[: len(values)] = values
+        return Tail(np.minimum(low, edge), np.maximum(high, edge), peaks)
+
+
+class Tail(NamedTuple):
+    low: FloatArray
+    high: FloatArray
+    peaks: FloatArray
+    """The local maxima in order of time, a column to each state, and then NaN."""
+
+
+def _centres(places: NDArray[np.number], count: int) -> NDArray[np.int64]:
+    return np.asarray(np.minimum(np.maximum(np.rint(places), 3), count - 4), int)
+
+
+def _stencils(places: FloatArray, count: int) -> tuple[NDArray[np.int64], FloatArray]:
+    """Return the seven samples round each fractional index, and their weights."""
+    centres = _centres(places, count)
+    weights = (places - centres)[:, None] ** _POWERS @ _TO_POWERS
+    return centres[:, None] + _OFFSETS, weights[:, None]
 
 
 def _probe_places(count: int) -> FloatArray:
     return np.floor(_PROBES * (count - 1)) + _PROBE_OFFSET
+
+
+@cache
+def _probe_stencils(count: int) -> tuple[NDArray[np.int64], FloatArray]:
+    return _stencils(_probe_places(count), count)
+
+
+@lru_cache(maxsize=2 * len(_COUNTS))
+def _sampling(end: float, start: float, count: int) -> tuple[FloatArray, ...]:
+    """Return the early times, the even ones, all in order, and where each lies in that order."""
+    early = end * start * np.append(0, _EARLY) if start else np.empty(0)
+    times = np.linspace(start * end, end, count)
+    asked = np.concatenate([early, times, np.interp(_probe_places(count), np.arange(count), times)])
+    rank = asked.argsort(kind="stable")
+    return early, times, asked[rank], rank.argsort()
 
 
 def record(member: Member, start: float) -> Record | Solution:
@@ -163,21 +244,14 @@ def record(member: Member, start: float) -> Record | Solution:
 
     A solve that fails is returned as it is.
     """
-    end = member.times[-1]
-    early = end * start * np.append(0, _EARLY) if start else np.empty(0)
     for count in _COUNTS:
-        times = np.linspace(start * end, end, count)
-        asked = np.concatenate(
-            [early, times, np.interp(_probe_places(count), np.arange(count), times)]
-        )
-        rank = asked.argsort(kind="stable")
-        solution = member.replace(times=asked[rank]).solution
+        early, times, asked, places = _sampling(float(member.times[-1]), start, count)
+        solution = member.replace(times=asked).solution
         if solution.status != "ok":
             return solution
-        values = np.empty_like(solution.trajectory)
-        values[rank] = solution.trajectory
-        first, dense, probes = np.split(values, [len(early), len(early) + count])
-        made = Record(member, early, first, times, dense, probes)
+        values = solution.trajectory.take(places, axis=0)  # type: ignore[arg-type]
+        cut, last = len(early), len(early) + count
+        made = Record(member, early, values[:cut], times, values[cut:last], values[last:])
         if not made.roughness.max() > 1:
             break
     return made

@@ -10,13 +10,8 @@ from fracx import drawing
 from fracx.plugin import Caution, Finding, Plot, Results, Table
 
 from .._panels import MOST_STATES, Band, state_panels
+from ._diagrams import COLOURS, basin_map, peak_diagram
 
-_COLOURS = {
-    "cycle": drawing.COLOURS[0],
-    "equilibrium": drawing.COLOURS[4],
-    "irregular": drawing.COLOURS[3],
-    "diverged": drawing.COLOURS[1],
-}
 # A larger sweep gets no table of members, and a longer axis is thinned: neither could be read.
 _MOST_ROWS, _MOST_DRAWN = 200, 2000
 # A second sweep dimension this short makes a poor map, so the range diagram is drawn as well.
@@ -31,6 +26,7 @@ def summary(results: Results) -> Iterator[Finding]:
         yield (
             "Outcomes: " + ", ".join(f"{n} {outcome}" for outcome, n in counts.most_common()) + "."
         )
+        yield from _reached(results)
         if results.size <= _MOST_ROWS:
             yield _members_table(results)
     else:
@@ -45,12 +41,27 @@ def summary(results: Results) -> Iterator[Finding]:
         )
 
 
+def _reached(results: Results) -> Iterator[str]:
+    counts: Counter[float] = Counter()
+    for slab in results.slabs("reached") if "reached" in results.data else ():
+        indices = slab["reached"].values
+        counts.update(indices[np.isfinite(indices)].tolist())
+    if counts:
+        listed = (f"{index:.0f} by {n:,}" for index, n in sorted(counts.most_common(MOST_STATES)))
+        yield f"Equilibria reached, by index: {', '.join(listed)} of the members."
+
+
 def _one_member(results: Results) -> Iterator[Finding]:
     data = results.data.compute()
     outcome, low, high = data["outcome"].item(), data["low"].values, data["high"].values
     period = f", with period {data['period'].item():.7g}" if outcome == "cycle" else ""
     yield f"Outcome: {outcome}{period}. {data['reason'].item().capitalize()}."
-    if outcome == "equilibrium":
+    if "point" in data and np.isfinite(data["point"].values).all():
+        place = ", ".join(f"{value:.6g}" for value in data["point"].values[:MOST_STATES])
+        names = ", ".join(results.states[:MOST_STATES])
+        which = f"equilibrium {index:.0f}, " if (index := data["reached"].item()) >= 0 else ""
+        yield f"The solution goes to {which}({names}) = ({place})."
+    elif outcome == "equilibrium":
         middle, start = (low + high) / 2, list(results.config["model"]["initial"].values())
         rounded = np.where(np.abs(middle) < _PRINTED_AS_ZERO * np.abs(start), 0, middle)
         place = ", ".join(f"{value:.4g}" for value in rounded)
@@ -102,12 +113,21 @@ def figures(results: Results) -> Iterator[Plot]:
     """Draw along the longest sweep dimensions, at the middle of any others."""
     sizes = results.data.sizes
     dims = sorted((dim for dim in results.swept if sizes[dim] > 1), key=lambda dim: -sizes[dim])
-    if len(dims) > 1:
-        yield _outcome_map(results, [dim for dim in results.swept if dim in dims[:2]])
+    # A run of the first release has no peaks and no limits.
+    detailed, plane = "peak" in results.data, [dim for dim in results.swept if dim in dims[:2]]
+    if len(dims) > 1 and detailed and all(results.swept[d].startswith("initial_") for d in plane):
+        data, where = _section(results, plane, ["outcome", "status", "point"])
+        yield basin_map(results, data, plane, where)
+    elif len(dims) > 1:
+        yield _outcome_map(results, plane)
     if len(dims) == 1 or (dims and sizes[dims[1]] <= _SHORT_AXIS < sizes[dims[0]]):
-        data, where = _section(results, dims[:1], ["outcome", "low", "high"])
+        data, where = _section(
+            results, dims[:1], ["outcome", "low", "high", *["peak", "point"] * detailed]
+        )
         if np.isfinite(data["low"].values).any():
             yield _range_diagram(results, data, dims[0], where)
+        if detailed and (plot := peak_diagram(results, data, dims[0], where)):
+            yield plot
 
 
 def _section(results: Results, dims: list[str], names: list[str]) -> tuple[Any, str]:
@@ -125,7 +145,7 @@ def _outcome_map(results: Results, dims: list[str]) -> Plot:
         data["status"].values == "ok", data["outcome"].values, data["status"].values
     )
     figure, axes = drawing.figure()
-    drawing.category_map(axes, data[dims[1]].values, data[dims[0]].values, outcomes.T, _COLOURS)
+    drawing.category_map(axes, data[dims[1]].values, data[dims[0]].values, outcomes.T, COLOURS)
     axes.set(xlabel=drawing.label(dims[1], results), ylabel=drawing.label(dims[0], results))
     drawing.legend(figure)
     plane = " and ".join(results.swept[dim] for dim in dims)
@@ -141,14 +161,14 @@ def _range_diagram(results: Results, data: Any, along: str, where: str) -> Plot:
         low, high = data["low"].values[:, number], data["high"].values[:, number]
         if (chosen := outcomes == "equilibrium").any():
             axes.plot(x[chosen], (low + high)[chosen] / 2, "k", label="equilibrium", **dots)
-        for outcome, colour in (("irregular", _COLOURS["irregular"]), ("undecided", "0.6")):
+        for outcome, colour in (("irregular", COLOURS["irregular"]), ("undecided", "0.6")):
             if (chosen := (outcomes == outcome) & np.isfinite(low)).any():
                 bars = x[chosen], low[chosen], high[chosen]
                 axes.vlines(*bars, color=colour, linewidth=0.8, label=outcome)
                 axes.plot(np.tile(bars[0], 2), np.concatenate(bars[1:]), color=colour, **dots)
         if (chosen := outcomes == "diverged").any():
             top = {"transform": axes.get_xaxis_transform(), "clip_on": False, "marker": "^"}
-            style = {**dots, **top, "color": _COLOURS["diverged"], "label": "diverged"}
+            style = {**dots, **top, "color": COLOURS["diverged"], "label": "diverged"}
             axes.plot(x[chosen], np.ones(chosen.sum()), **style)
             axes.update_datalim([(x[0], 0), (x[-1], 0)], updatey=False)
             axes.autoscale_view()

@@ -1,5 +1,8 @@
 """Whether a solution comes to rest."""
 
+import dataclasses
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -43,87 +46,138 @@ _CONVERGED, _SOLVED = 1e-11, 1e-9
 _RANK_DEFICIENT = 1e-12
 # Steps that shrink faster than this, well below the 1/2 of a double root, show a simple one.
 _SIMPLE_RATIO = 0.3
+# A state of the root below this part of its noise is what Newton's method has left of a 0.
+_NO_DIGITS = 1e-3
 
 _SETTLED = Verdict("equilibrium", "it has come to rest")
 _ARRIVING = Verdict("equilibrium", "it is close to an equilibrium and still closing in")
 
 
-def is_still(record: Record) -> bool:
-    return bool((np.ptp(record.late, axis=1) <= record.least_change).all())
+class _Root(NamedTuple):
+    point: FloatArray
+    simple: bool
+    isolated: bool
+    """False if the Jacobian loses rank there, as on a continuum."""
 
 
 def rest(record: Record, forced: bool) -> Verdict | None:
     """Return a verdict if the solution is at, near or on its way to an equilibrium."""
-    moved = record.excursion > _UNMOVED * record.size
     if forced:
-        return _SETTLED if is_still(record) else _ARRIVING if _converges(record) else None
+        return _SETTLED if record.is_still else _ARRIVING if _converges(record) else None
+    moved = record.excursion > _UNMOVED * record.size
     if not moved.any() and _stays(record):
-        return Verdict("equilibrium", "it starts at an equilibrium, which may be unstable")
-    # A state that never moved, such as an absent species, has no say in the stability.
-    moved |= record.member.rhs(record.values[-1]) != 0
-    point, simple = _equilibrium_near(record, moved)
-    if point is None:
+        reason = "it starts at an equilibrium, which may be unstable"
+        return Verdict("equilibrium", reason, point=record.member.initial)
+    if not moved.all():
+        # A state that never moved, such as an absent species, has no say in the stability.
+        moved |= record.rates(record.values[-1]) != 0
+    root = _equilibrium_near(record, moved)
+    if root and not root.isolated and (verdict := _on_its_level(record)):
+        return verdict
+    if not root or not (verdict := _towards(record, root, moved)):
         return None
-    matrix = characteristic_matrix(record.member, point).restricted(moved)
-    kind = "undefined" if _has_no_value(record, point) else matrix.verdict()
+    # Newton's method ends anywhere on a continuum, and not where the solution will.
+    if verdict.outcome == "equilibrium" and (root.isolated or record.is_still):
+        return verdict._replace(point=_exact_zeros(record, root.point))
+    return verdict
+
+
+def _on_its_level(record: Record) -> Verdict | None:
+    """Judge a closed population without the states that its totals fix."""
+    from .._conservation import level_of
+
+    if (level := level_of(record.member, everywhere=True)) is None:
+        return None
+    parts = {name: getattr(record, name)[:, level.kept] for name in ("early", "values", "probes")}
+    verdict = rest(dataclasses.replace(record, member=level.reduced, **parts), forced=False)
+    if verdict and verdict.point is not None:
+        return verdict._replace(point=_exact_zeros(record, level.lift(verdict.point)))
+    return verdict
+
+
+def _towards(record: Record, root: _Root, moved: NDArray[np.bool_]) -> Verdict | None:
+    point, simple, _ = root
+    matrix = characteristic_matrix(record.member, point)
+    matrix = matrix if moved.all() else matrix.restricted(moved)
+    smooth = np.isfinite(matrix.jacobian).all() and not _has_no_value(record, point)
+    kind = matrix.verdict() if smooth else "undefined"
     ahead = np.abs(record.whole - point[:, None])
     ahead = (ahead / (ahead.max(axis=1) + _LEAST_SCALE * record.noise)[:, None]).max(axis=0)
     before, left = ahead[-len(record.times) :].max(), ahead[-record.late.shape[1] :].max()
     power = np.log(before / left) / np.log(_TIME_RATIO)
+    if smooth and kind == "undefined":
+        return _untested(record, matrix) if left < _NEAR else None
     if kind == "unstable" and (simple or _is_clearly_unstable(record, matrix)):
-        lingers = left < _LINGERING or is_still(record)
+        lingers = left < _LINGERING or record.is_still
         return (
             Verdict("undecided", "it lingers by an unstable equilibrium", longer=LONGER)
             if lingers
             else None
         )
-    if is_still(record) and left < _NEAR:
+    if record.is_still and left < _NEAR:
         return _SETTLED
     if kind != "stable" or not simple:
         return _ARRIVING if left < _NEAR and _converges(record) else None
     closing = power > _PART_OF_POWER * matrix.approach_power
-    if left < _NEAR and closing and _is_linear(record, point, moved):
+    if left < _NEAR and closing and _is_linear(record, point, matrix.jacobian, moved):
         return _ARRIVING
     return _on_its_way(record, point, left, power, matrix) if power > _LEAST_POWER else None
 
 
+def _untested(record: Record, matrix: CharacteristicMatrix) -> Verdict | None:
+    """Judge a solution near an equilibrium whose stability no characteristic matrix decides.
+
+    It is believed only where the ordinary equation would not leave either: with one power up to 1,
+    no delay, and no eigenvalue right of the axis.
+    """
+    if not (record.is_still or _converges(record)):
+        return None
+    form, values = record.member.form, matrix.eigenvalues
+    alike = not np.ptp(form, axis=1).any() and not form.instant.any() and form.power.max() <= 1
+    damped = values.real.max() <= _ZERO_EIGENVALUE * np.abs(values).max()
+    if alike and damped and not record.member.lags.any():
+        return Verdict("equilibrium", "it is seen to settle, though no test of stability applies")
+    return Verdict("undecided", "it nears an equilibrium whose stability can't be tested")
+
+
 def _stays(record: Record) -> bool:
     """Say whether the rates are zero but for round-off, and not merely slow."""
-    member = record.member
-    terms = np.nan_to_num(np.abs(member.jacobian(member.initial))) @ np.abs(member.initial)
-    return bool((np.abs(member.rhs(member.initial)) <= _ZERO_RATE * terms).all())
+    member, start = record.member, record.held(record.member.initial)
+    terms = np.nan_to_num(np.abs(member.jacobian(start))) @ np.abs(start)
+    return bool((np.abs(member.rhs(start)) <= _ZERO_RATE * terms).all())
 
 
-def _equilibrium_near(record: Record, moved: NDArray[np.bool_]) -> tuple[FloatArray | None, bool]:
-    """Return the equilibrium that Newton's method finds from the tail, and whether it is simple."""
-    member, point = record.member, record.late.mean(axis=1)
+def _equilibrium_near(record: Record, moved: NDArray[np.bool_]) -> _Root | None:
+    """Return the equilibrium that Newton's method finds from the tail."""
+    point, block = record.late.mean(axis=1), np.ix_(moved, moved)
     units, previous, ratio = (record.excursion + _LEAST_SCALE * record.noise)[moved], np.inf, 0.0
     for count in range(_MOST_ITERATIONS):
-        rate, slopes = (
-            member.rhs(point)[moved],
-            member.jacobian(point)[np.ix_(moved, moved)] * units,
-        )
-        if not (np.isfinite(rate).all() and np.isfinite(slopes).all()):
-            return (point, False) if count or is_still(record) else (None, False)
+        rate, slopes = record.rates(point)[moved], record.slopes(point)[block] * units
         rows = np.abs(slopes).max(axis=1) + TINY
+        if not np.isfinite(rate + rows).all():
+            return _Root(point, False, True) if count or record.is_still else None
         step, _, rank, _ = np.linalg.lstsq(
             slopes / rows[:, None], -rate / rows, rcond=_RANK_DEFICIENT
         )
         point[moved] += step * units
-        size = np.abs(step).max()
+        size, regular = np.abs(step).max(), rank == len(step)
         if size < _CONVERGED:
             solved = np.abs(rate / rows).max() < _SOLVED
-            return point if solved else None, rank == len(step) and ratio < _SIMPLE_RATIO
+            return _Root(point, regular and ratio < _SIMPLE_RATIO, regular) if solved else None
         if count > _FREE_ITERATIONS and size > previous:
             break
         ratio, previous = size / previous, size
-    return None, False
+    return None
+
+
+def _exact_zeros(record: Record, point: FloatArray) -> FloatArray:
+    return np.where(np.abs(point) < _NO_DIGITS * record.noise, 0.0, point)
 
 
 def _has_no_value(record: Record, point: FloatArray) -> bool:
     """Say whether the formulas are 0/0 at the point, where nearby Jacobians mean nothing."""
     exact = np.where(np.abs(point) < record.noise, 0, point)
-    return not np.isfinite(record.member.jacobian(exact)).all()
+    return not exact.all() and not np.isfinite(record.slopes(exact)).all()
 
 
 def _is_clearly_unstable(record: Record, matrix: CharacteristicMatrix) -> bool:
@@ -132,15 +186,16 @@ def _is_clearly_unstable(record: Record, matrix: CharacteristicMatrix) -> bool:
     return matrix.may_grow_beyond(_ZERO_EIGENVALUE * scale)
 
 
-def _is_linear(record: Record, point: FloatArray, moved: NDArray[np.bool_]) -> bool:
+def _is_linear(
+    record: Record, point: FloatArray, jacobian: FloatArray, moved: NDArray[np.bool_]
+) -> bool:
     """Say whether the linearisation at an equilibrium holds, roughly, where the solution is."""
     places = record.late.T[:: record.late.shape[1] // _LINEAR_SAMPLES]
-    jacobian = record.member.jacobian(point)[np.ix_(moved, moved)]
     offsets, units = (
         (places - point)[:, moved],
         (record.excursion + _LEAST_SCALE * record.noise)[moved],
     )
-    inferred = np.linalg.solve(jacobian, record.member.rhs(places)[:, moved].T).T
+    inferred = np.linalg.solve(jacobian, record.rates(places)[:, moved].T).T
     return bool(
         np.abs((inferred - offsets) / units).max() < _NONLINEARITY * np.abs(offsets / units).max()
     )
@@ -171,5 +226,5 @@ def _on_its_way(
     if turns >= _CROSSINGS:
         return Verdict("undecided", "its oscillation is still shrinking", longer=exponential)
     algebraic = np.exp(needed / max(power, matrix.approach_power / 2))
-    longer = exponential if matrix.is_ordinary else algebraic
+    longer = exponential if matrix.fades_exponentially else algebraic
     return Verdict("undecided", "it is still on its way to a stable equilibrium", longer=longer)

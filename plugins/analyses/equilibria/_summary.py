@@ -168,8 +168,8 @@ def _stable_by_the_kernel(results: Results, member: Member) -> Iterator[Caution]
         form = common_form(member) if results.size == 1 else None
         yield Caution(
             f"Equilibrium {', '.join(map(str, sorted(branches)))} is stable"
-            f"{' at some members' * (results.size > 1)} although it has a positive eigenvalue. With "
-            "a non-singular kernel a real eigenvalue above B/(1−q)"
+            f"{' at some members' * (results.size > 1)} although it has a positive eigenvalue. "
+            "With a non-singular kernel a real eigenvalue above B/(1−q)"
             f"{f' = {1 / form.instant:.6g}' if form else ''} counts as stable, where B is the "
             "normalization. That comes from the derivative and not from the model: see Diethelm, "
             "Garrappa, Giusti and Stynes (2020)."
