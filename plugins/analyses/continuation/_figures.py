@@ -1,42 +1,33 @@
 """The bifurcation diagram, and the bifurcation curves in the plane of a sweep."""
 
 from collections.abc import Iterator
-from itertools import groupby, pairwise
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
+import fracx
 from fracx import drawing
 from fracx.plugin import FloatArray, Plot, Results
 
 from .._panels import MOST_STATES, Band, state_panels
-from ._cycle_ranges import cycle_bands
-from ._summary import KINDS, distinct, varying
+from ._marks import MARKS, Arrays, Spot, draw_cycles, runs, write_letters
+from ._summary import distinct, varying
 
-_MARKS = {
-    "hopf": ("o", 1, "H"),
-    "fold": ("s", 2, "F"),
-    "branch": ("D", 3, "B"),
-    "infinity": ("X", 4, "P"),
-}
 _LINES = {"stable": "black", "unstable": "0.35", "marginal": "0.35", "undefined": "0.55"}
-# With more events than this their letters would hide the branches, so only markers are drawn.
-_MOST_LABELS = 12
-# In points: a letter's distance from its event, the room that it needs, and the room beyond which
-# the first free direction is as good as any.
-_LABEL_OFFSET, _LEAST_ROOM, _AMPLE_ROOM = 9, 3, 5.5
 # A panel is cropped if the usual values, between these quantiles over the span, fill less than the
 # first part of it, on a side where a branch goes beyond them by so many times their range.
 _USUAL, _CROPPED_BELOW, _OUTLYING = [0.05, 0.95], 0.1, 5
+# Cycles that the run lacks are computed for the figure, to well below a line's width. That is left
+# to the user for more Hopf points than this, as each may take seconds.
+_FOR_FIGURE, _MOST_HOPF_POINTS = {"tolerance": 1e-4, "harmonics": 256}, 4
 
 
 def figures(results: Results) -> Iterator[Plot]:
     data, dims = distinct(results), varying(results)
-    done = np.argwhere(np.atleast_1d(data["status"].values == "ok"))
-    middle = dict(zip(dims, done[len(done) // 2].tolist(), strict=False))
-    one = data.isel(middle).compute()
+    one, middle = middle_member(results)
     if np.isfinite(one["branch_location"].values).any():
-        yield _diagram(results, one, middle)
+        yield diagram(results, arrays_of(one), _cycles(results, one), middle)
     if dims:
         along = max(dims, key=lambda dim: data.sizes[dim])
         rest = {dim: index for dim, index in middle.items() if dim != along}
@@ -45,49 +36,106 @@ def figures(results: Results) -> Iterator[Plot]:
             yield _curves(results, events, along, rest)
 
 
-def _at(results: Results, place: dict[str, int]) -> str:
+def middle_member(results: Results) -> tuple[Any, dict[str, int]]:
+    """Return the data of the member that is drawn, and its place in the dimensions that matter."""
+    data = distinct(results)
+    done = np.argwhere(np.atleast_1d(data["status"].values == "ok"))
+    middle = dict(zip(varying(results), done[len(done) // 2].tolist(), strict=False))
+    return data.isel(middle).compute(), middle
+
+
+def arrays_of(data: Any) -> Arrays:
+    return {str(name): variable.values for name, variable in data.data_vars.items()}
+
+
+def at(results: Results, place: dict[str, int]) -> str:
     values = (f"{results.swept[d]} = {results.data[d].values[i]:.8g}" for d, i in place.items())
     return f", at {', '.join(values)}" if place else ""
 
 
-def _marker(kind: str) -> dict[str, Any]:
-    marker, colour, _ = _MARKS[kind]
-    return {"marker": marker, "color": drawing.COLOURS[colour], "linestyle": "none", "zorder": 5}
+def shares_span(results: Results, group: str) -> bool:
+    """Say whether the run has another analysis over the same param and span."""
+    options = results.config["analysis"].get(group, {})
+    same = all(options.get(key) == results.options[key] for key in ("param", "span"))
+    return same and group in results.run.children
 
 
-def _diagram(results: Results, data: Any, place: dict[str, int]) -> Plot:
+def result_at(results: Results, data: Any, name: str, **options: Any) -> Arrays | None:
+    """Compute another analysis over the same span, for the member that `data` is of, if possible."""
+    index = [results.data.get_index(dim).get_loc(data[dim].item()) for dim in results.swept]
+    if (member := results.member(index)) is None:
+        return None
+    options |= {key: results.options[key] for key in ("param", "span")}
+    try:
+        result = member.result(fracx.get_analysis(name, **options))
+    except fracx.InputError:
+        return None
+    return {key: np.asarray(value) for key, value in result.items() if not key.startswith("_")}
+
+
+def _cycles(results: Results, data: Any) -> Arrays | Band | None:
+    """Return the run's cycles, or else its attractors along the continued param, or new cycles."""
+    place = {dim: data[dim].item() for dim in results.swept}
+    if shares_span(results, "cycles"):
+        return arrays_of(results.run["cycles"].to_dataset().sel(place).compute())
+    along = [dim for dim, name in results.swept.items() if name == results.options["param"]]
+    if along and "attractor" in results.run.children:
+        del place[along[0]]
+        attractors = results.run["attractor"].to_dataset().sel(place)
+        return Band.of(attractors.sortby(along[0]).compute(), along[0])
+    hopfs = (data["kind"].values == "hopf").sum()
+    if 0 < hopfs <= _MOST_HOPF_POINTS and len(results.states) <= MOST_STATES:
+        return result_at(results, data, "cycles", **_FOR_FIGURE)
+    return None
+
+
+def diagram(
+    results: Results, equilibria: Arrays | None, cycles: Arrays | Band | None, place: dict[str, int]
+) -> Plot:
+    """Draw results of `continuation` and `cycles`, or in the latter's place those of `attractor`."""
     param, span = results.options["param"], results.options["span"]
     figure, panels = state_panels(results, param)
-    shaded = _shade(results, panels, data)
-    locations, labels = data["branch_location"].values, data["branch_stability"].values
-    for number, axes in enumerate(panels):
-        heights = data["branch_point"].values[..., number]
-        # Solid lines go on top, as branches often coincide in one state.
-        for stability, colour in _LINES.items():
-            style = {"color": colour, "zorder": 3 + (stability == "stable")}
-            for branch, nodes in _runs(labels, stability):
-                x, y = locations[branch, nodes], heights[branch, nodes]
-                axes.plot(x, y, label=stability, **style, **drawing.line_style(stability))
+    shaded = isinstance(cycles, Band) and cycles.draw(panels)
+    followed = None if isinstance(cycles, Band) or not (cycles and any(cycles["end"])) else cycles
+    for state, axes in enumerate(panels):
+        spots = _draw_equilibria(axes, equilibria, state) if equilibria else []
+        shown = [np.array([y for *_, y in spots])]
+        if followed:
+            shown += [followed[end][..., state] for end in ("low", "high")]
+            spots += draw_cycles(axes, followed, *shown[1:])
         axes.set_xlim(span)
-        _limit_height(axes, locations, heights, data["point"].values[:, number])
-        _mark_events(axes, data, number)
+        if equilibria:
+            locations, heights = equilibria["branch_location"], equilibria["branch_point"]
+            kept = np.concatenate(shown, axis=None)
+            _limit_height(axes, locations, heights[..., state], kept)
+        write_letters(axes, spots)
     drawing.legend(figure)
-    caption = f"Branches of equilibria over {param}{_at(results, place)}."
+    drawn = " and ".join(["equilibria"] * bool(equilibria) + ["cycles"] * bool(followed))
+    caption = f"Branches of {drawn} over {param}{at(results, place)}."
+    caption += " A cycle is drawn by its least and greatest values, shaded where stable." * bool(followed)
     caption += " Shaded: the range of the cycles that solves reached." * shaded
+    if equilibria and cycles is None and (equilibria["kind"] == "hopf").any():
+        caption += " Cycles are not shown."
     caption += f" The first {MOST_STATES} states are shown." * (len(results.states) > MOST_STATES)
     return Plot("bifurcation_diagram", caption, figure)
 
 
-def _runs(labels: Any, stability: str) -> Iterator[tuple[int, slice]]:
-    """Yield the runs of nodes with one stability. A step from an event is like its other end."""
-    for branch, row in enumerate(labels):
-        steps = (b if a == "marginal" else a for a, b in pairwise(row[row != ""]))
-        start = 0
-        for label, run in groupby(steps):
-            stop = start + len(list(run))
-            if label == stability:
-                yield branch, slice(start, stop + 1)
-            start = stop
+def _draw_equilibria(axes: Any, equilibria: Arrays, state: int) -> list[Spot]:
+    """Draw the branches in one state's panel, and return their events."""
+    locations, heights = equilibria["branch_location"], equilibria["branch_point"][..., state]
+    # Solid lines go on top, as branches often coincide in one state.
+    for stability, colour in _LINES.items():
+        style = {"color": colour, "zorder": 3 + (stability == "stable")}
+        for branch, nodes in runs(equilibria["branch_stability"], stability):
+            x, y = locations[branch, nodes], heights[branch, nodes]
+            axes.plot(x, y, label=stability, **style, **drawing.line_style(stability))
+    spots = []
+    for kind, mark in MARKS.items():
+        if (chosen := equilibria["kind"] == kind).any():
+            x, y = equilibria["location"][chosen], equilibria["point"][chosen, state]
+            mark.draw(axes, x, y)
+            spots += [(mark, *spot) for spot in zip(x, y, strict=True)]
+    return spots
 
 
 def _limit_height(
@@ -111,62 +159,11 @@ def _limit_height(
     axes.set_ylim(bottom, top + (top - bottom) * 0.08)
 
 
-def _mark_events(axes: Any, data: Any, state: int) -> None:
-    kinds, x, y = data["kind"].values, data["location"].values, data["point"].values[:, state]
-    for kind, words in KINDS.items():
-        if (chosen := kinds == kind).any():
-            label = f"{words} ({_MARKS[kind][2]})"
-            axes.plot(x[chosen], y[chosen], label=label, clip_on=False, **_marker(kind))
-    if (kinds != "").sum() > _MOST_LABELS:
-        return
-    to_axes = axes.transData + axes.transAxes.inverted()
-    lines = np.vstack([_filled(to_axes.transform(line.get_xydata())) for line in axes.lines])
-    lines = lines[np.isfinite(lines).all(axis=1)]
-    taken = to_axes.transform(np.column_stack([x, y])[kinds != ""])
-    angles = np.radians([90, 45, 135, 0, 180, -45, -135, -90])
-    offsets = _LABEL_OFFSET * np.column_stack([np.cos(angles), np.sin(angles)])
-    points = 72 * axes.get_position().size * axes.figure.get_size_inches()
-    spots = np.nan_to_num(to_axes.transform(np.column_stack([x, y]))).round(3).tolist()
-    events = {(kinds[i], *spots[i]): (x[i], y[i]) for i in np.flatnonzero(kinds != "")}
-    for (kind, *_), event in events.items():
-        places = to_axes.transform(event) + offsets / points
-        room = np.minimum(_room(places, lines, points), _room(places, taken, points) - _LEAST_ROOM)
-        room = np.minimum(room, (np.minimum(places, 1 - places) * points).min(axis=1))
-        if room[best := int(np.minimum(room, _AMPLE_ROOM).argmax())] > _LEAST_ROOM:
-            text = {"textcoords": "offset points", "ha": "center", "va": "center_baseline"}
-            axes.annotate(_MARKS[kind][2], event, offsets[best], fontsize="small", **text)
-            taken = np.vstack([taken, places[best]])
-
-
-def _filled(line: FloatArray) -> FloatArray:
-    """Return a line's points, with more between them."""
-    steps = np.linspace(0, len(line) - 1, 4 * len(line) if len(line) > _MOST_LABELS else len(line))
-    return np.column_stack([np.interp(steps, np.arange(len(line)), part) for part in line.T])
-
-
-def _room(places: FloatArray, others: FloatArray, points: FloatArray) -> FloatArray:
-    return np.asarray(np.linalg.norm((places[:, None] - others) * points, axis=2).min(axis=1))
-
-
-def _shade(results: Results, panels: list[Any], data: Any) -> bool:
-    """Shade the cycles: the run's attractors along the continued param, or else from new solves."""
-    param = results.options["param"]
-    along = [dim for dim, name in results.swept.items() if name == param]
-    if along and "attractor" in results.run.children:
-        others = {dim: data[dim].item() for dim in results.swept if dim != along[0]}
-        attractors = results.run["attractor"].to_dataset().sel(others)
-        return Band.of(attractors.sortby(along[0]).compute(), along[0]).draw(panels)
-    index = [results.data.get_index(dim).get_loc(data[dim].item()) for dim in results.swept]
-    if not (data["kind"].values == "hopf").any() or not (member := results.member(index)):
-        return False
-    return sum(band.draw(panels) for band in cycle_bands(member, param, data)) > 0
-
-
 def _curves(results: Results, events: Any, along: str, place: dict[str, int]) -> Plot:
     param, (low, high) = results.options["param"], results.options["span"]
     figure, axes = drawing.figure()
     heights = events[along].values
-    for kind, words in KINDS.items():
+    for kind, mark in MARKS.items():
         rows = [
             np.sort(row[chosen])
             for row, chosen in zip(
@@ -175,16 +172,16 @@ def _curves(results: Results, events: Any, along: str, place: dict[str, int]) ->
         ]
         if not any(map(len, rows)):
             continue
-        style = _marker(kind)
+        style = mark.style
         axes.plot(*_links(rows, heights, (high - low) / 4).T, color=style["color"])
         places = np.concatenate(rows), np.repeat(heights, [len(row) for row in rows])
         size = 4 if len(rows) <= 40 else 2
-        axes.plot(*places, label=words, markersize=size, clip_on=False, **style)
+        axes.plot(*places, label=mark.words, markersize=size, clip_on=False, **style)
     margin = np.ptp(heights) / 40
     axes.set(xlim=(low, high), ylim=(heights[0] - margin, heights[-1] + margin))
     axes.set(xlabel=drawing.label(param, results), ylabel=drawing.label(along, results))
     drawing.legend(figure)
-    plane = f"{param} and {results.swept[along]}{_at(results, place)}"
+    plane = f"{param} and {results.swept[along]}{at(results, place)}"
     return Plot("bifurcation_curves", f"Bifurcation points in the plane of {plane}.", figure)
 
 
