@@ -1,6 +1,6 @@
 """Branches of equilibria as a param or an order varies, with their bifurcation points."""
 
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -20,8 +20,8 @@ from fracx.plugin import (
     suggest,
 )
 
+from .._algebra.cache import Cache
 from .._forcing import is_forced
-from ._memo import Memo
 
 _EVENT, _NODE = ("event",), ("branch", "node")
 # A span narrower than this part of its ends holds only some thousands of doubles.
@@ -33,7 +33,14 @@ _GENERIC_PART = 0.618
 @handles("delay", "order_above_one", "other_derivative")
 @dataclass(frozen=True)
 class Continuation(fracx.Analysis):
-    """Branches of equilibria over a param or an order, with their bifurcation points."""
+    """Branches of equilibria over a param or an order, with their bifurcation points.
+
+    References
+    ----------
+    .. [1] Keller, H. B. (1977). Numerical solution of bifurcation and nonlinear eigenvalue
+       problems. In Applications of Bifurcation Theory, Academic Press, 359-384.
+    .. [2] Kuznetsov, Yu. A. (2004). Elements of Applied Bifurcation Theory, 3rd edition. Springer.
+    """
 
     param: str = option(help="the param to vary, or order, or order_STATE")
     span: tuple[float, float] = option(help="its range, as [low, high]")
@@ -53,7 +60,9 @@ class Continuation(fracx.Analysis):
         "branch_point": Variable("equilibrium along a branch", (*_NODE, "state")),
         "branch_stability": Variable("stability along a branch", _NODE, str),
         "search": Variable("how the equilibria that start the branches were found", dtype=str),
-        "level": Variable("conserved totals, on whose level the branches lie", dtype=str),
+        "conserved_totals": Variable(
+            "conserved totals, on whose level the branches lie", dtype=str
+        ),
         "level_search": Variable("how the equilibria on that level were found", dtype=str),
         "remark": Variable("what limits the result", dtype=str),
         "unresolved": Variable("where a branch was lost, or an event is unexplained", ("doubt",)),
@@ -103,13 +112,20 @@ class Continuation(fracx.Analysis):
         else:
             fixed = not by_order
         plain = plain if by_order else plain.replace(order=1)
+        where = self.param, self.span
         with np.errstate(all="ignore"):
-            diagram = self._memo.get(plain, find_branches, self.param, self.span, fixed)
-            return self._memo.get(member, assemble, level, diagram, self.param, self.span)
+            diagram = self._diagrams.get(_key(plain), lambda: find_branches(plain, *where, fixed))
+            return self._results.get(_key(member), lambda: assemble(member, level, diagram, *where))
 
     @cached_property
-    def _memo(self) -> Memo:
-        return Memo()
+    def _diagrams(self) -> Cache:
+        """Members that differ only in their orders have the same branches."""
+        return Cache()
+
+    @cached_property
+    def _results(self) -> Cache:
+        """Those that differ only in the continued param have the same result."""
+        return Cache()
 
     @classmethod
     def summary(cls, results: Results) -> Iterable[Finding]:
@@ -122,6 +138,11 @@ class Continuation(fracx.Analysis):
         from ._figures import figures
 
         return figures(results)
+
+
+def _key(member: Member) -> Hashable:
+    values = *member.params.values(), *member.order, *member.initial, *member.slope
+    return member.model, repr(member.derivative), *values
 
 
 def _orders(model: fracx.Model) -> list[str]:

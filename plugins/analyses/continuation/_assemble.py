@@ -62,7 +62,7 @@ def assemble(
     ]
     return {
         "search": "continuum" if level else diagram.search,
-        "level": str(level) if level else "",
+        "conserved_totals": str(level) if level else "",
         "level_search": diagram.search if level else "",
         "remark": _remark(paths, subject) or ("" if level else _why_continuum(member, diagram)),
         "kind": [event.kind for event in events],

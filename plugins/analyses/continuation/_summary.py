@@ -29,7 +29,7 @@ def varying(results: Results) -> list[str]:
     """
     param = results.options["param"]
     starts = [f"initial_{state}" for state in results.states]
-    if set(starts) & set(results.swept.values()) and _texts(results.data, "level"):
+    if set(starts) & set(results.swept.values()) and _texts(results.data, "conserved_totals"):
         starts = []
     overridden = [param, *(f"order_{state}" for state in results.states if param == "order")]
     return [
@@ -77,7 +77,7 @@ def summary(results: Results) -> Iterator[Finding]:
         lines = _counted(number, "branch", "es") or "no branch"
         yield f"{where}: {lines} of equilibria in the domain, with {found}."
         yield from _stable_ranges(param, branches.compute()) if number else ()
-    if levels := _texts(data, "level"):
+    if levels := _texts(data, "conserved_totals"):
         which = f"the level {levels[0]}" if len(levels) == 1 else "each member's level"
         yield f"A total is conserved. Branches and stability are those on {which}."
     if (kinds != "").any():

@@ -24,8 +24,9 @@ _MOST_RADIANS = 0.75
 # A long lag has Hopf points without end. They are not sought among more unstable roots than this,
 # which is far from any switch of stability, and bounds the work to 50 points on a branch.
 _MOST_UNSTABLE = 100
-# So many halvings of a step locate where the search for Hopf points must stop.
-_BORDER_HALVINGS = 8
+# So many halvings of a step locate where the search for Hopf points must stop, to about 0.2% of the
+# span. Towards the limit of a neutral equation each further one doubles the cost of a count.
+_BORDER_HALVINGS = 4
 # Bounds the nodes added to one curve: about three times what `_MOST_UNSTABLE` asks for.
 _MOST_ADDED = 2000
 
