@@ -14,6 +14,7 @@ from fracx._compile.field import Compiled, Field, Routine
 from fracx._compile.fingerprint import fingerprint
 from fracx._errors import InputError, shown
 from fracx._model.model import Model
+from fracx._model.signature import NO_DELAYS
 
 _lock = threading.Lock()
 _made: weakref.WeakKeyDictionary[Model, tuple[str, Compiled]] = weakref.WeakKeyDictionary()
@@ -50,9 +51,10 @@ def sample_function(model: Model) -> list[float]:
     except InputError:
         raise
     except Exception as error:
+        calls_y = isinstance(error, TypeError) and "not callable" in str(error)
         raise InputError(
             f"{model.name}: at the start the function raised {error!r}. It must take "
-            f"(t, y, *params), with {len(start)} values in y."
+            f"(t, y, *params), with {len(start)} values in y." + f" {NO_DELAYS}" * calls_y
         ) from error
     with contextlib.suppress(Exception):
         samples.append(call_function(model, 0.37, start * tilt + 0.01, np.add(params, 0.003)))

@@ -108,3 +108,31 @@ def test_the_gate_keeps_a_delay_from_a_solver_that_does_not_claim_it():
 
     with pytest.raises(InputError, match="cannot take a delay"):
         fracx.solve(model_of("u(t - tau)"), order=1, solver=Plain())
+
+
+def test_a_function_model_is_told_that_delays_need_formulas():
+    def called(t, y):
+        return -y(t - 1)
+
+    with pytest.raises(InputError, match="delays in formulas"):
+        fracx.solve(fracx.Model.from_function(called, initial={"u": 1}), order=1)
+    with pytest.raises(InputError, match="delays in formulas"):
+        fracx.Model.from_function(called, initial={"u": 1}, history={"u": 1})
+
+
+@pytest.mark.parametrize(
+    ("formula", "words"),
+    [
+        ("u(t + tau)", "this is an advance"),
+        ("u(t - (-1))", "this is an advance"),
+        ("u(t - u)", "depends on the state u"),
+        ("u(t - age)", "depends on the state u"),
+        ("u(t/2)", "depends on t"),
+        ("u(t - sin(t))", "depends on t"),
+        ("u(t - tau + 2)", "is -1 at tau = 1, which makes it an advance"),
+    ],
+)
+def test_what_is_no_constant_lag_is_refused_by_name(formula, words):
+    with pytest.raises(InputError, match=words):
+        model = fracx.Model({"u": formula}, {"tau": 1}, {"u": 1}, define={"age": "2*u"})
+        fracx.solve(model, order=0.9, t_end=1, solver="pece")
