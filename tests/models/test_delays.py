@@ -135,4 +135,4 @@ def test_a_function_model_is_told_that_delays_need_formulas():
 def test_what_is_no_constant_lag_is_refused_by_name(formula, words):
     with pytest.raises(InputError, match=words):
         model = fracx.Model({"u": formula}, {"tau": 1}, {"u": 1}, define={"age": "2*u"})
-        fracx.solve(model, order=0.9, t_end=1, solver="pece")
+        fracx.run(model, order=0.9, t_end=1, solver="pece", analyses=[])
