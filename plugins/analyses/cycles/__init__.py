@@ -31,8 +31,8 @@ from fracx.plugin import (
     option,
 )
 
+from .._algebra.cache import Cache
 from ..continuation import Continuation
-from ..continuation._memo import Memo
 
 _EVENT, _NODE = ("event",), ("branch", "node")
 # Below the first tolerance round-off in a sum of harmonics fails the check. Above the second, a
@@ -96,19 +96,22 @@ class Cycles(fracx.Analysis):
         from ._assemble import assemble
 
         _check_symbol(member, self.param, self.span)
-        equilibria = member.result(self._continuation)
+        member = member.replace({self.param: self.span[1]})
         options = self.param, self.span, self.tolerance, self.harmonics
+        # Members that differ only in the continued param have the same result.
+        key = member.model, *member.params.values(), *member.order, *member.initial
         with np.errstate(all="ignore"):
-            member = member.replace({self.param: self.span[1]})
-            return self._memo.get(member, assemble, equilibria, *options)
+            return self._known.get(
+                key, lambda: assemble(member, member.result(self._continuation), *options)
+            )
 
     @cached_property
     def _continuation(self) -> Continuation:
         return Continuation(self.param, self.span)
 
     @cached_property
-    def _memo(self) -> Memo:
-        return Memo()
+    def _known(self) -> Cache:
+        return Cache()
 
     @classmethod
     def summary(cls, results: Results) -> Iterable[Finding]:
