@@ -151,7 +151,8 @@ def run(
     solver : Solver, str or None
         As for `solve`, or None for analyses alone.
     analyses : Analysis, str or list of them
-        Names, or `fracx.get_analysis(name, **options)`.
+        Names, or `fracx.get_analysis(name, **options)`. "all" adds every other one that applies
+        and needs no option; the run's attribute `left_out` says why the rest are missing.
     out : path, optional
         A folder to which the run is written as it goes. The same call finishes it after an
         interruption.

@@ -5,6 +5,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Collection, Mapping, Sequence
+from pathlib import PureWindowsPath
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -97,6 +98,8 @@ def setting(value: Any) -> str:
         return ", ".join(f"[{setting(v)}]" if isinstance(v, list) else setting(v) for v in value)
     if value is None or isinstance(value, bool):
         return str(value).lower()
+    if isinstance(value, str) and PureWindowsPath(value).root:
+        return printable(PureWindowsPath(value).name)  # a report is passed on, so it has no paths
     return repr(value).removesuffix(".0") if isinstance(value, float) else printable(value)
 
 

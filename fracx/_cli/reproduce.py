@@ -28,7 +28,7 @@ def reproduce(papers: list[str], out: Path) -> None:
     keep_dask_unimported()
     done = [_recompute(paper) for paper in chosen]
     say("Drawing the figures.")
-    command = shlex.join(["fracx", "reproduce", *papers, "--out", str(out)])
+    command = shlex.join(["fracx", "reproduce", *papers])
     rows = [claim[: len(_COLUMNS)] for one in done for claim in one.claims]
     with destination.staged(out) as stage:
         write_page(page_of(done, command), stage, _PAGE, pictures="")

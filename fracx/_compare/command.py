@@ -28,7 +28,8 @@ from fracx._compare.stack import open_runs
 from fracx._contracts.findings import Caution, Finding, Plot, Table
 from fracx._errors import InputError
 from fracx._figures.figures import Source, collect, sources
-from fracx._report.page import Page, write_page
+from fracx._report.content import Page
+from fracx._report.page import write_page
 from fracx._store.folder import Folder
 from fracx._store.report_files import has_report
 from fracx._store.runs import as_run, folder_of, holder
@@ -80,9 +81,17 @@ def show_comparison(
         models=list({_equations(side): side.config for side in sides}.values()),
         plots=plots,
         cautions=cautions,
-        command=shlex.join(["fracx", "compare", *(str(folder_of(p)) for p in paths), *renames]),
+        command=shlex.join(["fracx", "compare", *(_seen_from(folder, p) for p in paths), *renames]),
+        remark="Run it in this report's folder.",
     )
     return write_page(page, folder)
+
+
+def _seen_from(folder: Path, run: str | os.PathLike[str]) -> str:
+    try:
+        return os.path.relpath(folder_of(run).resolve(), folder.resolve())
+    except ValueError:  # on another drive
+        return folder_of(run).name
 
 
 def _destination(out: str | None) -> Path:

@@ -7,6 +7,7 @@ from fracx._config.settings import BASE, OTHER_STATES, defaults
 from fracx._contracts import registry
 from fracx._contracts.experiment import Experiment, model_of
 from fracx._contracts.fields import option_fields
+from fracx._contracts.selection import means_all
 from fracx._errors import InputError, nearest, shown, suggest
 from fracx._grid.grid import first_value, read_values
 from fracx._model.declarations import check_known, section
@@ -31,7 +32,7 @@ def build_experiment(keys: Mapping[str, Any]) -> Experiment:
         initial=initial,
         derivative=_plugin("derivative", keys["derivative"]),
         solver=_plugin("solver", keys["solver"]),
-        analyses=[registry.get_analysis(name, **given) for name, given in keys["analysis"].items()],
+        analyses=[_analysis(name, given) for name, given in keys["analysis"].items()],
         **{key: keys[key] for key in ("t_end", "samples", "t_eval", "keep_solution")},
     )
 
@@ -43,6 +44,15 @@ def build_job(keys: Mapping[str, Any], out: str | None) -> "Job":
 
     settings = {key: None if keys[key] == "none" else keys[key] for key in JOB_KEYS}
     return Job(experiment, **{**settings, "out": out}, progress=True)
+
+
+def _analysis(name: str, options: Mapping[str, Any]) -> Any:
+    if not means_all(name):
+        return registry.get_analysis(name, **options)
+    if options:
+        option = next(iter(options))
+        raise InputError(f"analysis.all.{option}: write analysis.NAME.{option}, with its analysis.")
+    return name
 
 
 def _plugin(kind: str, given: Mapping[str, Any]) -> Any:
@@ -133,7 +143,9 @@ def _dotted(model: Model) -> dict[str, str]:
 def _mend(key: str, keys: Mapping[str, Any], model: Model) -> str:
     """Offer the key that was most likely meant, at whatever depth it is."""
     chosen = {kind: (kind, keys[kind]["name"]) for kind in ("derivative", "solver")}
-    chosen.update({f"analysis.{name}": ("analysis", name) for name in keys["analysis"]})
+    chosen.update(
+        {f"analysis.{name}": ("analysis", name) for name in keys["analysis"] if not means_all(name)}
+    )
     known = {part: f"model.{part}" for part in KEYS}
     for prefix, (kind, name) in chosen.items():
         if entry := registry.installed(kind).get(name):

@@ -17,6 +17,7 @@ from fracx._config.folders import BUILT_IN, group_files, read_config
 from fracx._config.overrides import Override
 from fracx._contracts import registry
 from fracx._contracts.fields import option_fields
+from fracx._contracts.selection import means_all
 from fracx._errors import InputError, shown
 from fracx._model.tokens import plain_name
 from fracx._store.escapes import escaped
@@ -59,7 +60,7 @@ class Settings:
         """Say whether an override sets an option of a plugin that is chosen."""
         group, name = [*item.path, ""][:2]
         if group == "analysis":
-            return name in self.keys["analysis"]
+            return name in self.keys["analysis"] or any(map(means_all, self.keys["analysis"]))
         entry = group in _ONE_PLUGIN and registry.installed(group).get(self.keys[group]["name"])
         return bool(entry and name in option_fields(entry.plugin))
 
@@ -136,9 +137,10 @@ class Settings:
     def _set_analysis_options(self, given: Mapping[str, Any]) -> None:
         chosen = self.keys["analysis"]
         for name, options in given.items():
-            if name not in chosen:
+            among_all = name in registry.installed("analysis") and any(map(means_all, chosen))
+            if name not in chosen and not among_all:
                 raise InputError(_not_chosen(name, chosen))
-            chosen[name] = _merged(chosen[name], _options(name, options))
+            chosen[name] = _merged(chosen.get(name), _options(name, options))
 
     def _saved(self, group: str, name: str) -> dict[str, Any] | None:
         """Return the user's conf/GROUP/NAME.yaml, if there is one."""

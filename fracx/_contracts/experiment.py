@@ -2,7 +2,7 @@
 
 import json
 import threading
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from fracx._arrays import FloatArray
 from fracx._compile.field import Compiled
 from fracx._compile.function import compile_function, passing_on_errors
-from fracx._contracts import gate, registry
+from fracx._contracts import gate, registry, selection
 from fracx._contracts.analysis import Analysis
 from fracx._contracts.derivative import Derivative, check_order
 from fracx._contracts.features import Problem
@@ -86,7 +86,7 @@ class Experiment:
         self.model = registry.get_model(model)
         self.derivative = registry.get_derivative(derivative)
         self.solver = None if solver in (None, "none") else registry.get_solver(solver)
-        self.analyses = _read_analyses(analyses)
+        self.analyses, self._optional, self._left_out = selection.select(analyses)
         self._keep_solution: bool = coerce(keep_solution, bool, "keep_solution")
         self._times = Times(t_end, samples, t_eval)
         self._grid = Grid(self.model, order, params, initial, _taken_names(self.analyses))
@@ -195,21 +195,36 @@ class Experiment:
 
     def _prepare(self) -> None:
         """Make the checks that need the plugins or the compiled model. Call it once."""
-        if not self._groups:
-            raise InputError("solver=none with analysis=[] computes nothing. Choose one of them.")
-        for analysis in self.analyses:
-            gate.admit(analysis, self._problem)
-            if analysis.needs_solution and not self.solver:
-                raise InputError(
-                    f"analysis.{analysis.name}: it needs a solution, and solver is none. "
-                    "Leave out solver=none."
-                )
+        self._for_each_analysis(self._admitted)
         if self.model.delays:
             check_grid_lags(self._grid, self._compiled)
         if self.solver:
             self._check_solver(self.solver)
             self._check_start()
-        self.analyses = tuple(analysis.prepare(self) for analysis in self.analyses)
+        self._for_each_analysis(lambda analysis: analysis.prepare(self))
+        if not self._groups:
+            raise InputError("solver=none with analysis=[] computes nothing. Choose one of them.")
+
+    def _for_each_analysis(self, check: Callable[[Analysis], Analysis]) -> None:
+        """Replace each by what `check` returns. If it refuses one that `all` chose, drop that."""
+        kept = []
+        for analysis in self.analyses:
+            try:
+                kept.append(check(analysis))
+            except InputError as refusal:
+                if analysis.name not in self._optional:
+                    raise
+                self._left_out[analysis.name] = selection.reason(analysis.name, refusal)
+        self.analyses = tuple(kept)
+
+    def _admitted(self, analysis: Analysis) -> Analysis:
+        gate.admit(analysis, self._problem)
+        if analysis.needs_solution and not self.solver:
+            raise InputError(
+                f"analysis.{analysis.name}: it needs a solution, and solver is none. "
+                "Leave out solver=none."
+            )
+        return analysis
 
     def _check_solver(self, solver: Solver) -> None:
         gate.admit(solver, self._problem)
@@ -293,16 +308,6 @@ def model_of(config: Mapping[str, Any]) -> Model:
         given = (keys.get(part) or {}).items()
         keys[part] = {name: first_value(v, f"model.{part}.{name}") for name, v in given}
     return Model._from_mapping(keys, "model")
-
-
-def _read_analyses(given: Any) -> tuple[Analysis, ...]:
-    listed = given if isinstance(given, list | tuple) else [] if given is None else [given]
-    analyses = tuple(registry.get_analysis(item) for item in listed)
-    names = [analysis.name for analysis in analyses]
-    for name in names:
-        if names.count(name) > 1:
-            raise InputError(f"analysis: '{name}' is listed twice. Keep one.")
-    return analyses
 
 
 def _taken_names(analyses: Sequence[Analysis]) -> set[str]:

@@ -70,21 +70,22 @@ class Typesetter:
             sides.append((_inline(self.name(state), past), self.formula(text)))
         return sides
 
-    def values(self) -> list[tuple[Markup, Any]]:
-        """Return the orders, params, initial values and slopes, each with its symbol."""
+    def values(self) -> list[tuple[Markup, Any, str]]:
+        """Return the symbol, value and meaning of each order, param, initial value and slope."""
         orders = {"order": self.given_order}
         if self.by_state:
             orders = {f"order_{state}": value for state, value in self.given_order.items()}
-        named = {**orders, **self.model.get("params", {})}
-        zero, starts = _fenced(_tag("mn", "0")), self.model["initial"]
-        return [
-            *((self.symbol(name), value) for name, value in named.items()),
-            *((_inline(self.name(state), zero), value) for state, value in starts.items()),
-            *(
-                (_inline(_tag("msup", self.name(state), _tag("mo", "′")), zero), value)
-                for state, value in self.model.get("slope", {}).items()
-            ),
-        ]
+        labels, zero = self.model.get("labels", {}), _fenced(_tag("mn", "0"))
+        rows = [(self.symbol(name), value, "order") for name, value in orders.items()]
+        for name, value in self.model.get("params", {}).items():
+            rows.append((self.symbol(name), value, labels.get(name, "")))
+        for state, value in self.model["initial"].items():
+            meaning = f"{labels[state]}, at the start" if state in labels else "initial value"
+            rows.append((_inline(self.name(state), zero), value, meaning))
+        for state, value in self.model.get("slope", {}).items():
+            rate = _tag("msup", self.name(state), _tag("mo", "′"))
+            rows.append((_inline(rate, zero), value, "initial slope"))
+        return rows
 
     def symbol(self, name: str) -> Markup:
         return _inline(self.name(name))

@@ -4,65 +4,33 @@ import base64
 import io
 import json
 import os
-import shlex
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import jinja2
 from markupsafe import Markup
 
 from fracx._contracts.findings import Caution, Plot, Table
-from fracx._contracts.registry import DEFAULT_DERIVATIVE
 from fracx._figures.figures import collect, sources
-from fracx._report.mathml import Typesetter
-from fracx._store.report_files import record_report
+from fracx._report.content import Content, Page, Picture
+from fracx._report.latex import to_latex
+from fracx._report.references import references
+from fracx._store.report_files import is_users, record_report
 from fracx._store.runs import as_run, flat_settings, folder_of
-from fracx._summary.groups import Section, adjusters, blame, groups_of, headline, sections
+from fracx._summary.groups import adjusters, blame, groups_of, headline, sections
 from fracx._summary.tables import write_table
 from fracx._text import cell, file_name, listed, numeric_columns, printable, setting
-from fracx._version import VERSION
 from fracx.drawing._style import house_style, saving
 
 _DPI = 300
 _MOST_ROWS = 200
-
-
-class Picture(NamedTuple):
-    """A saved figure, as the page holds it. `width` is in CSS pixels."""
-
-    name: str
-    caption: str
-    png: str
-    width: int
-
-
-@dataclass
-class Page:
-    """What a page shows, in this order. The tables among the findings join `tables`."""
-
-    title: str
-    subtitle: str = ""
-    findings: Sequence[Section] = ()
-    models: Sequence[Mapping[str, Any]] = ()
-    """The configs whose equations are typeset."""
-    tables: Sequence[Table] = ()
-    plots: Iterable[Plot] = ()
-    """Each is saved as it comes, so a generator need not hold them all."""
-    cautions: list[Caution] = field(default_factory=list)
-    command: str = ""
-    remark: str = ""
-    """A sentence under the command."""
-    settings: Table | None = None
-    numbered: bool = True
-    """Whether the page numbers its figures."""
-    versions: Mapping[str, str] = field(default_factory=lambda: {"fracx": VERSION})
+_FRAGMENT = "report.tex"
 
 
 def write_report(folder: str | os.PathLike[str]) -> Path:
-    """Write a stored run's report.html, figures/ and tables/, and return the page's path."""
+    """Write a stored run's report.html, report.tex, figures/ and tables/; return the first."""
     run = as_run(folder)
     folder = folder_of(folder)
     groups = groups_of(run)
@@ -74,6 +42,7 @@ def write_report(folder: str | os.PathLike[str]) -> Path:
         findings=sections(groups),
         models=[results.config],
         settings=settings_table(results.config),
+        references=references(results.config),
         plots=plots,
         cautions=cautions,
         versions=json.loads(run.attrs["versions"]),
@@ -84,10 +53,8 @@ def write_report(folder: str | os.PathLike[str]) -> Path:
             "the call of fracx.run, with the settings in the table below."
         )
     else:
-        page.command = (
-            f"fracx run --config-dir {shlex.quote(str(folder))} --config-name run out=runs/repeat"
-        )
-        page.remark = "Give as out any folder that does not exist yet."
+        page.command = "fracx run --config-dir . --config-name run out=../repeat"
+        page.remark = "Run it in this report's folder. Give as out any folder that is new."
     return write_page(page, folder)
 
 
@@ -122,33 +89,20 @@ def write_page(
             raise
         except Exception as error:
             cautions.append(blame(f"The figure {plot.name} could not be drawn", error))
-    noted = [
-        Caution(f"{section.name}: {finding.text}")
-        for section in page.findings
-        for finding in section.findings
-        if isinstance(finding, Caution)
-    ]
-    html = _template().render(
-        page=page,
-        models=[Typesetter(config) for config in page.models],
-        tables=tables[:-1] if page.settings else tables,
-        settings=tables[-1][1] if page.settings else None,
-        pictures=saved,
-        folder=pictures,
-        adjusters=adjusters(page.models[0]) if page.settings else [],
-        derivative=_derivatives(page.models),
-        cautions=[*noted, *cautions],
-    )
-    (folder / name).write_text(html, encoding="utf-8")
-    files = [f"tables/{table.name}.{kind}" for _, table in tables for kind in ("csv", "tex")]
+    settings = tables.pop()[1] if page.settings else None
+    if kept := settings and is_users(folder, _FRAGMENT):
+        cautions.append(Caution(f"A {_FRAGMENT} of yours is kept. Move it, to get the report's."))
+    content = Content(page, tables, saved, cautions)
+    written = {name: _template().render(content=content, settings=settings, folder=pictures)}
+    if settings and not kept:
+        written[_FRAGMENT] = to_latex(content)
+    for file, text in written.items():
+        (folder / file).write_text(text, encoding="utf-8")
+    names = [table.name for table in (*(table for _, table in tables), settings) if table]
+    files = [f"tables/{table}.{kind}" for table in names for kind in ("csv", "tex")]
     files += [f"{pictures}/{picture.name}.{kind}" for picture in saved for kind in ("png", "pdf")]
-    record_report(folder, [name, *files])
+    record_report(folder, [*written, *files])
     return folder / name
-
-
-def _derivatives(configs: Sequence[Mapping[str, Any]]) -> str:
-    names = dict.fromkeys(config["derivative"]["name"] for config in configs)
-    return "Caputo's" if list(names) == [DEFAULT_DERIVATIVE] else " or ".join(names)
 
 
 def save_plot(plot: Plot, folder: Path) -> Picture:

@@ -10,7 +10,7 @@ import xarray as xr
 
 from fracx._contracts.findings import Finding, Plot, Table
 from fracx._contracts.results import Results
-from fracx._report.page import Page
+from fracx._report.content import Page
 from fracx._reproduce.panels import draw
 from fracx._reproduce.papers import Paper
 from fracx._reproduce.runs import Runs

@@ -7,11 +7,16 @@ from collections.abc import Collection
 from pathlib import Path
 
 _LIST = Path(".fracx", "report.json")
-_OURS = re.compile(r"report\.html|figures/[\w-]+\.(png|pdf)|tables/[\w-]+\.(csv|tex)")
+_OURS = re.compile(r"report\.(html|tex)|figures/[\w-]+\.(png|pdf)|tables/[\w-]+\.(csv|tex)")
 
 
 def has_report(folder: Path) -> bool:
     return (folder / _LIST).is_file()
+
+
+def is_users(folder: Path, name: str) -> bool:
+    """Say whether a file of that name is there, and no report wrote it."""
+    return (folder / name).exists() and name not in _listed(folder)
 
 
 def record_report(folder: Path, names: Collection[str]) -> None:

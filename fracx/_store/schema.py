@@ -169,4 +169,5 @@ def root_attrs(experiment: Experiment) -> dict[str, Any]:
         "config": to_json(experiment._config()),
         "swept": to_json(experiment.swept) if experiment.shape else "{}",
         "versions": _versions_text(tuple(map(type, plugins))),
+        **({"left_out": to_json(experiment._left_out)} if experiment._left_out else {}),
     }

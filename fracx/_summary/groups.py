@@ -1,6 +1,7 @@
 """Ask each group of a run for its findings. A group that cannot answer harms no other."""
 
 import inspect
+import json
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -15,6 +16,8 @@ from fracx._text import counted, listed, setting, shorten
 
 if TYPE_CHECKING:
     import xarray as xr
+
+LEFT_OUT = "left out"
 
 
 class Section(NamedTuple):
@@ -70,7 +73,10 @@ def headline(results: Results) -> str:
 
 
 def sections(groups: Mapping[str, Results]) -> list[Section]:
-    return [Section(name, list(_findings(name, results))) for name, results in groups.items()]
+    found = [Section(name, list(_findings(name, results))) for name, results in groups.items()]
+    left_out = json.loads(next(iter(groups.values())).run.attrs.get("left_out", "{}"))
+    reasons: list[Finding] = [f"{name}: {why}" for name, why in sorted(left_out.items())]
+    return [*found, Section(LEFT_OUT, reasons)] if reasons else found
 
 
 def blame(what: str, error: Exception) -> Caution:

@@ -17,7 +17,8 @@ _NUMBERS = re.compile(rf"{_REAL_OR_COMPLEX}(?:, {_REAL_OR_COMPLEX})*")
 _LONGEST_UNBROKEN = 40
 
 _SIGNS = "±pm ×times ·cdot ≤leq ≥geq ≠neq ≈approx ∞infty →to ∇nabla ∂partial ∈in √surd ∫int ‖|"
-_MATH = (
+_SIGNS += " ⋅cdot ⌊lfloor ⌋rfloor ⌈lceil ⌉rceil ↔leftrightarrow ⇒Rightarrow ∉notin ≫gg ≪ll"
+MATH = (
     {letter: f"\\{name}" for name, letter in GREEK.items()}
     | {entry[0]: f"\\{entry[1:]}" for entry in _SIGNS.split()}
     | dict(zip("′−<>|*", "'-<>|*", strict=True))
@@ -26,7 +27,7 @@ _MATH = (
 )
 _LATEX = (
     {character: f"\\{character}" for character in "&%$#_{}"}
-    | {character: f"${command}$" for character, command in _MATH.items()}
+    | {character: f"${command}$" for character, command in MATH.items()}
     | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
     | {"[": "{[}", "]": "{]}", "`": r"\textasciigrave{}", "…": r"\ldots{}"}
 )
@@ -57,6 +58,11 @@ def _csv_cell(value: Any) -> str:
 
 def to_latex(table: Table) -> str:
     """Return the table as a float that needs no package."""
+    caption = rf"\caption{{{latex_text(table.title)}}}"
+    return "\n".join([r"\begin{table}", r"\centering", caption, tabular(table), r"\end{table}", ""])
+
+
+def tabular(table: Table) -> str:
     widths = [max(len(cell(v)) for v in c) for c in zip(table.columns, *table.rows, strict=True)]
     share = 0.6 / max(1, sum(width > _LONGEST_UNBROKEN for width in widths))
     kinds = [
@@ -64,12 +70,8 @@ def to_latex(table: Table) -> str:
         for numeric, width in zip(numeric_columns(table.rows, len(widths)), widths, strict=True)
     ]
     head, *body = (" & ".join(map(_latex_cell, r)) + r" \\" for r in (table.columns, *table.rows))
-    lines = [
-        *(r"\begin{table}", r"\centering", rf"\caption{{{_latex_text(table.title)}}}"),
-        *(rf"\begin{{tabular}}{{{''.join(kinds)}}}", r"\hline", head, r"\hline"),
-        *(*body, r"\hline", r"\end{tabular}", r"\end{table}"),
-    ]
-    return "\n".join(lines) + "\n"
+    opening = rf"\begin{{tabular}}{{{''.join(kinds)}}}"
+    return "\n".join([opening, r"\hline", head, r"\hline", *body, r"\hline", r"\end{tabular}"])
 
 
 def _latex_cell(value: Any) -> str:
@@ -79,10 +81,20 @@ def _latex_cell(value: Any) -> str:
     if is_number(native(value)) and text.endswith("inf"):
         return f"${text[:-3]}\\infty$"
     if not _NUMBERS.fullmatch(text):
-        return _latex_text(text)
+        return latex_text(text)
     text = re.sub(r"e\+?(-?)0*(\d+)", r" \\times 10^{\1\2}", text).replace("±", r"\pm")
     return ", ".join(f"${number}$" for number in text.split(", "))
 
 
-def _latex_text(text: str) -> str:
-    return "".join(_LATEX.get(character, character) for character in printable(text))
+def latex_text(text: str) -> str:
+    return "".join(_LATEX.get(character) or _decomposed(character) for character in printable(text))
+
+
+def _decomposed(character: str) -> str:
+    """Return a raised or lowered letter, or a variant of one, by the letter that it is made of."""
+    kind, _, code = unicodedata.decomposition(character).partition(" ")
+    if kind not in ("<super>", "<sub>", "<compat>", "<font>") or " " in code:
+        return character
+    letter = latex_text(chr(int(code, 16)))
+    command = {"<super>": "textsuperscript", "<sub>": "textsubscript"}.get(kind)
+    return rf"\{command}{{{letter}}}" if command else letter

@@ -33,7 +33,7 @@ def test_an_order_that_rounding_put_above_one_is_one():
     solution = fracx.solve(DECAY, order=orders, t_end=1)
     assert solution["trajectory"].sel(order=1, time=1).item() == pytest.approx(np.exp(-1))
     with pytest.raises(fracx.InputError, match=r"1\.000000001 is outside"):
-        fracx.solve(DECAY, order=1 + 1e-9)
+        fracx.solve(DECAY, order=1 + 1e-9, derivative="conformable")
 
 
 def test_a_function_written_for_odeint_is_refused():

@@ -175,8 +175,8 @@ def folder(tmp_path_factory):
 def test_the_page_has_its_parts_in_order_and_its_files(folder):
     page = (folder / "report.html").read_text("utf-8")
     parts = re.findall(r'<section id="(\w+)"', page)
-    assert parts == ["findings", "equations", "tables", "figures", "warnings", "repeat"]
-    assert f"fracx run --config-dir '{folder}' --config-name run" in unescape(page)
+    assert parts == ["equations", "findings", "tables", "figures", "warnings", "repeat"]
+    assert "fracx run --config-dir . --config-name run" in unescape(page)
     assert all(link.startswith(("#", "data:")) for link in re.findall('(?:src|href)="(.*?)"', page))
     assert "<script" not in page and "Warnings (0)" in page
     for name in ("time_series", "phase_portrait"):

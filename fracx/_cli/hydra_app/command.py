@@ -23,6 +23,7 @@ from fracx._config.build import JOB_KEYS, build_experiment
 from fracx._contracts import registry
 from fracx._contracts.fields import default_of, is_required, option_fields
 from fracx._contracts.options import coerce, plain
+from fracx._contracts.selection import means_all
 from fracx._errors import InputError, suggest
 from fracx._model.numbers import to_integer
 
@@ -134,7 +135,7 @@ def _in_full(keys: Mapping[str, Any]) -> dict[str, Any]:
     """Return a run's keys with the whole model and every option. One still needed reads ???."""
     lacking = {}
     for name, given in keys["analysis"].items():
-        fields = option_fields(registry.find("analysis", name))
+        fields = {} if means_all(name) else option_fields(registry.find("analysis", name))
         if any(is_required(field) and key not in given for key, field in fields.items()):
             blank = {k: "???" if is_required(f) else default_of(f) for k, f in fields.items()}
             lacking[name] = plain({**blank, **given})
