@@ -1,5 +1,6 @@
 """What a page holds, whichever language it is written in."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -13,6 +14,8 @@ from fracx._version import VERSION
 
 # The findings of this many groups are short enough to need no digest.
 _FEW_GROUPS = 2
+# A longer text is an argument, whose first sentence has the verdict. This is two lines.
+_LONGEST_DIGEST = 180
 
 
 class Picture(NamedTuple):
@@ -98,5 +101,10 @@ class Content(NamedTuple):
         for name, findings in groups:
             cautions = [finding.text for finding in findings if isinstance(finding, Caution)]
             texts = [finding for finding in findings if isinstance(finding, str)] or cautions
-            found += [(name, text.partition("\n")[0], bool(cautions)) for text in texts[:1]]
+            found += [(name, _opening(text), bool(cautions)) for text in texts[:1]]
         return found
+
+
+def _opening(text: str) -> str:
+    line = text.partition("\n")[0]
+    return line if len(line) <= _LONGEST_DIGEST else re.split(r"(?<=\.) (?=[A-Z])", line)[0]

@@ -1,6 +1,8 @@
 """Write a page as a LaTeX fragment, which needs no package but graphicx."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
+from html import unescape
 from xml.etree import ElementTree
 
 from fracx._contracts.findings import Caution, Table
@@ -22,17 +24,16 @@ _OPENING = r"""% A fragment for a document that has \usepackage{graphicx}:
 
 
 def to_latex(content: Content) -> str:
-    return "\n\n".join(_paragraphs(content)) + "\n"
+    return "\n\n".join([_OPENING, r"\begingroup\sloppy", *_paragraphs(content), "\\endgroup\n"])
 
 
 def _paragraphs(content: Content) -> Iterator[str]:
     page = content.page
-    yield _OPENING
     yield _heading("section", page.title)
     yield latex_text(page.subtitle)
     yield _heading("subsection", "Model")
-    for typeset in content.models:
-        yield from _model(typeset, content)
+    (typeset,) = content.models
+    yield from _model(typeset, content)
     yield _heading("subsection", "Findings")
     numbers = {source: number for number, source in enumerate(page.references, 1)}
     for name, findings in page.findings:
@@ -45,7 +46,7 @@ def _paragraphs(content: Content) -> Iterator[str]:
                 yield _lines(finding)
     for caution in content.figure_cautions:
         yield rf"\emph{{Warning:}} {_lines(caution.text)}"
-    floats = [_table(table) for _, table in content.tables if table.rows]
+    floats = [_table(table, typeset) for _, table in content.tables if table.rows]
     floats += [
         _float("figure", rf"\includegraphics{{\fracxrun/figures/{p.name}.pdf}}", p.caption)
         for p in content.pictures
@@ -60,7 +61,13 @@ def _heading(level: str, text: str) -> str:
 
 
 def _lines(text: str) -> str:
-    return "\n\n".join(map(latex_text, text.splitlines()))
+    return "\n\n".join(map(_prose, text.splitlines()))
+
+
+def _prose(text: str) -> str:
+    """Return text in which a letter's short index or power, as in E_q or D^q, is set as one."""
+    pieces = re.split(r"(?<![\w.])([A-Za-z][_^](?:[A-Za-z]|\d))(?![\w.]\w|\w)", text)
+    return "".join(f"${p}$" if odd % 2 else latex_text(p) for odd, p in enumerate(pieces))
 
 
 def _model(typeset: Typesetter, content: Content) -> Iterator[str]:
@@ -94,15 +101,19 @@ def _methods(sources: Mapping[str, Sequence[str]], versions: Mapping[str, str]) 
         yield "\n".join([r"\begin{itemize}", *items, r"\end{itemize}"])
 
 
-def _table(table: Table) -> str:
+def _table(table: Table, typeset: Typesetter) -> str:
+    def words(text: str) -> str:
+        pieces = re.split(r"((?:<math.*?</math>(?:<wbr>)?)+)", typeset.among_words(text))
+        return "".join(_math(p) if p.startswith("<math") else _prose(unescape(p)) for p in pieces)
+
     caption = table.title
     if len(table.rows) > _MOST_ROWS:
         caption += f" (the first {_MOST_ROWS} of {len(table.rows):,} rows)"
-    return _float("table", tabular(table._replace(rows=table.rows[:_MOST_ROWS])), caption)
+    return _float("table", tabular(table._replace(rows=table.rows[:_MOST_ROWS]), words), caption)
 
 
 def _float(kind: str, body: str, caption: str) -> str:
-    parts = [rf"\fracxfit{{{body}}}", rf"\caption{{{latex_text(caption)}}}"]
+    parts = [rf"\fracxfit{{{body}}}", rf"\caption{{{_prose(caption)}}}"]
     ordered = parts if kind == "figure" else parts[::-1]
     return "\n".join([rf"\begin{{{kind}}}[htbp]", r"\centering", *ordered, rf"\end{{{kind}}}"])
 

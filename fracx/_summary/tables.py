@@ -5,6 +5,7 @@ import io
 import math
 import re
 import unicodedata
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -62,26 +63,30 @@ def to_latex(table: Table) -> str:
     return "\n".join([r"\begin{table}", r"\centering", caption, tabular(table), r"\end{table}", ""])
 
 
-def tabular(table: Table) -> str:
+def tabular(table: Table, words: Callable[[str], str] | None = None) -> str:
+    """Return the rows and columns. `words` writes a cell that is no number."""
     widths = [max(len(cell(v)) for v in c) for c in zip(table.columns, *table.rows, strict=True)]
     share = 0.6 / max(1, sum(width > _LONGEST_UNBROKEN for width in widths))
     kinds = [
         "r" if numeric else "l" if width <= _LONGEST_UNBROKEN else rf"p{{{share:.2f}\linewidth}}"
         for numeric, width in zip(numeric_columns(table.rows, len(widths)), widths, strict=True)
     ]
-    head, *body = (" & ".join(map(_latex_cell, r)) + r" \\" for r in (table.columns, *table.rows))
+    head, *body = (
+        " & ".join(_latex_cell(value, words or latex_text) for value in row) + r" \\"
+        for row in (table.columns, *table.rows)
+    )
     opening = rf"\begin{{tabular}}{{{''.join(kinds)}}}"
     return "\n".join([opening, r"\hline", head, r"\hline", *body, r"\hline", r"\end{tabular}"])
 
 
-def _latex_cell(value: Any) -> str:
+def _latex_cell(value: Any, words: Callable[[str], str]) -> str:
     text = cell(value)
     if text in GREEK:
         return f"$\\{text}$"
     if is_number(native(value)) and text.endswith("inf"):
         return f"${text[:-3]}\\infty$"
     if not _NUMBERS.fullmatch(text):
-        return latex_text(text)
+        return words(text)
     text = re.sub(r"e\+?(-?)0*(\d+)", r" \\times 10^{\1\2}", text).replace("±", r"\pm")
     return ", ".join(f"${number}$" for number in text.split(", "))
 
