@@ -8,7 +8,7 @@ from fracx import InputError
 from fracx.plugin import Experiment
 
 from ._data import Observations
-from ._unknowns import orders_of
+from .._values import orders_of
 
 
 def check_fit(

@@ -10,8 +10,9 @@ from numpy.typing import NDArray
 from fracx import Model, Solver, get_solver
 from fracx.plugin import Block, FloatArray, Member
 
+from .._values import orders_of
 from ._data import Observations
-from ._unknowns import SIZE_PER_WIDTH, Coordinates, bounds_of, orders_of
+from ._unknowns import SIZE_PER_WIDTH, Coordinates, bounds_of
 
 Observer = Callable[[Member, FloatArray], FloatArray]
 

@@ -7,7 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fracx import InputError, Model
-from fracx.plugin import Experiment, FloatArray, Member, plain_name, suggest
+from fracx.plugin import Experiment, FloatArray, Member, suggest
+
+from .._values import orders_of, read_names
 
 # The default lower bound of an order. Order 0 can't be solved, and near it a solution is almost a
 # jump at t = 0, whose shape hardly depends on the order.
@@ -40,34 +42,12 @@ class Coordinates(NamedTuple):
         return np.hypot(values, self.width)
 
 
-def orders_of(model: Model) -> list[str]:
-    return ["order", *(f"order_{state}" for state in model.states)]
-
-
 def read_free(given: Sequence[str], experiment: Experiment) -> tuple[str, ...]:
     """Return the free names as the model spells them."""
-    model = experiment.model
-    free = tuple(plain_name(name).replace(".", "_") for name in given)
-    orders = orders_of(model)
-    known = [*model.params, *(f"initial_{state}" for state in model.states), *orders]
-    if not free:
-        raise InputError(f"{_FREE}: it is empty. List what to fit, as in [{known[0]},order].")
+    free, orders = read_names(given, experiment.model, _FREE), orders_of(experiment.model)
     for name in free:
-        if name not in known:
-            meant = f"initial_{name.rstrip('0_')}"
-            raise InputError(
-                f"{_FREE}: '{name}' is not a param, initial_STATE, order or order_STATE of "
-                f"{model.name}. {suggest(meant if meant in known else name, known)}"
-            )
-        if free.count(name) > 1:
-            raise InputError(f"{_FREE}: '{name}' is listed twice. Keep one.")
         if name in orders[1:] and "order" in free:
             raise InputError(f"{_FREE}: 'order' is every state's, so it covers '{name}'. Keep one.")
-        if name in orders[1:] and model.uses("order") and len(model.states) > 1:
-            raise InputError(
-                f"{_FREE}: with '{name}' free the states' orders differ, and the formulas use "
-                f"'order'. Free 'order', or write {name} and its like in the formulas."
-            )
         for swept in experiment.swept.values():
             if swept == name or ("order" in (swept, name) and {swept, name} <= set(orders)):
                 how = "" if swept == name else f" (as {swept})"
