@@ -24,6 +24,7 @@ from fracx.plugin import (
     Results,
     Variable,
     adaptive_solver,
+    handles,
 )
 
 # An error of this share of a state's range is about a line's width in a figure.
@@ -44,6 +45,7 @@ _ROUND_OFF = 1e-14
 _TINY = 1e-300
 
 
+@handles("delay", "order_above_one", "other_derivative")
 @dataclass(frozen=True)
 class Accuracy(fracx.Analysis):
     """The trajectory's global error, from a much tighter solve."""

@@ -1,7 +1,8 @@
 """Fit params, initial values and orders to data, and say whether a fractional order is needed.
 
 `_data` matches a table, which the package `_tables` reads, to the model. The modules that fit it
-are `_problem`, `_search`, `_uncertainty`, `_profile` and `_estimate`.
+are `_noise`, `_problem`, `_descent`, `_search`, `_uncertainty`, `_bands`, `_profile` and
+`_estimate`.
 """
 
 import dataclasses
@@ -22,6 +23,7 @@ from fracx.plugin import (
     Result,
     Results,
     Variable,
+    handles,
     option,
 )
 
@@ -41,9 +43,19 @@ _CURVE_INTERVALS_PER_TIME = 4
 _FEWEST_CURVE_INTERVALS, _MOST_CURVE_INTERVALS = 200, 2000
 
 
+@handles("delay", "order_above_one", "other_derivative")
 @dataclass(frozen=True)
 class Fit(fracx.Analysis):
-    """Fit params, initial values and orders to data; say whether a fractional order is needed."""
+    """Fit params, initial values and orders to data; say whether a fractional order is needed.
+
+    References
+    ----------
+    .. [1] Bates, D. M. and Watts, D. G. (1988). Nonlinear Regression Analysis and Its
+       Applications. Wiley, New York.
+    .. [2] Branch, M. A., Coleman, T. F. and Li, Y. (1999). A subspace, interior, and conjugate
+       gradient method for large-scale bound-constrained minimization problems. SIAM Journal on
+       Scientific Computing 21, 1-23.
+    """
 
     data: Any = option(help="A CSV, TSV or xlsx file, a DataFrame or a Dataset")
     free: tuple[str, ...] = option(help="What to fit: params, initial_STATE, order, order_STATE")
@@ -56,6 +68,15 @@ class Fit(fracx.Analysis):
     )
     starts: int = option(32, help="How many starting points the search tries")
     seed: int = option(0, help="The seed of the starting points")
+    noise: Literal["normal", "poisson", "negative_binomial"] = option(
+        "normal", help="How the data scatter about the model"
+    )
+    sigma: float | str | Mapping[str, float | str] | None = option(
+        None, help="Known errors: a number or a column, or one to each series as in {x:2,y:SD}"
+    )
+    increments: bool | tuple[str, ...] = option(
+        False, help="The series whose data are their rise since the time before; true for all"
+    )
 
     name = "fit"
     before_solver = True
@@ -71,6 +92,8 @@ class Fit(fracx.Analysis):
         "confounded": Variable("names that the data can't tell it from", _FREE, str),
         "rival": Variable("value at a distant minimum that fits about as well", _FREE),
         "rss": Variable("residual sum of squares"),
+        "log_likelihood": Variable("logarithm of the greatest likelihood"),
+        "count_dispersion": Variable("k in the counts' variance, mean + mean²/k", ("series",)),
         "aic": Variable("Akaike's information criterion"),
         "converged": Variable("whether the best descent came to rest", dtype=bool),
         "hits": Variable("number of descents that reached the least sum of squares", dtype=int),
@@ -85,7 +108,9 @@ class Fit(fracx.Analysis):
         "observation_time": Variable("time since the first observation", ("observation",)),
         "observed": Variable("data", _DATA),
         "fitted": Variable("fitted model at the data's times", _DATA),
+        "scaled_residual": Variable("data less model, on the scale of the noise", _DATA),
         "curve": Variable("fitted model", _CURVE),
+        "band": Variable("95% confidence band of the fitted model", ("quantile", *_CURVE)),
         "curve_integer": Variable("fitted model at order 1", _CURVE),
     }
 
@@ -93,24 +118,41 @@ class Fit(fracx.Analysis):
         for name, least in (("starts", 1), ("seed", 0)):
             if (value := getattr(self, name)) < least:
                 raise InputError(f"analysis.fit.{name}: {value} will not do. Give {least} or more.")
+        if self.noise != "normal" and (self.scale == "log" or self.sigma is not None):
+            raise InputError(
+                f"analysis.fit.{'scale' if self.scale == 'log' else 'sigma'}: with noise="
+                f"{self.noise} the errors follow from the counts. Leave this option out."
+            )
 
     def prepare(self, experiment: Experiment) -> "Fit":
-        from ._checks import check_fit
+        from ._checks import check_data, check_fit, read_increments, read_sigma
         from ._data import read_data
         from ._unknowns import read_bounds, read_free
 
         model = experiment.model
         free = read_free(self.free, experiment)
         bounds = read_bounds(self.bounds or {}, free, experiment.member())
-        data, columns = read_data(self.data, self.columns or {}, model, self.scale == "log")
-        ready = dataclasses.replace(self, data=data, free=free, columns=columns, bounds=bounds)
-        check_fit(experiment, ready._observations(), free, self.scale == "log")
+        logarithmic, counts = self.scale == "log", self.noise != "normal"
+        sigmas = self.sigma.values() if isinstance(self.sigma, Mapping) else [self.sigma]
+        errors = [name for name in sigmas if isinstance(name, str)]
+        data, columns = read_data(self.data, self.columns or {}, model, logarithmic, counts, errors)
+        ready = dataclasses.replace(
+            self,
+            data=data,
+            free=free,
+            columns=columns,
+            bounds=bounds,
+            sigma=read_sigma(self.sigma, columns),
+            increments=read_increments(self.increments, columns),
+        )
+        check_data(observations := ready._observations())
+        check_fit(experiment, observations, free, bounds, logarithmic)
         return ready
 
     def _observations(self) -> "Observations":
         from ._data import Observations
 
-        return Observations.of(self.data, self.columns or {})
+        return Observations.of(self.data, self.columns or {}, self.sigma, self.increments)
 
     def coords(self, experiment: Experiment) -> Mapping[str, Sequence[Any]]:
         data = self._observations()
@@ -119,6 +161,7 @@ class Fit(fracx.Analysis):
             "series": data.series,
             "observation": range(len(data.times)),
             "curve_time": _curve_times(data.times).tolist(),
+            "quantile": (0.025, 0.5, 0.975),
         }
 
     def analyse(self, member: Member) -> Result:
@@ -126,7 +169,9 @@ class Fit(fracx.Analysis):
         from ._problem import Problem
 
         data = self._observations()
-        problem = Problem(member, data, self.free, self.bounds or {}, self.scale == "log")
+        problem = Problem(
+            member, data, self.free, self.bounds or {}, self.noise, self.scale == "log"
+        )
         found = estimate(problem, self.starts, self.seed, _curve_times(data.times))
         return {**found, "_free": self.free}
 

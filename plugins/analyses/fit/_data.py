@@ -1,10 +1,11 @@
 """Match the data's columns to the model, and hold the result as plain data."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fracx import InputError, Model
 from fracx.plugin import FloatArray, suggest
@@ -18,18 +19,50 @@ _DATA, _COLUMNS = "analysis.fit.data", "analysis.fit.columns"
 
 
 class Observations(NamedTuple):
-    """The data in order of time, from 0. `values` has a column to each series, and NaN in gaps."""
+    """The data in order of time, from 0. `values` has a column to each series, and NaN in gaps.
+
+    `sigma` is like `values`. A series marked in `increments` gives its rise from the time `since`.
+    """
 
     times: FloatArray
     series: tuple[str, ...]
     values: FloatArray
+    sigma: FloatArray | None
+    increments: NDArray[np.bool_]
+    since: FloatArray
 
     @classmethod
-    def of(cls, data: Mapping[str, Any], columns: Mapping[str, Any]) -> "Observations":
-        """Return the observations in the options that `read_data` made."""
+    def of(
+        cls,
+        data: Mapping[str, Any],
+        columns: Mapping[str, Any],
+        sigma: Any = None,
+        increments: Any = (),
+    ) -> "Observations":
+        """Return the observations in options that have been read."""
         series = tuple(key for key in columns if key != "t")
         values = np.array([data[columns[key]] for key in series], dtype=float).T
-        return cls(elapsed(list(data[columns["t"]])), series, values)
+        times, rises = elapsed(list(data[columns["t"]])), np.isin(series, increments or ())
+        distinct, places = np.unique(times, return_inverse=True)
+        since = np.r_[np.nan, distinct][places]
+        values[np.ix_(np.isnan(since), rises)] = np.nan
+        if sigma is not None:
+            given = (sigma[key] for key in series)
+            listed = [data[s] if isinstance(s, str) else [s] * len(times) for s in given]
+            sigma = np.array(listed, dtype=float).T
+        return cls(times, series, values, sigma, rises, since)
+
+    def until(self, time: float) -> "Observations":
+        kept = self.times <= time
+        rows = {name: getattr(self, name) for name in ("times", "values", "sigma", "since")}
+        return self._replace(**{name: v[kept] for name, v in rows.items() if v is not None})
+
+    def at(self, times: FloatArray) -> "Observations":
+        """Return stand-ins, all 0, at any times. Their intervals are as long as those nearby."""
+        later = np.isfinite(self.since)
+        since = np.interp(times, self.times[later], self.since[later], left=np.nan)
+        values = np.where(np.isnan(since)[:, None] & self.increments, np.nan, 0.0)
+        return self._replace(times=times, values=values, sigma=None, since=since)
 
     @property
     def size(self) -> int:
@@ -38,34 +71,49 @@ class Observations(NamedTuple):
 
 
 def read_data(
-    data: Any, columns: Mapping[str, str | None], model: Model, positive: bool
+    data: Any,
+    columns: Mapping[str, str | None],
+    model: Model,
+    positive: bool,
+    counts: bool = False,
+    errors: Collection[str] = (),
 ) -> tuple[dict[str, list[Any]], dict[str, str]]:
-    """Return the options `data` and `columns` with all settled. Reading those gives them again."""
+    """Return the options `data` and `columns` with all settled. Reading those gives them again.
+
+    The values must be `positive` or `counts`, if so asked. The columns `errors` are kept too.
+    """
     _check_formulas(columns, model)
     by_name = [state for state in model.states if state not in columns]
     named = {key: name for key, name in columns.items() if name is not None}
-    table = best_table(readings(data, _DATA), [*named.values(), *by_name])
+    table = best_table(readings(data, _DATA), [*named.values(), *by_name, *errors])
     places = _match(table, named, by_name)
+    extra = {name: _error_column(table, name) for name in errors}
     rows = table.body()
     empty = [key for key in places if key in by_name and not _used(table, rows, [places[key]])]
     if places.keys() - {"t", *empty}:
         places = {key: place for key, place in places.items() if key not in empty}
-    marks = decimal_marks(cell for i in places.values() for cell in table.column(i, rows).cells)
-    time_place = places.pop("t") if "t" in places else _time_column(table, rows, places, marks)
+    marks = decimal_marks(
+        cell for i in (*places.values(), *extra.values()) for cell in table.column(i, rows).cells
+    )
+    taken = [*places.values(), *extra.values()]
+    time_place = places.pop("t") if "t" in places else _time_column(table, rows, taken, marks)
     rows = _used(table, rows, [time_place, *places.values()])
     time = table.column(time_place, rows)
     marks |= decimal_marks(time.cells)
     keys = sorted(places, key=lambda key: (*model.states, key).index(key))
     series = [table.column(places[key], rows) for key in keys]
-    values = [_read_series(column, marks, table.separator, positive) for column in series]
+    values = [_read_series(column, marks, table.separator, positive, counts) for column in series]
     times = read_times(time, marks, table.separator)
     since = elapsed(times)
     if not since[np.isfinite(values).any(axis=0)].any():
         raise time.error(int(since.argmin()), "is the only time with values. Add later ones.")
     in_order = np.lexsort(np.vstack([values[::-1], since]))
+    values += [read_numbers(table.column(i, rows), marks, table.separator) for i in extra.values()]
     names = [time.name or "time", *(column.name for column in series)]
     cells: list[list[Any]] = [times, *([None if math.isnan(v) else v for v in c] for c in values)]
-    inline = {name: [c[i] for i in in_order] for name, c in zip(names, cells, strict=True)}
+    inline = {
+        name: [c[i] for i in in_order] for name, c in zip([*names, *extra], cells, strict=True)
+    }
     return inline, dict(zip(["t", *keys], names, strict=True))
 
 
@@ -122,9 +170,18 @@ def _match(table: Table, named: Mapping[str, str], by_name: Sequence[str]) -> di
     return places
 
 
-def _time_column(table: Table, rows: list[Row], places: Mapping[str, int], marks: set[str]) -> int:
+def _error_column(table: Table, name: str) -> int:
+    if (found := table.find(name)) is None:
+        raise InputError(
+            f"analysis.fit.sigma: '{name}' is not a number, nor a column of {table.place}. "
+            f"{suggest(name, [known for known in table.names if known])}"
+        )
+    return found
+
+
+def _time_column(table: Table, rows: list[Row], taken: Collection[int], marks: set[str]) -> int:
     """Return the one column that is named as a time, or else the one that looks like it."""
-    spare = [i for i in range(len(table.names)) if i not in places.values()]
+    spare = [i for i in range(len(table.names)) if i not in taken]
     for names in (TIME_NAMES, CALENDAR_NAMES):
         if found := [i for i in spare if stem(table.names[i]) in names]:
             break
@@ -175,7 +232,9 @@ def _used(table: Table, rows: list[Row], places: Sequence[int]) -> list[Row]:
     return [row for row, *used in cells if not all(map(is_missing, used))]
 
 
-def _read_series(column: Column, marks: set[str], separator: str, positive: bool) -> list[float]:
+def _read_series(
+    column: Column, marks: set[str], separator: str, positive: bool, counts: bool
+) -> list[float]:
     values = read_numbers(column, marks, separator)
     if all(map(math.isnan, values)):
         raise InputError(
@@ -185,5 +244,9 @@ def _read_series(column: Column, marks: set[str], separator: str, positive: bool
         if positive and value <= 0:
             raise column.error(
                 index, "has no logarithm. Empty the cell, or use analysis.fit.scale=linear."
+            )
+        if counts and not (math.isnan(value) or (value >= 0 and value == round(value))):
+            raise column.error(
+                index, "is no count. Give whole numbers from 0, or use analysis.fit.noise=normal."
             )
     return values

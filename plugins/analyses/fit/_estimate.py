@@ -4,17 +4,17 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from scipy.special import fdtri, stdtrit
 
 from fracx.plugin import FloatArray, adaptive_solver
 
-from ._problem import Problem, rms
+from ._bands import band
+from ._descent import Minimum, best_of, is_as_low, polish
+from ._noise import NegativeBinomial, rms
+from ._problem import Problem
 from ._profile import Profile
-from ._search import Minimum, best_of, is_as_low, polish, search
+from ._search import search
 from ._uncertainty import uncertainty
 
-# The confidence level of the intervals and of the F test.
-LEVEL = 0.95
 # A profile may come upon a lower minimum, from which the fit then starts again. If that happens
 # this many times running, the search was far from complete, and is reported as not converged.
 _RESTARTS = 3
@@ -34,18 +34,18 @@ def estimate(problem: Problem, starts: int, seed: int, curve_times: FloatArray) 
         minima.insert(0, best_of([integer, polish(problem, integer.values, nothing)]))
     if not np.isfinite(minima[0].rss):
         raise RuntimeError(
-            f"none of {starts} starts gave {'positive ' * problem.logarithmic}curves up to the "
+            f"none of {starts} starts gave {'positive ' * problem.is_positive}curves up to the "
             f"last observation, at t = {problem.member.times[-1]:g}. Start from other values, "
             "and check that the data's time is in the model's unit."
         )
     for _ in range(_RESTARTS):
-        result, lowest = _describe(problem, minima, integer)
+        result, lowest = _describe(problem, minima, integer, curve_times)
         if is_as_low(problem, minima[0].rss, lowest.rss):
             break
         minima.insert(0, best_of([lowest, polish(problem, lowest.values, nothing)]))
     else:
         minima[0] = minima[0]._replace(converged=False)
-        result, _ = _describe(problem, minima, integer)
+        result, _ = _describe(problem, minima, integer, curve_times)
     best, data = minima[0], problem.data
     if integer and np.isfinite(integer.rss):
         result["curve_integer"] = problem.curves(integer.values, curve_times)
@@ -54,9 +54,19 @@ def estimate(problem: Problem, starts: int, seed: int, curve_times: FloatArray) 
         "start": problem.start,
         "observation_time": data.times,
         "observed": data.values,
-        "fitted": problem.curves(best.values, data.times),
-        "curve": problem.curves(best.values, curve_times),
+        **_at_the_data(problem, best.values),
     }
+
+
+def _at_the_data(problem: Problem, values: FloatArray) -> dict[str, FloatArray]:
+    """Return the fitted values, their standardised residuals, and each series' dispersion."""
+    fitted, present = problem.curves(values, problem.data.times), np.isfinite(problem.data.values)
+    noise, residual = problem.noise.tuned(fitted[present]), np.full(fitted.shape, np.nan)
+    residual[present] = -noise.as_normal(fitted[present]).residuals(fitted[present])
+    result = {"fitted": fitted, "scaled_residual": residual}
+    if isinstance(noise, NegativeBinomial):
+        result["count_dispersion"] = noise.dispersion[np.unique(noise.series, return_index=True)[1]]
+    return result
 
 
 def _integer_fit(problem: Problem, free: Minimum, starts: int, seed: int) -> Minimum:
@@ -72,19 +82,23 @@ def _is_allowed(problem: Problem, minimum: Minimum) -> bool:
 
 
 def _describe(
-    problem: Problem, minima: Sequence[Minimum], integer: Minimum | None
+    problem: Problem, minima: Sequence[Minimum], integer: Minimum | None, curve_times: FloatArray
 ) -> tuple[dict[str, Any], Minimum]:
     """Return what is known of the first minimum, and the lowest point that was met on the way."""
     best = minima[0]
-    problem = problem.centred_on(best.values)
-    size, unknowns = len(problem.target), len(problem.names)
-    error = _solver_error(problem, best.values)
+    problem, _ = problem.centred_on(best.values).tuned(best.values)
+    noise, unknowns, modelled = (
+        problem.noise,
+        len(problem.names),
+        problem.modelled(best.values[None])[0],
+    )
+    error, spare = _solver_error(problem, best.values), problem.size - unknowns
     # Data without noise leave residuals that are the solver's, and those prove nothing.
-    floor = problem.round_off + size * np.nan_to_num(error) ** 2
-    variance = max(best.rss, floor) / (size - unknowns)
-    quantile = float(stdtrit(size - unknowns, (1 + LEVEL) / 2))
-    rise = quantile**2 * variance
-    stderr, identifiability, confounded = uncertainty(problem, best.values, variance)
+    misfit = max(best.rss, problem.round_off + problem.size * np.nan_to_num(error) ** 2)
+    variance, rise = noise.variance(misfit, spare), noise.significant_rise(misfit, spare)
+    quantile = noise.quantile(spare)
+    errors = uncertainty(problem.with_noise(noise.as_normal(modelled)), best.values, variance)
+    stderr, edges = errors.stderr, band(problem, best.values, curve_times, errors, quantile)
     low, high = (problem.inside(best.values + sign * quantile * stderr) for sign in (-1, 1))
     nodes: dict[int, list[Minimum]] = {}
     for j in map(int, np.flatnonzero(problem.is_order)):
@@ -101,11 +115,14 @@ def _describe(
         "low": low,
         "high": high,
         "bound": np.select(at_bound, ["lower", "upper"], ""),
-        "identifiability": identifiability,
-        "confounded": confounded,
+        "identifiability": errors.identifiability,
+        "confounded": errors.confounded,
         "rival": _rival(minima, stderr, rise),
         "rss": best.rss,
-        "aic": _aic(max(best.rss, problem.round_off), size, unknowns),
+        "log_likelihood": noise.log_likelihood(max(best.rss, problem.round_off)),
+        "aic": noise.aic(max(best.rss, problem.round_off), unknowns),
+        "curve": edges[1],
+        "band": edges,
         "converged": best.converged,
         "hits": sum(is_as_low(problem, minimum.rss, best.rss) for minimum in minima),
         "solver_error": error,
@@ -115,21 +132,28 @@ def _describe(
         result |= _profiles(nodes, unknowns) | {"profile_limit": best.rss + rise}
         if np.isfinite(integer.rss):
             result["estimate_integer"], result["rss_integer"] = integer.values, integer.rss
-            result["aic_integer"] = _aic(
-                max(integer.rss, problem.round_off), size, unknowns - orders
+            result["aic_integer"] = noise.aic(
+                max(integer.rss, problem.round_off), unknowns - orders
             )
-        # The F test of all free orders. For one order, it asks whether the interval excludes 1.
-        needed = orders * variance * fdtri(orders, size - unknowns, LEVEL)
-        result["fractional"] = _verdict(problem, result, integer, needed, error)
+        # The test of all free orders. For one order, it asks whether the interval excludes 1.
+        needed = noise.significant_rise(misfit, spare, orders)
+        understated = noise.excess(modelled, unknowns) > 1
+        result["fractional"] = _verdict(problem, result, integer, needed, error, understated)
     return result, best_of([best, *(node for found in nodes.values() for node in found)])
 
 
 def _verdict(
-    problem: Problem, result: dict[str, Any], integer: Minimum, needed: float, error: float
+    problem: Problem,
+    result: dict[str, Any],
+    integer: Minimum,
+    needed: float,
+    error: float,
+    understated: bool,
 ) -> str:
-    """Say whether the data support a fractional order: both AIC and the F test must prefer it.
+    """Say whether the data support a fractional order: both AIC and the test must prefer it.
 
-    A descent cut short, or a solver's error, may be all that sets the two fits apart.
+    A descent cut short, a solver's error, or noise that is `understated` may be all that sets the
+    two fits apart.
     """
     if not (np.isfinite(integer.rss) and np.isfinite(error)):
         return "undecided"
@@ -137,14 +161,9 @@ def _verdict(
     if gain <= needed or result["aic"] >= result["aic_integer"]:
         return "unsupported" if result["converged"] else "undecided"
     # By the triangle inequality, the solver's error moves √rss by no more than its own norm.
-    slack = np.sqrt(len(problem.target)) * (error + _solver_error(problem, integer.values))
+    slack = np.sqrt(problem.size) * (error + _solver_error(problem, integer.values))
     certain = np.sqrt(integer.rss) - np.sqrt(result["rss"] + needed) > slack
-    return "supported" if certain and integer.converged else "undecided"
-
-
-def _aic(rss: float, size: int, unknowns: int) -> float:
-    """Return Akaike's (1974) criterion for normal errors, less the terms that all fits share."""
-    return float(size * np.log(rss / size) + 2 * unknowns)
+    return "supported" if certain and integer.converged and not understated else "undecided"
 
 
 def _solver_error(problem: Problem, values: FloatArray) -> float:

@@ -9,7 +9,7 @@ import xarray as xr
 from fracx import drawing
 from fracx.plugin import Plot, Results
 
-from ._summary import fitted_members, order_names, residuals
+from ._stored import fitted_members, misfit_names, noise_kind, order_names, residuals
 
 _SERIES_TO_A_FIGURE = 3
 _MOST_FIGURES = 8
@@ -21,23 +21,23 @@ def figures(results: Results) -> Iterator[Plot]:
         return
     fit = results.at(members[0]).compute()
     which = f" The best member: {results.describe(members[0])}." if results.shape else ""
-    count = fit.sizes["series"]
+    count, (_, misfit) = fit.sizes["series"], misfit_names(results)
     parts = np.array_split(np.arange(count), -(-count // _SERIES_TO_A_FIGURE))
     for number, part in enumerate(parts[:_MOST_FIGURES]):
         yield Plot(
             f"fit_curves_{number + 1}" if number else "fit_curves",
-            f"The data and the fitted model, above the residuals.{which}",
+            f"The data and the fitted model with its 95% confidence band, above the residuals.{which}",
             _curves(results, fit.isel(series=part)),
         )
     if orders := order_names(results)[:6]:
         yield Plot(
             "fit_profile",
-            "The least residual sum of squares with the order held and the rest fitted. The "
-            f"95% interval holds the orders at which it is under the dashed line.{which}",
-            _profiles(fit, orders),
+            f"The least {misfit} with the order held and the rest fitted. The 95% interval holds "
+            f"the orders at which it is under the dashed line.{which}",
+            _profiles(fit, orders, misfit),
         )
     if sum(length > 1 for length in results.shape) == 1:
-        yield Plot("fit_sweep", "The residual sum of squares of each member.", _sweep(results))
+        yield Plot("fit_sweep", f"The {misfit} of each member.", _sweep(results))
 
 
 def _curves(results: Results, fit: xr.Dataset) -> Any:
@@ -60,6 +60,8 @@ def _curves(results: Results, fit: xr.Dataset) -> Any:
         if one["curve_integer"].notnull().any():
             style = {"color": _RED, "linestyle": "--", "linewidth": 1, "zorder": 4}
             above.plot(one["curve_time"], one["curve_integer"], label="fit at order 1", **style)
+        if "band" in one:
+            _band(above, one)
         above.set_ylabel(_series_label(results, one["series"].item()))
         if logarithmic:
             _logarithmic(above, one["observed"].min().item())
@@ -67,10 +69,19 @@ def _curves(results: Results, fit: xr.Dataset) -> Any:
         below.plot(times, misfit[:, i], **dots)
         reach = 1.2 * np.nanmax(np.abs(misfit[:, i])) or 1
         below.set(xlabel=_time_label(results, count), ylim=(-reach, reach))
-    panels[1, 0].set_ylabel("ln(data / fit)" if logarithmic else "data − fit")
+    difference = "ln(data / fit)" if logarithmic else "data − fit"
+    panels[1, 0].set_ylabel(difference if noise_kind(results) == "normal" else "residual / σ")
     figure.align_ylabels()
     drawing.legend(figure)
     return figure
+
+
+def _band(axes: Any, one: xr.Dataset) -> None:
+    """Draw the band, but let it widen the view by at most the height of the data and the curves."""
+    (bottom, top), (low, _, high) = axes.get_ylim(), one["band"].values
+    low, high = np.clip([low, high], 2 * bottom - top, 2 * top - bottom)
+    style = {"color": _BLUE, "alpha": 0.2, "linewidth": 0}
+    axes.fill_between(one["curve_time"], low, high, label="95% band", **style)
 
 
 def _logarithmic(axes: Any, least: float) -> None:
@@ -91,6 +102,9 @@ def _logarithmic(axes: Any, least: float) -> None:
 
 def _series_label(results: Results, series: str) -> str:
     column = results.options["columns"][series]
+    if series in (results.options.get("increments") or ()):
+        name = f"rise in {series}" if column.casefold() == series.casefold() else column
+        return drawing.text(name if len(name) <= 28 else f"{name[:27]}…")
     if series in results.states and column.casefold() == series.casefold():
         return drawing.label(series, results)
     words = drawing.text(column if len(column) <= 28 else f"{column[:27]}…")
@@ -108,7 +122,7 @@ def _time_label(results: Results, panels: int) -> str:
     return f"{drawing.symbol('t')} = {drawing.text(name[: 40 // panels])} {shift}"
 
 
-def _profiles(fit: xr.Dataset, orders: Sequence[str]) -> Any:
+def _profiles(fit: xr.Dataset, orders: Sequence[str], misfit: str) -> Any:
     columns = min(len(orders), 3)
     figure, panels = drawing.figure(-(-len(orders) // 3), columns, squeeze=False)
     least, limit = fit["rss"].item(), fit["profile_limit"].item()
@@ -128,7 +142,7 @@ def _profiles(fit: xr.Dataset, orders: Sequence[str]) -> Any:
     for axes in panels.flat[len(orders) :]:
         axes.remove()
     for axes in panels[:, 0]:
-        axes.set_ylabel("residual sum of squares")
+        axes.set_ylabel(misfit)
     drawing.legend(figure)
     return figure
 
@@ -149,5 +163,5 @@ def _sweep(results: Results) -> Any:
     rss = results.data["rss"].squeeze().sortby(dim)
     figure, axes = drawing.figure()
     axes.plot(rss[dim], rss, marker="o" if rss.size <= 60 else "", markersize=3.2)
-    axes.set(xlabel=drawing.label(dim, results), ylabel="residual sum of squares")
+    axes.set(xlabel=drawing.label(dim, results), ylabel=misfit_names(results)[1])
     return figure

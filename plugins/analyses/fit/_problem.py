@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fracx import Model, Solver, get_solver
+from fracx import InputError, Model, Solver, get_solver
 from fracx.plugin import Block, FloatArray, Member
 
 from .._values import orders_of
 from ._data import Observations
+from ._noise import Noise, noise_of, rms
 from ._unknowns import SIZE_PER_WIDTH, Coordinates, bounds_of
 
 Observer = Callable[[Member, FloatArray], FloatArray]
@@ -71,7 +72,7 @@ def observer(model: Model, series: Sequence[str]) -> Observer:
 
 
 class Problem:
-    """Residuals are model less data, on the fit's scale. They are NaN where a solve fails.
+    """Residuals are those of `noise`, and rise with the model. They are NaN where a solve fails.
 
     A row of trial values follows `names`.
     """
@@ -82,29 +83,48 @@ class Problem:
         data: Observations,
         names: Sequence[str],
         bounds: Mapping[str, Sequence[Any]],
+        noise: str,
         logarithmic: bool,
     ) -> None:
-        self.member, self.names, self.logarithmic = member, tuple(names), logarithmic
+        self.member, self.names, self._kind = member, tuple(names), (noise, logarithmic)
+        self.is_positive = logarithmic or noise != "normal"
+        """Whether the noise needs curves above 0."""
         self.workers, self._solver = member.workers, member.solver
         self.observe = observer(member.model, data.series)
         self.is_order: NDArray[np.bool_] = np.isin(names, orders_of(member.model))
         self.low, self.high = np.array([bounds_of(n, bounds, member.model) for n in names]).T
         self.start = self.inside(np.array([member.value(name) for name in names]))
-        self._take(data)
+        self._take(data, noise_of(*self._kind, data))
         self.member = self._with_budget()
         self.coordinates = Coordinates(self._first_widths())
 
-    def _take(self, data: Observations) -> None:
-        self.data = data
-        self._rows, self._series = np.nonzero(np.isfinite(data.values))
-        times, self._places = np.unique(data.times[self._rows], return_inverse=True)
+    def _take(self, data: Observations, noise: Noise) -> None:
+        self.data, self.size = data, data.size
+        rows, self._series = np.nonzero(np.isfinite(data.values))
+        self._rises = np.flatnonzero(data.increments[self._series])
+        needed = np.r_[data.times[rows], data.since[rows[self._rises]]]
+        times, places = np.unique(needed, return_inverse=True)
+        self._places, self._places_before = np.split(places, [len(rows)])
         self.member = self.member.replace(times=times)
-        values = data.values[self._rows, self._series]
-        self.target = np.log(values) if self.logarithmic else values
-        self.magnitude = 1.0 if self.logarithmic else rms(values) or 1.0
-        """The size of a residual that is as large as the data."""
-        self.round_off = len(values) * (_RESOLUTION * self.magnitude) ** 2
+        self._assume(noise)
+
+    def _assume(self, noise: Noise) -> None:
+        self.noise, self.magnitude = noise, noise.magnitude
+        self.round_off = self.size * (_RESOLUTION * self.magnitude) ** 2
         """A sum of squares that no solver can tell from zero."""
+
+    def with_noise(self, noise: Noise) -> "Problem":
+        other = copy.copy(self)
+        other._assume(noise)
+        return other
+
+    def tuned(self, values: FloatArray) -> tuple["Problem", float]:
+        """Return the problem with the likeliest dispersion at some values, and its misfit there."""
+        modelled = self.modelled(values[None])[0]
+        if np.isnan(self._residuals_of(modelled)).any():
+            return self, np.inf
+        other = self.with_noise(self.noise.tuned(modelled))
+        return other, float(np.sum(other._residuals_of(modelled) ** 2) + other.noise.offset)
 
     def _with_budget(self) -> Member:
         """Return the member with a limit on its solver's steps, if that solver takes one.
@@ -127,9 +147,15 @@ class Problem:
 
     def until(self, time: float) -> "Problem":
         """Return the problem of the data up to a time."""
-        kept, part = self.data.times <= time, copy.copy(self)
-        part._take(self.data._replace(times=self.data.times[kept], values=self.data.values[kept]))
+        data, part = self.data.until(time), copy.copy(self)
+        part._take(data, noise_of(*self._kind, data))
         return part
+
+    def following(self, times: FloatArray, curves: FloatArray) -> "Problem":
+        """Return the problem whose residuals are the departures from some curves, at any times."""
+        other = self.solved_by(self._solver)
+        other._take(self.data.at(times)._replace(values=curves), Noise(curves[np.isfinite(curves)]))
+        return other
 
     def solved_by(self, solver: Solver) -> "Problem":
         other = copy.copy(self)
@@ -146,8 +172,9 @@ class Problem:
 
     def observed_initials(self) -> Iterator[tuple[int, FloatArray]]:
         """Yield the place of each free initial value whose state is observed, and its data."""
-        for series, values in zip(self.data.series, self.data.values.T, strict=True):
-            if (name := f"initial_{series}") in self.names:
+        data = self.data
+        for series, values, rises in zip(data.series, data.values.T, data.increments, strict=True):
+            if (name := f"initial_{series}") in self.names and not rises:
                 yield self.names.index(name), values[np.isfinite(values)]
 
     def inside(self, values: FloatArray) -> FloatArray:
@@ -158,18 +185,35 @@ class Problem:
 
     def curves(self, values: FloatArray, times: FloatArray) -> FloatArray:
         """Return every series at any times, in the data's own units."""
-        distinct, places = np.unique(times, return_inverse=True)
-        member = self._at(self.member.replace(times=distinct, solver=self._solver), values)
-        return self.observe(member, member.solution.trajectory)[places]
+        curves = self.data.at(times).values
+        curves[np.isfinite(curves)] = self.following(times, curves).modelled(values[None])[0]
+        return curves
+
+    def modelled(self, trials: FloatArray) -> FloatArray:
+        """Return the model's counterpart of each value in the data, with a row to each trial."""
+        members = [self._at(self.member, values) for values in trials]
+        try:
+            solved = zip(members, Block(members).solutions, strict=True)
+        except InputError:
+            if all(posed := list(map(_is_posed, members))):
+                raise
+            modelled = np.full((len(trials), self.size), np.nan)
+            if any(posed):
+                modelled[posed] = self.modelled(trials[posed])
+            return modelled
+        curves = np.array([self.observe(member, found.trajectory) for member, found in solved])
+        modelled = curves[:, self._places, self._series]
+        if len(self._rises):
+            modelled[:, self._rises] -= curves[:, self._places_before, self._series[self._rises]]
+        return modelled
 
     def residuals(self, trials: FloatArray) -> FloatArray:
         """Return a row of residuals to each row of trial values."""
-        block = Block([self._at(self.member, values) for values in trials])
-        solved = zip(block, block.solutions, strict=True)
-        curves = np.array([self.observe(member, found.trajectory) for member, found in solved])
-        modelled = curves[:, self._places, self._series]
+        return self._residuals_of(self.modelled(trials))
+
+    def _residuals_of(self, modelled: FloatArray) -> FloatArray:
         with np.errstate(all="ignore"):
-            residuals = (np.log(modelled) if self.logarithmic else modelled) - self.target
+            residuals = self.noise.residuals(modelled)
         return np.where(np.abs(residuals) < _LARGEST_RESIDUAL * self.magnitude, residuals, np.nan)
 
     def residual(self, values: FloatArray) -> FloatArray:
@@ -214,6 +258,9 @@ class Problem:
         trials = np.tile(values, (len(moving), 1))
         trials[np.arange(len(moving)), moving] += changes
         allowed = (trials == self.inside(trials)).all(axis=1)
+        if self.member.model.slope:
+            # The initial slope counts only above order 1, so the curves jump there.
+            allowed &= ((trials > 1) == (values > 1))[:, self.is_order].all(axis=1)
         there = np.full((len(moving), len(here)), np.nan)
         if allowed.any():
             there[allowed] = self.residuals(trials[allowed])
@@ -254,5 +301,10 @@ class Problem:
         return np.inf
 
 
-def rms(values: FloatArray) -> float:
-    return float(np.sqrt(np.mean(np.square(values))))
+def _is_posed(member: Member) -> bool:
+    """Say whether a trial poses a problem at all: a lag may be negative, or an order too low."""
+    try:
+        member.check("trial")
+    except InputError:
+        return False
+    return True

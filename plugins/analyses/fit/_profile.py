@@ -1,7 +1,7 @@
 """An order's profile: the least sum of squares with that order held (Bates and Watts 1988, 6.1).
 
-The 95% interval holds the orders whose profile is within t²·σ² of the minimum, with t Student's
-quantile. Unlike estimate ± t·stderr, it follows a lopsided minimum and stops at order 1.
+The 95% interval holds the orders whose profile is within `Noise.significant_rise` of the minimum.
+Unlike estimate ± t·stderr, it follows a lopsided minimum and stops at order 1.
 """
 
 from collections.abc import Sequence
@@ -9,8 +9,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.optimize import brentq
 
+from ._descent import Effort, Minimum, best_of, descend
 from ._problem import Problem
-from ._search import Effort, Minimum, best_of, descend
 
 # The interval's threshold lies about 4/n above the least sum of squares, for n values. A descent
 # that starts from the neighbouring node resolves far less than that at this tolerance.
@@ -34,7 +34,7 @@ _GREATEST_HEIGHT = 1e3
 
 
 class Profile:
-    """The profile of value j. `rise` is t²·σ², and `known` are other minima, best first."""
+    """The profile of value j. `rise` sets the threshold; `known` are minima, best first."""
 
     def __init__(self, problem: Problem, j: int, known: Sequence[Minimum], rise: float) -> None:
         self._problem, self._j, self._rise = problem, j, rise

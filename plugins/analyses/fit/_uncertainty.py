@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from fracx.plugin import FloatArray
 
+from ._descent import PRECISE_STEP
 from ._problem import Problem
-from ._search import PRECISE_STEP
 
 # The slopes are taken again with this many times the step, and their change measures their error.
 # Whatever is within the margin of that error may be nothing but error.
@@ -38,11 +38,15 @@ class Uncertainty(NamedTuple):
     """For each free name: its standard error, how well it is determined, and with what it trades.
 
     `identifiability` is `good`, `weak` or `none`. `confounded` lists names with spaces between.
+    In the problem's coordinates, `root` times its transpose is the covariance, but for the
+    `open_directions`, which are columns.
     """
 
     stderr: FloatArray
     identifiability: list[str]
     confounded: list[str]
+    root: FloatArray
+    open_directions: FloatArray
 
 
 def uncertainty(problem: Problem, values: FloatArray, variance: float) -> Uncertainty:
@@ -76,7 +80,14 @@ def uncertainty(problem: Problem, values: FloatArray, variance: float) -> Uncert
         else _partners(problem.names, inflation, j, ~is_open & collinear[j], _STRONG_CORRELATION)
         for j in range(len(values))
     ]
-    return Uncertainty(relative * problem.coordinates.stretch(values), grades.tolist(), confounded)
+    open_directions = directions[is_null].T / np.where(has_effect, lengths, 1.0)[:, None]
+    return Uncertainty(
+        relative * problem.coordinates.stretch(values),
+        grades.tolist(),
+        confounded,
+        np.sqrt(variance) * root / lengths[:, None],
+        open_directions / np.linalg.norm(open_directions, axis=0),
+    )
 
 
 def _partners(

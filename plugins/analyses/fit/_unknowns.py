@@ -84,7 +84,8 @@ def read_bounds(
                 f"'{name}', leave it out of {_FREE}."
             )
         if name in orders_of(model):
-            for end in (low, high):
+            # A derivative may have no solution at the default lower bound. Trials there just fail.
+            for end in (low, high) if bounds[name][0] else (high,):
                 member.replace({name: end}).check(place)
             continue
         least, most = limits(name, model)

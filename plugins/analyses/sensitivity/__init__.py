@@ -30,7 +30,13 @@ from .._values import initials_of, orders_of, read_names
 @handles("delay", "order_above_one", "other_derivative")
 @dataclass(frozen=True)
 class Sensitivity(fracx.Analysis):
-    """How the solution changes with each param, initial value and order."""
+    """How the solution changes with each param, initial value and order.
+
+    References
+    ----------
+    .. [1] Dickinson, R. P. and Gelinas, R. J. (1976). Sensitivity analysis of ordinary
+       differential equation systems: a direct method. Journal of Computational Physics 21, 123-143.
+    """
 
     wrt: tuple[str, ...] | None = option(
         None, help="Params, initial_STATE, order or order_STATE; by default all"
