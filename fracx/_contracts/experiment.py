@@ -196,10 +196,8 @@ class Experiment:
     def _prepare(self) -> None:
         """Make the checks that need the plugins or the compiled model. Call it once."""
         self._for_each_analysis(self._admitted)
-        if self.model.delays:
-            check_grid_lags(self._grid, self._compiled)
+        self._check_problem()
         if self.solver:
-            self._check_solver(self.solver)
             self._check_start()
         self._for_each_analysis(lambda analysis: analysis.prepare(self))
         if not self._groups:
@@ -226,9 +224,12 @@ class Experiment:
             )
         return analysis
 
-    def _check_solver(self, solver: Solver) -> None:
-        gate.admit(solver, self._problem)
-        solver.check(self)
+    def _check_problem(self) -> None:
+        if self.model.delays:
+            check_grid_lags(self._grid, self._compiled)
+        if self.solver:
+            gate.admit(self.solver, self._problem)
+            self.solver.check(self)
 
     def _check_start(self) -> None:
         """Refuse a run none of whose members, as far as a sample shows, has a rate at t = 0."""

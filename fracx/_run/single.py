@@ -27,9 +27,8 @@ def is_single(experiment: Experiment) -> bool:
 
 def solve_single(experiment: Experiment) -> xr.Dataset:
     """Return the same as a job's group `solution`, with the root's attributes."""
-    model, solver = experiment.model, experiment.solver
-    assert solver is not None
-    experiment._check_solver(solver)
+    model = experiment.model
+    experiment._check_problem()
     spacing = experiment._times.config()
     time = _even_times(**spacing) if "samples" in spacing else _index(experiment.times, "time")
     times = np.array(time.values)

@@ -15,7 +15,16 @@ from fracx.plugin import IntegralForm, OrderFormula, option
 
 @dataclass(frozen=True)
 class AtanganaBaleanu(fracx.Derivative):
-    """The Mittag-Leffler kernel."""
+    """The Mittag-Leffler kernel.
+
+    References
+    ----------
+    .. [1] Atangana, A. and Baleanu, D. (2016). New fractional derivatives with nonlocal and non-
+       singular kernel: theory and application to heat transfer model. Thermal Science 20, 763–769.
+    .. [2] Diethelm, K., Garrappa, R., Giusti, A. and Stynes, M. (2020). Why fractional derivatives
+       with nonsingular kernels should not be used. Fractional Calculus and Applied Analysis 23,
+       610–634.
+    """
 
     name = "atangana_baleanu"
 

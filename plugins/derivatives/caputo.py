@@ -11,7 +11,13 @@ from fracx.plugin import IntegralForm
 
 @dataclass(frozen=True)
 class Caputo(fracx.Derivative):
-    """The power-law kernel, for orders in (0, 2)."""
+    """The power-law kernel, for orders in (0, 2).
+
+    References
+    ----------
+    .. [1] Caputo, M. (1967). Linear models of dissipation whose Q is almost frequency independent,
+       II. Geophysical Journal of the Royal Astronomical Society 13, 529–539.
+    """
 
     name = "caputo"
     above_one = True

@@ -15,7 +15,16 @@ from fracx.plugin import IntegralForm, OrderFormula, option
 
 @dataclass(frozen=True)
 class CaputoFabrizio(fracx.Derivative):
-    """The exponential kernel."""
+    """The exponential kernel.
+
+    References
+    ----------
+    .. [1] Caputo, M. and Fabrizio, M. (2015). A new definition of fractional derivative without
+       singular kernel. Progress in Fractional Differentiation and Applications 1, 73–85.
+    .. [2] Diethelm, K., Garrappa, R., Giusti, A. and Stynes, M. (2020). Why fractional derivatives
+       with nonsingular kernels should not be used. Fractional Calculus and Applied Analysis 23,
+       610–634.
+    """
 
     name = "caputo_fabrizio"
 

@@ -12,7 +12,13 @@ from fracx.plugin import IntegralForm
 
 @dataclass(frozen=True)
 class Conformable(fracx.Derivative):
-    """The ordinary derivative in the time t^order/order, with no memory."""
+    """The ordinary derivative in the time t^order/order, with no memory.
+
+    References
+    ----------
+    .. [1] Khalil, R., Al Horani, M., Yousef, A. and Sababheh, M. (2014). A new definition of
+       fractional derivative. Journal of Computational and Applied Mathematics 264, 65–70.
+    """
 
     name = "conformable"
 

@@ -12,7 +12,14 @@ from fracx.plugin import IntegralForm, option
 
 @dataclass(frozen=True)
 class FractalFractional(fracx.Derivative):
-    """The power-law kernel in the fractal time t^dimension."""
+    """The power-law kernel in the fractal time t^dimension.
+
+    References
+    ----------
+    .. [1] Atangana, A. (2017). Fractal-fractional differentiation and integration: connecting
+       fractal calculus and fractional calculus to predict complex system. Chaos, Solitons &
+       Fractals 102, 396–406.
+    """
 
     name = "fractal_fractional"
 

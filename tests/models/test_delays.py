@@ -136,3 +136,8 @@ def test_what_is_no_constant_lag_is_refused_by_name(formula, words):
     with pytest.raises(InputError, match=words):
         model = fracx.Model({"u": formula}, {"tau": 1}, {"u": 1}, define={"age": "2*u"})
         fracx.run(model, order=0.9, t_end=1, solver="pece", analyses=[])
+
+
+def test_a_single_solve_refuses_an_advance():
+    with pytest.raises(fracx.InputError, match="makes it an advance"):
+        fracx.solve("gestation", order=0.9, params={"tau": -1}, solver="pece")
