@@ -20,7 +20,8 @@ _MOST_KEPT = 512
 class Cache:
     """The results that were last used. Threads may share it, and it is pickled empty."""
 
-    def __init__(self) -> None:
+    def __init__(self, most_kept: int = _MOST_KEPT) -> None:
+        self._most_kept = most_kept
         self._lock = threading.Lock()
         self._kept: dict[Hashable, Any] = {}
 
@@ -37,12 +38,12 @@ class Cache:
         found = compute()
         with self._lock:
             found = self._kept.setdefault(key, found)
-            if len(self._kept) > _MOST_KEPT:
+            if len(self._kept) > self._most_kept:
                 del self._kept[next(iter(self._kept))]
         return cast(T, found)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Cache, ()
+        return Cache, (self._most_kept,)
 
 
 def cached(*failures: type[Exception]) -> Callable[[Function], Function]:

@@ -28,6 +28,8 @@ _EVENT, _NODE = ("event",), ("branch", "node")
 _NARROWEST_SPAN = 1e-12
 # The golden section of a span avoids its ends and its middle, where a forcing may happen to vanish.
 _GENERIC_PART = 0.618
+# A diagram holds a Jacobian to each node, so few are kept. Beyond these, one is traced again.
+_MOST_KEPT = 64
 
 
 @handles("delay", "order_above_one", "other_derivative")
@@ -120,12 +122,12 @@ class Continuation(fracx.Analysis):
     @cached_property
     def _diagrams(self) -> Cache:
         """Members that differ only in their orders have the same branches."""
-        return Cache()
+        return Cache(_MOST_KEPT)
 
     @cached_property
     def _results(self) -> Cache:
         """Those that differ only in the continued param have the same result."""
-        return Cache()
+        return Cache(_MOST_KEPT)
 
     @classmethod
     def summary(cls, results: Results) -> Iterable[Finding]:
