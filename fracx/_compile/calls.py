@@ -21,6 +21,11 @@ _RELATIVE_STEP = 6e-6
 # A state below this counts as 0. It has no scale of its own then, and gets a fixed step near √ε.
 _NEGLIGIBLE_STATE = 1e-100
 _STEP_AT_ZERO = 1e-8
+# Below this step, the round-off of terms of size 1 spoils the eighth digit of a difference.
+_DROWNED_STEP = 1e-8
+# The round-off of a few dozen terms, and the agreement of two differences that shows a smooth f.
+_TERMS_ROUND_OFF = 1e-14
+_SMOOTH = 1e-9
 
 Pointer = Any
 _POINTER = types.CPointer(types.float64)
@@ -324,6 +329,33 @@ def jacobian(field: Field, t: float, y: Pointer, constants: Pointer, out: Pointe
         point[j] = y[j]
         for i in range(size):
             out[i * width + j] = (above[i] - below[i]) / (2 * step)
+        if step < _DROWNED_STEP:
+            _mend_column(field, t, point, constants, j, step, out)
+
+
+@helper
+def _mend_column(
+    field: Field, t: float, point: Pointer, constants: Pointer, j: int, short: float, out: Pointer
+) -> None:
+    """Replace differences over a `short` step where they are round-off.
+
+    A tiny state may be tiny by its unit, or be a state of size 1 that is passing zero. In the
+    second case f is smooth over longer steps, and the two results differ only by the round-off of
+    terms of size 1. The longer steps lead away from zero, beyond which f may have no value.
+    """
+    size, width, start = field.size, field.size + field.delays, point[j]
+    step = math.copysign(_RELATIVE_STEP, start)
+    f0, f1, f2, f4 = _stack(size), _stack(size), _stack(size), _stack(size)
+    for multiple, rates in ((1, f1), (2, f2), (4, f4), (0, f0)):
+        point[j] = start + multiple * step
+        rhs(field, t, point, constants, rates)
+    for i in range(size):
+        slope = (4 * f1[i] - f2[i] - 3 * f0[i]) / (2 * step)
+        coarser = (4 * f2[i] - f4[i] - 3 * f0[i]) / (4 * step)
+        scale = abs(slope) + abs(f0[i])
+        smooth = abs(slope - coarser) <= _SMOOTH * scale
+        if smooth and abs(slope - out[i * width + j]) <= _TERMS_ROUND_OFF * scale / short:
+            out[i * width + j] = slope
 
 
 @kernel
