@@ -27,7 +27,7 @@ def told(model, **keys):
 def test_a_closed_population_is_searched_on_its_level():
     data = equilibria(closed(SIS, 0.9, 0.1, b=2, g=0.5))
     assert (data.search, data.level_search) == ("continuum", "exhaustive")
-    assert data.conserved == "S + I = 1"
+    assert data.conserved_totals == "S + I = 1"
     assert assert_points(data, [(1, 0), (0.25, 0.75)]) == [0, 1]
     assert data.stability.values.tolist() == ["unstable", "stable"]
     assert data.unstable_roots.values.tolist() == [1, 0]

@@ -33,8 +33,8 @@ _JUDGED_FROM = 0.5
 # A suggested horizon is so many times the present one: less would change little, and an estimate of
 # more is an extrapolation too far to trust.
 _LEAST_LONGER, _MOST_LONGER = 2, 1000
-# The state of a delayed equation is its whole last lag, so the last quarter of the horizon must hold
-# two of them to show that it rests or repeats.
+# The state of a delayed equation is its whole last lag, so the last quarter of the horizon must
+# hold two of them to show that it rests or repeats.
 _LEAST_LAGS = 8
 # A limit is a listed equilibrium if they agree to this part of each state's size. A triple root is
 # found to about 1e-5.
@@ -62,16 +62,16 @@ class Attractor(fracx.Analysis):
         "outcome": Variable("long-run behaviour", dtype=str),
         "low": Variable("least value in the tail", ("state",)),
         "high": Variable("greatest value in the tail", ("state",)),
-        "peak": Variable("local maximum in the tail", ("maximum", "state")),
-        "point": Variable("equilibrium that is reached", ("state",)),
-        "reached": Variable("its index in the group equilibria"),
+        "tail_peak": Variable("local maximum in the tail", ("peak_number", "state")),
+        "reached_point": Variable("equilibrium that is reached", ("state",)),
+        "reached_index": Variable("its index in the group equilibria"),
         "period": Variable("period of the cycle"),
         "reason": Variable("what the outcome rests on", dtype=str),
         "suggested_t_end": Variable("a horizon that may decide an undecided member"),
     }
 
     _listed: bool = field(default=False, init=False, repr=False, compare=False)
-    """Whether the run has the list of equilibria to which `reached` refers."""
+    """Whether the run has the list of equilibria to which `reached_index` refers."""
 
     def __post_init__(self) -> None:
         if not 0 < self.tail <= 1:
@@ -103,7 +103,7 @@ class Attractor(fracx.Analysis):
             "outcome": verdict.outcome,
             "low": low,
             "high": high,
-            "peak": peaks,
+            "tail_peak": peaks,
             "period": verdict.period,
             "reason": verdict.reason,
         }
@@ -111,9 +111,9 @@ class Attractor(fracx.Analysis):
             longer = np.clip(verdict.longer, _LEAST_LONGER, _MOST_LONGER)
             result["suggested_t_end"] = _round_up(end * longer)
         if verdict.point is not None:
-            result["point"] = verdict.point
+            result["reached_point"] = verdict.point
             if self._listed:
-                result["reached"] = _index_of(verdict.point, half)
+                result["reached_index"] = _index_of(verdict.point, half)
         return result
 
     @classmethod

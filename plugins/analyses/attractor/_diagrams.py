@@ -29,11 +29,11 @@ _MOST_VECTOR_DOTS = 5000
 
 def peak_diagram(results: Results, data: Any, along: str, where: str) -> Plot | None:
     """Draw the peaks of what keeps oscillating, and the place of what comes to rest."""
-    x, outcomes, peaks = data[along].values, data["outcome"].values, data["peak"].values
+    x, outcomes, peaks = data[along].values, data["outcome"].values, data["tail_peak"].values
     if not np.isfinite(peaks[np.isin(outcomes, ["cycle", "irregular"])]).any():
         return None
     middle = (data["low"].values + data["high"].values) / 2
-    limits = np.where(np.isnan(data["point"].values), middle, data["point"].values)
+    limits = np.where(np.isnan(data["reached_point"].values), middle, data["reached_point"].values)
     layers = {
         "undecided": (peaks, "0.65"),
         "irregular": (peaks, COLOURS["irregular"]),
@@ -67,7 +67,7 @@ def basin_map(results: Results, data: Any, dims: list[str], where: str) -> Plot:
         dims, key=lambda d: results.states.index(results.swept[d].removeprefix("initial_"))
     )
     data = data.transpose(*dims, ...)
-    status, points = data["status"].values, data["point"].values
+    status, points = data["status"].values, data["reached_point"].values
     cells = np.where(status == "ok", data["outcome"].values, status).astype(object)
     figure, axes = drawing.figure(size=(4.8, 4.0))
     colours, marks = {}, []

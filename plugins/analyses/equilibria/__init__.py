@@ -26,7 +26,7 @@ class Equilibria(fracx.Analysis):
         "found": Variable("number of isolated equilibria", dtype=int),
         "search": Variable("kind of search", dtype=str),
         "remark": Variable("where a heuristic search looked, or what the continuum is", dtype=str),
-        "conserved": Variable("the level that was searched", dtype=str),
+        "conserved_totals": Variable("the level that was searched", dtype=str),
         "level_search": Variable("kind of search on that level", dtype=str),
         "point": Variable("equilibrium", ("equilibrium", "state")),
         "eigenvalue": Variable("eigenvalue of the Jacobian", ("equilibrium", "mode"), complex),

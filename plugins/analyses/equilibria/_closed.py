@@ -26,7 +26,10 @@ def on_level(member: Member, whole: Survey, search: Callable[[Member], Survey]) 
     if not level.proved:
         remarks.append("That it is conserved rests on samples of the equations.")
     if found.search == "continuum":
-        remarks[1] = f"A continuum remains on the level {level}."
+        exact = all(part.system for part in found.continua)
+        remarks[1] = (
+            f"A continuum {'remains' if exact else 'seems to remain'} on the level {level}."
+        )
         remarks += [stable_part(member, part, reach) for part in whole.continua]
     elif found.remark not in whole.remark:
         remarks.append(found.remark)

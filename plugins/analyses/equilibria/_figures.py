@@ -42,7 +42,7 @@ def plots(results: Results) -> Iterator[Plot]:
         return
     lengths = dict(zip(results.swept, results.shape, strict=True))
     # The start matters only where it fixes a level.
-    closed = "conserved" in results.data and bool(results.counts("conserved"))
+    closed = "conserved_totals" in results.data and bool(results.counts("conserved_totals"))
     matter = [d for d, name in results.swept.items() if closed or not name.startswith("initial_")]
     longest = sorted((d for d in matter if lengths[d] > 1), key=lambda d: -lengths[d])[:2]
     fixed = {dim: length // 2 for dim, length in lengths.items() if dim not in longest}

@@ -120,5 +120,5 @@ def _result(member: Member, judge: Judge, survey: Survey, indices: Sequence[int]
     if survey.search:
         result["found"] = len(indices)
     if survey.level:
-        result |= {"conserved": str(survey.level), "level_search": survey.level_search}
+        result |= {"conserved_totals": str(survey.level), "level_search": survey.level_search}
     return result

@@ -116,7 +116,7 @@ def _roots_figure(
     results: Results, data: "xr.Dataset", member: Member, rows: Sequence[int]
 ) -> Plot | None:
     roots, missing = {}, False
-    totals = "conserved" in data and bool(data["conserved"].item())
+    totals = "conserved_totals" in data and bool(data["conserved_totals"].item())
     for row in rows:
         matrix = characteristic_matrix(member, data["point"].values[row])
         with np.errstate(all="ignore"):

@@ -53,7 +53,7 @@ def _of_member(results: Results) -> Iterator[Finding]:
         yield Caution(remark)
         return
     rows = np.flatnonzero(data["stability"].values != "").tolist()
-    where, closed = "in the domain", "conserved" in data and data["conserved"].item()
+    where, closed = "in the domain", "conserved_totals" in data and data["conserved_totals"].item()
     if closed:
         where, search = f"on the level {closed} that the start fixes", data["level_search"].item()
     isolated = "isolated " if search == "continuum" else ""
@@ -136,7 +136,7 @@ def _notes(results: Results, verdicts: set[str]) -> Iterator[Finding]:
     yield from (meaning for verdict, meaning in _MEANINGS.items() if verdict in verdicts)
     members = list(filter(None, (member_at(results, index) for index in results.sample(5))))
     model, critical = results.model, all(map(has_critical_order, members))
-    if "conserved" in results.data and results.counts("conserved"):
+    if "conserved_totals" in results.data and results.counts("conserved_totals"):
         yield "Stability is that on the level. Each conserved total adds an eigenvalue 0, put last."
     if any(member.lags.any() for member in members):
         yield (
@@ -220,16 +220,17 @@ def _range(low: float, high: float) -> Any:
 
 def _of_sweep(results: Results) -> Iterator[Finding]:
     searches, tally = results.counts("search"), _Tally(results)
+    on_level = results.counts("level_search") if "level_search" in results.data else Counter()
+    searches += on_level
+    searches -= Counter(continuum=on_level.total())
     if tally.found:
         least, most = min(tally.found), max(tally.found)
         number = f"{least} to {most}" if least < most else str(most or "No")
         isolated = "isolated " if searches["continuum"] else ""
         kinds = ", ".join(f"{kind} for {count:,}" for kind, count in searches.most_common())
         noun = "equilibria" if most > 1 else "equilibrium"
-        yield f"{number} {isolated}{noun} to a member. The search is {kinds} of {results.size:,}."
-    if "level_search" in results.data and (searches := results.counts("level_search")):
-        kinds = ", ".join(f"{kind} for {count:,}" for kind, count in searches.most_common())
-        yield f"On the level that the start fixes, where these are counted, the search is {kinds}."
+        whom = "a member, on the level that its start fixes" if on_level else "a member"
+        yield f"{number} {isolated}{noun} to {whom}. The search is {kinds} of {results.size:,}."
     yield from _remarks(results)
     if any(tally.found):
         yield tally.table(results.states)
