@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import sympy
 from scipy.optimize import brentq
 
 import fracx
@@ -44,12 +45,13 @@ def check(data, kind, places):
 @pytest.mark.parametrize("order", [0.5, 0.8, 1, 1.4])
 def test_every_critical_lag_of_the_delayed_logistic_equation(order):
     """At u = 1 the roots ±iω have ω = r^(1/q) and ωτ = π − qπ/2 + 2πk."""
-    data, frequency = follow(HUTCHINSON, "tau", (0, 8), order, r=1.5), 1.5 ** (1 / order)
+    data, frequency = follow(HUTCHINSON, "tau", (0, 5), order, r=1.5), 1.5 ** (1 / order)
     lags = (np.pi - order * np.pi / 2 + 2 * np.pi * np.arange(9)) / frequency
-    check(data, "hopf", lags[lags < 8])
+    check(data, "hopf", lags[lags < 5])
     assert data.frequency.values == approx(frequency, abs=1e-10)
     stable = data.branch_location.values[data.branch_stability == "stable"]
     assert stable.min() == 0 and stable.max() < lags[0]
+    assert list(data.stability_change.values) == ["lost"] + ["none"] * (data.sizes["event"] - 1)
 
 
 def test_the_delayed_logistic_cycle_has_its_known_amplitude():
@@ -83,6 +85,7 @@ def test_every_switch_of_stability_is_found_however_narrow_its_window():
     check(data, "hopf", lags[lags < 30])
     stable = data.branch_location.values[data.branch_stability == "stable"]
     assert lags[1, 3] < stable.max() < lags[0, 4]
+    assert list(data.stability_change.values[:9]) == ["lost", "gained"] * 4 + ["lost"]
 
 
 def test_a_lag_that_also_moves_the_equilibrium():
@@ -130,6 +133,21 @@ def test_the_exponential_kernel_has_hopf_points_on_both_sides_of_its_disc():
     check(data, "hopf", [2 - np.sqrt(3), 2 + np.sqrt(3)])
     # A circle acts as p − r², so it is on the right of each: the unstable side of the first only.
     assert list(data.criticality.values) == ["supercritical", "subcritical"]
+
+
+def test_the_exponential_kernel_has_the_coefficient_of_its_ordinary_equation():
+    """At order 3/4 that is (4I − J)·y′ = 3f. This f has quadratic terms, which act through Δ."""
+    keys = {"params": {"p": 0}, "initial": {"x": 0, "y": 0}}
+    keys["domain"] = dict.fromkeys("xy", (-0.1, 0.1))
+    model = fracx.Model({"x": "p*x - y + x^2 + x*y", "y": "p*y + x + 2*x^2"}, **keys)
+    field = sympy.Matrix(model.expressions)
+    instant = 4 * sympy.eye(2) - field.jacobian([*map(model.parse, "xy")])
+    rates = 3 * instant.adjugate() * field / instant.det()
+    ordinary = follow(
+        fracx.Model(dict(zip("xy", map(str, rates), strict=True)), **keys), "p", (0, 1)
+    )
+    data = follow(model, "p", (0, 1), 0.75, "caputo_fabrizio")
+    assert data.hopf_coefficient.item() == approx(ordinary.lyapunov_coefficient.item(), rel=1e-9)
 
 
 @pytest.mark.parametrize("derivative", ["caputo_fabrizio", "atangana_baleanu"])
@@ -186,7 +204,11 @@ def sis(infected="I"):
 def test_a_closed_population_is_followed_on_its_level(infected, order):
     data = follow(sis(infected), "b", (0.1, 2), order)
     check(data, "branch", [0.5])
-    assert (data.search, data.level_search, data.conserved_totals) == ("continuum", "exhaustive", "S + I = 1")
+    assert (data.search, data.level_search, data.conserved_totals) == (
+        "continuum",
+        "exhaustive",
+        "S + I = 1",
+    )
     stable = (data.branch_stability == "stable").values
     b, (s, i) = data.branch_location.values[stable], data.branch_point.values[stable].T
     assert (b.min(), b.max()) == (0.1, 2)

@@ -52,6 +52,7 @@ class Continuation(fracx.Analysis):
         "kind": Variable("kind of event", _EVENT, str),
         "location": Variable("value of the continued param at the event", _EVENT),
         "point": Variable("equilibrium at the event", ("event", "state")),
+        "stability_change": Variable("lost, gained or none, as the param rises", _EVENT, str),
         "frequency": Variable("angular frequency at a Hopf point", _EVENT),
         "hopf_coefficient": Variable("cubic coefficient of a Hopf point, at any order", _EVENT),
         "lyapunov_coefficient": Variable("first Lyapunov coefficient, at order 1", _EVENT),

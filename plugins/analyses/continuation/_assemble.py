@@ -25,6 +25,11 @@ _SNAP_TO_BOUND = 10 * ON_BOUND
 # Unresolved places within this part of the span are reported as one.
 _SAME_PLACE = 1e-4
 
+_CHANGES: dict[tuple[str, ...], str] = {
+    ("stable", "unstable"): "lost",
+    ("unstable", "stable"): "gained",
+    ("unstable", "unstable"): "none",
+}
 _HIDDEN_GROWTH = (
     "Part of a branch counts as stable only because this derivative's kernel is not singular: a "
     "real eigenvalue above 1/a, where a is the factor of f outside the integral, gives no growing "
@@ -36,6 +41,7 @@ class _Found(NamedTuple):
     scan: Scan
     kind: str
     node: Node
+    change: str
 
 
 def assemble(
@@ -51,14 +57,15 @@ def assemble(
         path = _path(scan, branch)
         paths.append((scan, path))
         rows += _inside(scan, path)
-        for kind, node in (item for item in path if isinstance(item, Event)):
-            if scan.curve.system.inside(node.z) and not _among(_Found(scan, kind, node), events):
-                events.append(_Found(scan, kind, node))
+        for i, item in enumerate(path):
+            if isinstance(item, Event) and scan.curve.system.inside(item.node.z):
+                found = _Found(scan, *item, _change(scan, path, i))
+                events += [] if _among(found, events) else [found]
     rows += [[_judged(subject, seed) for seed in row] for row in diagram.untraced]
     events.sort(key=lambda e: (float(f"{e.node.location:.{_SORTED_DIGITS}g}"), *e.node.z))
-    places = [_place(scan.curve, node) for scan, _, node in events]
+    places = [_place(scan.curve, node) for scan, _, node, _ in events]
     details = [
-        NO_TYPE | (_hopf(scan, node) if kind == "hopf" else {}) for scan, kind, node in events
+        NO_TYPE | (_hopf(scan, node) if kind == "hopf" else {}) for scan, kind, node, _ in events
     ]
     return {
         "search": "continuum" if level else diagram.search,
@@ -68,6 +75,7 @@ def assemble(
         "kind": [event.kind for event in events],
         "location": [z[-1] for z in places],
         "point": [z[:-1] for z in places],
+        "stability_change": [event.change for event in events],
         **{name: [detail[name] for detail in details] for name in NO_TYPE},
         **_padded(rows, len(member.order)),
         "unresolved": _distinct(unresolved, span),
@@ -116,6 +124,16 @@ def _path(scan: Scan, branch: Branch) -> list[Node | Event]:
         path += scan.across(before[-1], joint, after[0]) if before and after else [joint]
         path += scan.with_events(after)
     return path
+
+
+def _change(scan: Scan, path: list[Node | Event], index: int) -> str:
+    """Say what an event does to the stability as the param rises, if one branch goes through it."""
+    before, event, after = path[index - 1 : index + 2] if 0 < index < len(path) - 1 else [None] * 3
+    if not (isinstance(before, Node) and isinstance(after, Node) and isinstance(event, Event)):
+        return ""
+    sides = sorted((before, after), key=lambda node: node.location)
+    labels = tuple(scan.spectrum(node).stability for node in sides)
+    return _CHANGES.get(labels, "") if event.kind in ("hopf", "infinity") else ""
 
 
 def _among(event: _Found, events: list[_Found]) -> bool:

@@ -14,6 +14,7 @@ _MOST_MEMBERS = 2000
 _SAME_END = 1e-9
 _MOST_LISTED = 6
 _EVENT_COLUMNS = {
+    "stability_change": "change of stability",
     "frequency": "frequency",
     "criticality": "type",
     "lyapunov_coefficient": "Lyapunov coefficient",
@@ -114,6 +115,9 @@ def _stable_ranges(param: str, branches: Any) -> Iterator[str]:
 def _table(results: Results, data: Any, dims: list[str]) -> Table:
     shown = {name: title for name, title in _EVENT_COLUMNS.items() if name in data}
     values = {name: data[name].values for name in ("kind", "location", "point", *shown)}
+    # Where every event changes the stability, the stable ranges say as much.
+    if "stability_change" in shown and not (values["stability_change"] == "none").any():
+        del shown["stability_change"]
     if "hopf_coefficient" in shown:
         same = np.array_equal(values["hopf_coefficient"], values["lyapunov_coefficient"], True)
         del shown["hopf_coefficient" if same else "lyapunov_coefficient"]
