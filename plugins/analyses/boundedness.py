@@ -12,7 +12,10 @@ from ._proof.verdicts import VERDICT, Theorem, summarise
 
 @dataclass(frozen=True)
 class Boundedness(Theorem):
-    """Prove D^q W + rate·W ≤ M for a weighted sum W of the states, and so bound W."""
+    """Prove D^q W + rate·W ≤ M for a weighted sum W of the states, and so bound W.
+
+    Failing that, it looks for a sum that cannot rise, and then for a box that no solution leaves.
+    """
 
     weights: Weights | None = option(
         None, help="each state's weight in W, a number or a formula; by default searched for"
@@ -24,7 +27,7 @@ class Boundedness(Theorem):
         **VERDICT,
         "weight": Variable("weight in the sum W", ("state",)),
         "rate": Variable("rate in D^q W + rate·W ≤ M"),
-        "bound": Variable("limiting bound on W"),
+        "bound": Variable("bound on W: in the limit, or at all times if the rate is 0 or missing"),
         "witness": Variable("a far point where D^q W + rate·W is large", ("state",)),
     }
 
@@ -37,13 +40,13 @@ class Boundedness(Theorem):
         return replace(self, weights=weights)
 
     def decide(self, member: Member) -> Result:
-        from ._proof.bounds import boundedness
+        from ._proof.bounded import boundedness
 
         return boundedness(member, self.weights, self.rate)
 
     @classmethod
     def summary(cls, results: Results) -> Iterable[Finding]:
-        return summarise(results, cls.name, ["weight", "rate", "bound"])
+        return summarise(results, cls.name, ["weight", "rate", "bound"], "The solution is bounded.")
 
 
 @fracx.hookimpl

@@ -37,7 +37,9 @@ class Lipschitz(Theorem):
 
     @classmethod
     def summary(cls, results: Results) -> Iterable[Finding]:
-        return summarise(results, cls.name, ["constant"])
+        return summarise(
+            results, cls.name, ["constant"], "The solution is unique while it is in a box."
+        )
 
 
 @fracx.hookimpl

@@ -24,7 +24,8 @@ class Positivity(Theorem):
 
     @classmethod
     def summary(cls, results: Results) -> Iterable[Finding]:
-        return summarise(results, cls.name, ["witness"] * ("refuted" in results.counts("verdict")))
+        shown = ["witness"] * ("refuted" in results.counts("verdict"))
+        return summarise(results, cls.name, shown, "No state can cross zero.")
 
 
 @fracx.hookimpl

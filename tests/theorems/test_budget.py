@@ -14,14 +14,14 @@ from fracx_plugins.analyses._algebra.cache import Cache, cached
 from fracx_plugins.analyses._proof import bounds, verdicts
 from fracx_plugins.analyses._proof.matrices import determinant, null_space
 from fracx_plugins.analyses._proof.work import limit
-from fracx_plugins.analyses.lyapunov import _decide
+from fracx_plugins.analyses.lyapunov import _search
 
 NAMES = ["positivity", "boundedness", "lipschitz", "lyapunov"]
 
 
 def test_the_weights_of_a_malaria_model_with_an_irrational_equilibrium_do_not_hang(monkeypatch):
     """The model of Chitnis, Cushing and Hyman (2006). Its weights took minutes in sympy."""
-    monkeypatch.setattr(_decide, "_LOCAL_WORK", 200_000)
+    monkeypatch.setattr(_search, "_LOCAL_WORK", 200_000)
     model = fracx.Model(
         define={
             "Nh": "Sh + Eh + Ih + Rh",
@@ -90,7 +90,8 @@ def test_a_loose_bound_stands_when_the_budget_ends_before_a_close_one(monkeypatc
 
 
 def test_a_failed_global_search_leaves_the_local_one_its_budget(monkeypatch):
-    monkeypatch.setattr(_decide, "_GLOBAL_WORK", 0)
+    monkeypatch.setattr(_search, "_GLOBAL_WORK", 0)
+    monkeypatch.setattr(_search, "_STRUCTURED_WORK", 0)
     model = model_of({"x": "x*(1.5 - x) - x*y", "y": "y*(x - 0.25)"})
     result = analyse("lyapunov", model)
     assert result["verdict"] == "proved" and np.isfinite(result["level"])

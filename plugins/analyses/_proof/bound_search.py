@@ -1,7 +1,6 @@
 """Propose weights and a rate, by linear programs on points that reach far into the orthant."""
 
 import itertools
-from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
@@ -12,10 +11,10 @@ from fracx.plugin import FloatArray
 
 from .evaluation import estimate
 from .exact import System, decimal, rounded, simplest
-from .polynomials import NODE_COST
+from .like_terms import like_terms
 from .regions import NONNEGATIVE, spread
-from .symbols import TIME, size_of
-from .work import linear_program, spend
+from .symbols import TIME
+from .work import linear_program
 
 
 class _Attempt(NamedTuple):
@@ -46,8 +45,6 @@ _LONGEST_RATIO = 10**8
 _NEARLY, _SIMPLE_RATIO = 1e-4, 500
 # Each sample is a row of the linear programs. They reach so far that a term which grows shows.
 _SAMPLES, _DECADES = 1200, 14
-# The terms kept of one product of sums, whose number grows exponentially.
-_MOST_SUMMANDS = 200
 # Terms that cancel exactly leave this share of their size, which must not rule out any weights.
 _ROUND_OFF = 1e-13
 # Weights further apart than this would leave the smaller term below that round-off.
@@ -141,29 +138,25 @@ def candidates(system: System, given: Candidate) -> Iterator[Candidate]:
     yield from _fitted(samples, given)
 
 
-def _summands(e: sympy.Expr) -> list[sympy.Expr]:
-    """Return the terms of an expression with its products multiplied out, and no more."""
-    if e.is_Add:
-        return [term for arg in e.args for term in _summands(arg)]
-    if e.is_Mul:
-        choices = itertools.product(*map(_summands, e.args))
-        kept = list(itertools.islice(choices, _MOST_SUMMANDS))
-        spend(NODE_COST * len(e.args) * len(kept))
-        return [sympy.Mul(*choice) for choice in kept]
-    return [e]
+def never_rising(system: System) -> Iterator[tuple[sympy.Expr, ...]]:
+    """Yield weights for which the sum may be conserved, or only fall."""
+    yield (sympy.S.One,) * len(system.states)
+    if weights := _cancelling(system, fewest=0):
+        yield weights
 
 
-def _cancelling(system: System) -> tuple[sympy.Expr, ...] | None:
-    """Return weights for which no state gains more from an interaction than others lose by it."""
+def _cancelling(system: System, fewest: int = 2) -> tuple[sympy.Expr, ...] | None:
+    """Return weights for which no state gains more from a term than others lose by it.
+
+    A term counts if it holds the `fewest` states or more: by default, if it is an interaction.
+    """
     size = len(system.states)
-    shapes: dict[sympy.Expr, FloatArray] = defaultdict(lambda: np.zeros(size))
-    for i, rate in enumerate(system.rates):
-        for term in _summands(rate):
-            spend(3 * NODE_COST * size_of(term))
-            number, shape = term.as_independent(*system.states, TIME, as_Add=False)
-            if len(shape.free_symbols.intersection(system.states)) > 1:
-                shapes[shape][i] += estimate(number)
-    rows = np.reshape([r / np.abs(r).max() for r in shapes.values() if r.min() < 0], (-1, size))
+    interactions = (
+        np.array([*map(estimate, numbers)])
+        for term, numbers in like_terms(system.rates, system.states).items()
+        if len(term.free_symbols.intersection(system.states)) >= fewest
+    )
+    rows = np.reshape([r / np.abs(r).max() for r in interactions if r.min() < 0], (-1, size))
     for _, slack, tolerance in _CANCELLING:
         limits = rows + slack * np.abs(rows)
         found = linear_program(

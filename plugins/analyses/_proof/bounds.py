@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import sympy
 
-from fracx.plugin import Member, Result
+from fracx.plugin import Result
 
 from .._algebra.budget import Beyond
 from .._algebra.cache import cached
@@ -16,13 +16,19 @@ from .._algebra.quotients import TooLarge
 from . import words
 from .bound_search import Candidate, candidates
 from .evaluation import Enclosure, estimate, sign_of
-from .exact import NoValue, System, decimal, number_of, rounded, substitute, system_of, weights_of
+from .exact import (
+    NoValue,
+    System,
+    above,
+    decimal,
+    rounded,
+    substitute,
+)
 from .polynomials import Ring, cancelled
-from .positive import positivity
 from .regions import NONNEGATIVE, Region, spread
 from .signs import Point, confirmed, prove, value_at
 from .symbols import TIME, variables
-from .verdicts import Undecided, common_order, explained
+from .verdicts import Undecided
 from .work import attempt, limit
 
 # The budget for the search over weights and rates, with their proofs.
@@ -59,31 +65,9 @@ class _Bound(NamedTuple):
     how: str
 
 
-def boundedness(member: Member, weights: Any, rate: float | str | None) -> Result:
-    common_order(member, "Only then is D^q W the weighted sum of the equations.")
-    system = system_of(member)
-    _check_positivity(member)
-    given = Candidate(
-        None if weights is None else weights_of(member, weights),
-        None if rate is None else number_of(member, rate, "rate"),
-    )
-    return _decide(system, given)
-
-
-def _check_positivity(member: Member) -> None:
-    try:
-        result = positivity(member)
-    except (Undecided, Beyond) as reason:
-        result = {"verdict": "undecided", "argument": explained(reason)}
-    if result["verdict"] != "proved":
-        raise Undecided(
-            f"A bound on a weighted sum needs positivity, which is {result['verdict']}. "
-            f"{result['argument']}"
-        )
-
-
 @cached(Undecided, Beyond)
-def _decide(system: System, given: Candidate) -> Result:
+def decaying_sum(system: System, given: Candidate) -> Result:
+    """Prove or refute the inequality, with what is not `given` searched for."""
     complete = given.weights is not None and given.rate is not None
     found: list[_Bound] = []
     with attempt(_WORK) as budget:
@@ -106,7 +90,7 @@ def _decide(system: System, given: Candidate) -> Result:
     raise Undecided(f"{_why_none(system, given, budget.spent)} {_NO_VERDICT}")
 
 
-def _growth(system: System, candidate: Candidate) -> sympy.Expr:
+def growth_of(system: System, candidate: Candidate) -> sympy.Expr:
     """Return D^q W + r·W."""
     parts = zip(candidate.weights, *system, strict=True)
     return sympy.Add(*(w * (f + candidate.rate * x) for w, x, f in parts))
@@ -114,7 +98,7 @@ def _growth(system: System, candidate: Candidate) -> sympy.Expr:
 
 def _bounds(system: System, candidate: Candidate) -> Iterator[_Bound]:
     """Guess the largest value from samples. Prove a loose bound, and then a close one."""
-    growth = _growth(system, candidate)
+    growth = growth_of(system, candidate)
     if any(_rays(system, [growth])):
         return
     region, reduced = dict.fromkeys(variables(growth), NONNEGATIVE), cancelled(growth)
@@ -199,7 +183,7 @@ def _line(ray: dict[sympy.Symbol, sympy.Expr]) -> str:
 
 
 def _refutation(system: System, given: Candidate) -> Result | None:
-    growth = _growth(system, given)
+    growth = growth_of(system, given)
     for ray in _rays(system, [growth]):
         for far in (10.0**power for power in range(3, 300, 3)):
             point = {x: far if value == _ALONG else float(value) for x, value in ray.items()}
@@ -207,7 +191,7 @@ def _refutation(system: System, given: Candidate) -> Result | None:
             if value is not None and sign_of(value - _CONVINCING) == 1:
                 along = words.equals(_on_ray(growth, ray))
                 argument = (
-                    f"Let W = {_sum(system, given)}. On the ray {_line(ray)}, "
+                    f"Let W = {sum_of(system, given)}. On the ray {_line(ray)}, "
                     f"D^q W + {words.number(given.rate)}·W{along} grows without bound: at "
                     f"{words.place(point)}{', t = 0' * growth.has(TIME)} it is "
                     f"{words.number(value)}. That refutes these weights with this rate; the "
@@ -238,7 +222,7 @@ def _why_none(system: System, given: Candidate, spent: bool) -> str:
     return f"{search} found no {wanted} for which D^q W + rate·W could be proved bounded."
 
 
-def _sum(system: System, candidate: Candidate) -> str:
+def sum_of(system: System, candidate: Candidate) -> str:
     pairs = zip(candidate.weights, system.states, strict=True)
     return " + ".join(str(x) if w == 1 else f"{words.number(w)}·{x}" for w, x in pairs)
 
@@ -249,15 +233,12 @@ def _stored(candidate: Candidate) -> Result:
 
 def _proof(system: System, found: _Bound) -> Result:
     candidate, most, how = found
-    quotient = most / candidate.rate
-    bound = float(quotient) if quotient.is_Rational else float(Enclosure()(quotient).high)
-    if quotient.is_Rational and decimal(bound) < quotient:
-        bound = math.nextafter(bound, math.inf)
+    bound = above(most / candidate.rate)
     shown = bound if float(f"{bound:.7g}") == bound else rounded(bound, 7, up=True)
     rate, ceiling = words.number(candidate.rate), words.number(shown)
-    growth = words.equals(_growth(system, candidate))
+    growth = words.equals(growth_of(system, candidate))
     argument = (
-        f"Let W = {_sum(system, candidate)}. On the orthant, D^q W + {rate}·W{growth} ≤ "
+        f"Let W = {sum_of(system, candidate)}. On the orthant, D^q W + {rate}·W{growth} ≤ "
         f"{words.number(most)}, by {how}. As no state crosses zero and all have one order, "
         f"comparison gives W(t) ≤ {ceiling} + (W(0) − {ceiling})·E_q(−{rate}·t^q). So W never "
         f"exceeds the larger of W(0) and {ceiling}, and is at most {ceiling} in the limit."

@@ -10,13 +10,15 @@ from flint import fmpq, fmpq_mat
 from .._algebra.budget import Poly
 from .cones import Chart, Outcome
 from .matrices import is_definite
-from .polynomials import Monomial, Ring, terms
+from .polynomials import Monomial, Ring, collect, terms
 from .regions import Range
 from .work import linear_program, spend
 
 # The most unknowns of the linear program, one to each pair of a positive and a negative term. Its
 # matrix is dense here, and the proofs by means that papers give have a few dozen.
 _MOST_SHARES = 600
+# The most products of irrational constants in the coefficients. Each is a right side to solve for.
+_MOST_PRODUCTS = 200
 # A smaller share is the program's round-off. The others are then solved for exactly.
 _NO_SHARE = 1e-13
 
@@ -70,33 +72,73 @@ def _gram(parts: Mapping[Monomial, Any], size: int) -> list[list[Any]]:
     return matrix
 
 
-def by_means(chart: Chart) -> bool:
+def by_means(chart: Chart) -> Outcome:
     """Try the inequality of the arithmetic and geometric means, with equality at y = (1, …, 1).
 
     If shares s[a] ≥ 0 of positive terms y^a have the mean exponent b, then Σ s[a]·y^a ≥ Σ s[a]·y^b.
-    Shares that cover each negative term are the solution of a linear program.
+    Shares that cover each negative term are the solution of a linear program. Inside the orthant,
+    equality needs y^a = y^b for each share that is not 0.
     """
-    parts = terms(chart.form)
-    gains, losses = ([part for part in parts if sign * part[1] > 0] for sign in (1, -1))
+    size, constants = chart.size, chart.ring.constants
+    values = collect(chart.form, size, constants)
+    gains, losses = ([p for p, c in values.items() if sign * c > 0] for sign in (1, -1))
     count = len(gains) * len(losses)
-    if any(any(p[chart.size :]) for p, _ in parts) or not 0 < count <= _MOST_SHARES:
-        return False
-    exponents = np.array([(1, *powers[: chart.size]) for powers, _ in gains]).T
+    if len(gains) + len(losses) < len(values) or not 0 < count <= _MOST_SHARES:
+        return Outcome(False)
+    # A coefficient is a row: its multiple of each product of the irrational constants.
+    parts = dict(terms(chart.form))
+    products = sorted({powers[size:] for powers in parts})
+    if len(products) > _MOST_PRODUCTS:
+        return Outcome(False)
+    spend(len(values) * len(products) * size)
+    rows = {p: [parts.get(p + k, fmpq(0)) for k in products] for p in values}
+    ring = chart.form.context()
+    units = [collect(ring.from_dict({(0,) * size + k: 1}), size, constants) for k in products]
+    factors = [unit[(0,) * size] for unit in units]
+
+    exponents = np.array([(1, *powers) for powers in gains]).T
     covers = np.kron(np.eye(len(losses), dtype=int), exponents)
     spends = np.tile(np.eye(len(gains), dtype=int), len(losses) + 1)
     matrix = np.vstack([np.pad(covers, ((0, 0), (0, len(gains)))), spends])
-    needs = [-c * p for powers, c in losses for p in (1, *powers[: chart.size])]
-    needs += [c for _, c in gains]
-    largest = max(map(abs, needs))
+    needs = [[-c * p for c in rows[powers]] for powers in losses for p in (1, *powers)]
+    needs += [rows[powers] for powers in gains]
+    totals = [_value(need, factors) for need in needs]
+    largest = max(map(abs, values.values()), key=float)
     found = linear_program(
-        np.zeros(len(matrix.T)), A_eq=matrix, b_eq=[float(c / largest) for c in needs]
+        np.zeros(len(matrix.T)), A_eq=matrix, b_eq=[float(c / largest) for c in totals]
     )
-    return bool(found.success) and _solves_exactly(matrix[:, found.x > _NO_SHARE], needs)
+    if not found.success:
+        return Outcome(False)
+    tried = np.flatnonzero(found.x > _NO_SHARE)
+    if (positive := _exact_shares(matrix[:, tried], needs, factors)) is None:
+        return Outcome(False)
+    pairs = (divmod(k, len(gains)) for k in tried[positive] if k < count)
+    return Outcome(True, _is_pinned(chart, [np.subtract(gains[a], losses[b]) for b, a in pairs]))
 
 
-def _solves_exactly(matrix: Any, needs: list[fmpq]) -> bool:
-    """Say whether elimination finds x ≥ 0 with matrix·x = needs."""
-    rows = [[*row, need] for row, need in zip(matrix.tolist(), needs, strict=True)]
-    spend(matrix.size * min(matrix.shape) / 10)
+def _value(row: Sequence[fmpq], factors: Sequence[Any]) -> Any:
+    return sum((factor * c for factor, c in zip(factors, row, strict=True) if c != 0), fmpq(0))
+
+
+def _exact_shares(matrix: Any, needs: list[list[fmpq]], factors: Sequence[Any]) -> list[int] | None:
+    """Solve matrix·x = needs·factors for x ≥ 0 by elimination. Return where x > 0, or None."""
+    rows = [[*row, *need] for row, need in zip(matrix.tolist(), needs, strict=True)]
+    size = matrix.shape[1]
+    spend(len(rows) * len(rows[0]) * min(matrix.shape) / 10)
     reduced, rank = fmpq_mat(rows).rref()
-    return all(any(x != 0 for x in row[:-1]) and row[-1] >= 0 for row in reduced.tolist()[:rank])
+    positive = []
+    for row in reduced.tolist()[:rank]:
+        pivot, share = next(j for j, x in enumerate(row) if x != 0), _value(row[size:], factors)
+        if pivot >= size or not share >= 0:
+            return None
+        positive += [pivot] * bool(share > 0)
+    return positive
+
+
+def _is_pinned(chart: Chart, differences: list[Any]) -> bool:
+    """Say whether y^d = 1, for each of some exponents d, holds at the chart's centre only."""
+    (*variables, _), *others = chart.blocks
+    inside = all(i in chart.inner and chart.ranges[i].open for i in variables)
+    if others or not (inside and differences):
+        return False
+    return bool(fmpq_mat(np.array(differences).tolist()).rank() == len(variables))

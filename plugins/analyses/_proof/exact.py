@@ -72,6 +72,14 @@ def rounded(value: float, digits: int, *, up: bool) -> float:
     return float(context.plus(Decimal(value)))
 
 
+def above(number: sympy.Expr) -> float:
+    """Return a float that, read as a decimal, is just at or above a number."""
+    if not number.is_Rational:
+        return float(Enclosure()(number).high)
+    near = float(number)
+    return math.nextafter(near, math.inf) if decimal(near) < number else near
+
+
 # One definition must give one symbol, or equal terms would not cancel. So this holds many times
 # the constants of a proof. Its caller has paid for the node, whether it is found here or not.
 @functools.lru_cache(maxsize=4096)

@@ -9,8 +9,7 @@ from fracx.plugin import Member, Result
 from . import words
 from .boxes import is_invariant, points_inward
 from .calculus import Condition, conditions
-from .evaluation import Enclosure
-from .exact import System, decimal, lags_of, substitute, system_of, values_of
+from .exact import System, above, decimal, lags_of, substitute, system_of, values_of
 from .orthant import Crossing, covers, for_all_params, keeps_orthant
 from .regions import NONNEGATIVE, POSITIVE, Range, Region
 from .signs import meets, value_at
@@ -43,10 +42,10 @@ def positivity(member: Member) -> Result:
     if below := [str(x) for x in system.states if not _begins_in(member, system, x, NONNEGATIVE)]:
         lines.append(f"The history of {', '.join(below)} was not shown to be non-negative.")
         raise Undecided(" ".join(lines))
-    above = [x for x in found.positive if _begins_in(member, system, x, POSITIVE)]
-    if not covers(system, found, above):
+    off_zero = [x for x in found.positive if _begins_in(member, system, x, POSITIVE)]
+    if not covers(system, found, off_zero):
         raise Undecided(" ".join([*lines, "This start is on the boundary, and is not covered."]))
-    if len(above) < len(found.positive):
+    if len(off_zero) < len(found.positive):
         lines.append("This start is covered too: the equations are Lipschitz on its faces.")
     return {"verdict": "proved", "argument": " ".join(lines)}
 
@@ -63,9 +62,7 @@ def _begins_in(member: Member, system: System, x: sympy.Symbol, span: Range) -> 
     if x.name not in model.history or all(d.state != x for d in system.delayed):
         return True
     lags = (lag for d, lag in zip(model.delays, lags_of(member), strict=True) if d.state == x.name)
-    ends = (
-        lag if lag.is_Rational else sympy.Rational(float(Enclosure()(lag).high)) for lag in lags
-    )
+    ends = (lag if lag.is_Rational else sympy.Rational(above(lag)) for lag in lags)
     past = {TIME: Range(-max(ends), sympy.S.Zero)}
     history = substitute(model.parse(model.history[x.name]), values_of(member))
     return all(meets(need, past) for need in _needs(history, span))

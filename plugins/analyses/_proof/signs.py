@@ -217,8 +217,8 @@ def _of_polynomial(
     quick = cones.subdivide(cover, _QUICK_TERMS)
     if quick.holds or (squares.holds and centre):
         return quick if quick.holds else squares
-    if centre and len(cover) == 1 and certificates.by_means(cover[0]):
-        return cones.Outcome(True)
+    if centre and len(cover) == 1 and (means := certificates.by_means(cover[0])).holds:
+        return means
     thorough = cones.subdivide(cover, _TERMS)
     return squares if squares.holds and not thorough.holds else thorough
 

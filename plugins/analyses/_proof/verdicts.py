@@ -1,5 +1,6 @@
 """The part of the four analyses that they have in common. Importing this module is quick."""
 
+import re
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
@@ -63,10 +64,15 @@ class Theorem(fracx.Analysis):
         raise NotImplementedError
 
 
-def summarise(results: Results, name: str, shown: Sequence[str]) -> Iterator[Finding]:
-    """Yield one member's argument, or a sweep's count of verdicts with an argument for each."""
+def summarise(
+    results: Results, name: str, shown: Sequence[str], claim: str = ""
+) -> Iterator[Finding]:
+    """Yield one member's argument, or a sweep's count of verdicts with an argument for each.
+
+    `claim` is what a proof shows, unless the argument opens with that.
+    """
     if results.size == 1:
-        yield _stated(results, (0,) * len(results.shape))
+        yield from _stated(results, (0,) * len(results.shape), claim)
         return
     counts: Counter[str] = results.counts("verdict")
     yield ", ".join(f"{count:,} {verdict}" for verdict, count in counts.most_common()) + "."
@@ -78,7 +84,8 @@ def summarise(results: Results, name: str, shown: Sequence[str]) -> Iterator[Fin
     first = {row[len(results.swept)]: i for i, row in reversed([*zip(indices, rows, strict=True)])}
     for verdict in counts:
         if verdict in first:
-            yield f"At {results.describe(first[verdict])}. {_stated(results, first[verdict])}"
+            stated = " ".join(_stated(results, first[verdict], claim))
+            yield f"At {results.describe(first[verdict])}. {stated}"
     part = "" if len(rows) == results.size else f" ({len(rows)} of {results.size:,} members)"
     columns = [*results.swept.values(), "verdict", *_columns(results, shown)]
     yield Table(name, f"Verdicts{part}", columns, rows)
@@ -86,12 +93,15 @@ def summarise(results: Results, name: str, shown: Sequence[str]) -> Iterator[Fin
         yield Caution("An undecided member is neither proved nor refuted: read its argument.")
 
 
-def _stated(results: Results, index: Sequence[int]) -> str:
+def _stated(results: Results, index: Sequence[int], claim: str) -> list[str]:
+    """Return the verdict with one sentence, and then the rest of the argument."""
     data = results.at(index)
-    verdict = str(data["verdict"].values[()])
+    verdict, argument = (str(data[key].values[()]) for key in VERDICT)
+    text = f"{claim} {argument}" if claim and verdict == "proved" else argument
+    opening, *rest = re.split(r"(?<=\.) ", text, maxsplit=1)
     if verdict == "proved" and "level" in data:
         verdict += " globally" if np.isinf(data["level"].values) else " locally"
-    return f"{verdict.capitalize()}. {data['argument'].values[()]}"
+    return [f"{verdict.capitalize()}. {opening}", *rest]
 
 
 def _columns(results: Results, names: Sequence[str]) -> Iterator[str]:

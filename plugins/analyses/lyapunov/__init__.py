@@ -12,7 +12,15 @@ from .._proof.verdicts import VERDICT, Theorem, summarise
 
 @dataclass(frozen=True)
 class Lyapunov(Theorem):
-    """Prove an equilibrium stable with a convex Lyapunov function, globally or on a region."""
+    """Prove an equilibrium stable with a convex Lyapunov function, globally or on a region.
+
+    References
+    ----------
+    .. [1] Vargas-De-León, C. (2015). Volterra-type Lyapunov functions for fractional-order epidemic
+       systems. Communications in Nonlinear Science and Numerical Simulation 24, 75-85.
+    .. [2] Shuai, Z. and van den Driessche, P. (2013). Global stability of infectious disease models
+       using Lyapunov functions. SIAM Journal on Applied Mathematics 73, 1513-1532.
+    """
 
     equilibrium: Mapping[str, float] | Sequence[float] | None = option(
         None, help="a point: the equilibrium nearest to it is taken; by default the stable one"

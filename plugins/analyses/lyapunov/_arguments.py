@@ -1,6 +1,7 @@
 """The argument for each outcome. A fault of a function is kept apart from one of an equilibrium."""
 
 import math
+from collections.abc import Sequence
 
 import sympy
 
@@ -27,21 +28,39 @@ def _introduction(problem: Problem, found: Finding) -> str:
         else " Numbers are rounded here; the proof uses the exact ones."
     )
     return (
-        f"{_reduction(problem)}For the equilibrium {words.vector(problem.centre.values())}, "
-        f"take {candidate.title}, "
+        f"{_on_level(problem)}{_reduction(problem, found)}"
+        f"For the equilibrium {words.vector(problem.centre.values())}, take {candidate.title}, "
         f"V = {candidate.formula(full=False)}.{note}"
     )
 
 
-def _reduction(problem: Problem) -> str:
+def _on_level(problem: Problem) -> str:
+    if not problem.totals.solved:
+        return ""
+    solved = ", ".join(f"{x} = {words.formula(value)}" for x, value in problem.totals.solved)
+    return (
+        f"The solution keeps {problem.totals.text}, so put {solved}. All that follows is for "
+        f"starts on that level{' with no negative state' * (problem.orthant is not None)}. "
+    )
+
+
+def _reduction(problem: Problem, found: Finding) -> str:
     if not problem.followers:
         return ""
+    if found.decay is not None:
+        return f"Take {', '.join(map(str, problem.states))} first. "
     kept, others = (", ".join(map(str, part)) for part in (problem.states, problem.followers))
     return f"The equations of {kept} do not contain {others}, so take them alone. "
 
 
-def _followers(problem: Problem) -> str:
+def _followers(problem: Problem, found: Finding) -> str:
     rests = ", ".join(f"{x} = {words.number(at)}" for x, at in problem.followers.items())
+    if found.decay is not None:
+        return (
+            f"The full equilibrium has {rests}. The inequality holds for all non-negative values "
+            "of these states. They obey a stable linear system, but for terms that are at most a "
+            "multiple of V, so they are stable too, and converge if V tends to 0."
+        )
     return (
         f"The full equilibrium has {rests}. Each state left out obeys D^q z = g − k·z, with k > 0 "
         "and g continuous in those before it, so it is stable too, and converges if they do."
@@ -57,15 +76,27 @@ def _region(problem: Problem, found: Finding) -> str:
     return f"V ≤ {words.in_full(found.level)}" + (f", {words.limits(limits)}" if limits else "")
 
 
-def proof(problem: Problem, found: Finding, member: Member) -> str:
+def _claim(problem: Problem, found: Finding, point: Sequence[float]) -> str:
+    where = f" on the level {problem.totals.text}" if problem.totals.solved else ""
+    how = "asymptotically stable" if found.strict else "stable"
+    rest = "" if found.strict else "; attraction is not shown"
+    return f"The equilibrium {words.vector(point)} is {how}{where}{rest}."
+
+
+def proof(problem: Problem, found: Finding, member: Member, point: Sequence[float]) -> str:
     candidate, whole = found.candidate, math.isinf(found.level)
-    derivative = words.equals(candidate.derivative(problem), problem.centre) if whole else ""
+    centre = problem.centre if found.decay is None else None
+    derivative = words.equals(candidate.derivative(problem), centre) if whole else ""
+    inequality = "" if derivative == " = 0" else " ≤ 0"
+    if found.decay:
+        inequality = f" ≤ −{words.number(found.decay)}·V ≤ 0"
     floored = problem.orthant and NONNEGATIVE in candidate.region.values()
     starts = f"starts there{problem.orthant.proviso if problem.orthant and floored else ''}"
     lines = [
+        _claim(problem, found, point),
         _introduction(problem, found),
         "It is convex, and least at the equilibrium only.",
-        f"By {found.how}, ∇V·f{derivative}{'' if derivative == ' = 0' else ' ≤ 0'} for "
+        f"By {found.how}, ∇V·f{derivative}{inequality} for "
         f"{_region(problem, found)}{', with equality at the equilibrium only' * found.strict}.",
         "With one common order D^q V ≤ ∇V·f, so V never exceeds its starting value along a "
         f"solution that {starts}, and the equilibrium is stable"
@@ -85,7 +116,7 @@ def proof(problem: Problem, found: Finding, member: Member) -> str:
             "LaSalle's principle, which is certain at order 1 only."
         )
     if problem.followers:
-        lines.append(_followers(problem))
+        lines.append(_followers(problem, found))
     start = {x: member.value(f"initial_{x}") for x in problem.states}
     inside = all(start[x] >= float(span.low) for x, span in candidate.region.items())
     value = estimate(candidate.function, start)
@@ -140,6 +171,6 @@ def none_found(problem: Problem, *, tried: bool, spent: bool) -> str:
         else "has ∇V·f ≤ 0 at the points sampled"
     )
     return (
-        f"Around the equilibrium {words.vector(problem.point)}, none of the Volterra and quadratic "
-        f"functions that were tried {reason}. {_NO_VERDICT}"
+        f"{_on_level(problem)}Around the equilibrium {words.vector(problem.point)}, none of the "
+        f"Volterra and quadratic functions that were tried {reason}. {_NO_VERDICT}"
     )

@@ -94,11 +94,11 @@ def locate(system: System, point: FloatArray, gap: float, guess: Centre | None =
     close = np.minimum(_CLOSE * sizes, gap / 3)
     for centre in (*([guess] if guess else []), *_simple(system, point)):
         near = np.abs([estimate(centre[x]) for x in system.states] - point) <= close
-        if near.all() and _vanish(system.rates, centre):
+        if near.all() and vanish(system.rates, centre):
             return centre
     zeros = {x: sympy.S.Zero for x, value in zip(system.states, point, strict=True) if value == 0}
     rates = dict(zip(*system, strict=True))
-    if not _vanish([rates[x] for x in zeros], zeros):
+    if not vanish([rates[x] for x in zeros], zeros):
         zeros = {}
     free = [x not in zeros for x in system.states]
     states = tuple(x for x in system.states if x not in zeros)
@@ -112,7 +112,8 @@ def _simple(system: System, point: FloatArray) -> Iterator[Centre]:
         yield {x: simplest(v, tolerance) for x, v in zip(system.states, point, strict=True)}
 
 
-def _vanish(rates: Sequence[sympy.Expr], values: Centre) -> bool:
+def vanish(rates: Sequence[sympy.Expr], values: Centre) -> bool:
+    """Say whether some rates are identically zero at given values of some states."""
     try:
         return all(cancelled(substitute(rate, values)) == 0 for rate in rates)
     except NoValue:
@@ -153,7 +154,7 @@ def _rational(system: System, point: FloatArray) -> Centre | None:
         if any(residual != 0 for residual in _residuals(system, map(arb, map(to_fmpq, values)))):
             return None
     centre = dict(zip(system.states, values, strict=True))
-    return centre if _vanish(system.rates, centre) else None
+    return centre if vanish(system.rates, centre) else None
 
 
 def _residuals(system: System, point: Iterable[arb]) -> list[arb]:

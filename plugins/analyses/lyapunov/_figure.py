@@ -10,6 +10,7 @@ from fracx import drawing
 from fracx.plugin import FloatArray, Member, Plot, Results
 
 from .._algebra.intervals import Interval
+from .._conservation import level_of
 from .._proof.calculus import derivative
 from .._proof.evaluation import Enclosure, estimate
 from .._proof.exact import substitute, system_of, values_of
@@ -106,6 +107,8 @@ def _planes(results: Results) -> Iterator[tuple[tuple[int, ...], _Plane]]:
     for index in results.sample(_SAMPLE):
         data = results.at(index)
         if data["function"].values[()] and (member := results.member(index)):
+            if level_of(member, everywhere=True):  # the claim is then about a line
+                continue
             try:
                 yield index, _Plane(member, data)
             except Undecided:

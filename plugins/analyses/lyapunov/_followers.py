@@ -31,7 +31,6 @@ def without_followers(problem: Problem, needed: Collection[sympy.Symbol] = ()) -
         problem,
         system=System(tuple(rates), tuple(rates.values())),
         centre={x: problem.centre[x] for x in rates},
-        domain={x: problem.domain[x] for x in rates},
         followers={x: at for x, at in problem.centre.items() if x not in rates},
     )
 

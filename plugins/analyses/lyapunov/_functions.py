@@ -1,10 +1,10 @@
 """Candidate functions, and their derivative along the equations."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import sympy
@@ -16,12 +16,13 @@ from .._proof.calculus import Condition, conditions, outer_slope, split_extreme
 from .._proof.evaluation import estimate, sign_of
 from .._proof.exact import System, substitute
 from .._proof.orthant import Invariance
-from .._proof.polynomials import NODE_COST, Ring
+from .._proof.polynomials import NODE_COST, Ring, cancelled
 from .._proof.regions import NONNEGATIVE, POSITIVE, REAL, Points, Region
 from .._proof.signs import Point
 from .._proof.symbols import Between, Step, variables
 from .._proof.work import spend
-from ._equilibrium import Centre
+from ._closed import Totals
+from ._equilibrium import Centre, jacobian
 
 Writer = Callable[[sympy.Expr], str]
 
@@ -43,7 +44,9 @@ class Problem:
     orthant: Invariance | None
     """Why the orthant is invariant, if it is and the equilibrium lies in it."""
     followers: Centre = field(default_factory=dict)
-    """The model's other states, at rest. They act on none of these, and are stable if these are."""
+    """The model's other states, at rest. They are stable if these are."""
+    totals: Totals = field(default_factory=Totals)
+    """The level of a closed population, and the states that it has eliminated."""
 
     @property
     def states(self) -> tuple[sympy.Symbol, ...]:
@@ -67,6 +70,17 @@ class Problem:
     def residuals(self) -> tuple[sympy.Expr, ...]:
         """The rates at the equilibrium: zero in truth, though not in form if it is irrational."""
         return tuple(substitute(rate, self.centre) for rate in self.system.rates)
+
+    @cached_property
+    def jacobian(self) -> sympy.Matrix:
+        """The exact Jacobian at the equilibrium. Raises `NoValue` if there is none."""
+        rows = jacobian(self.system)
+        return sympy.Matrix([[cancelled(substitute(e, self.centre)) for e in row] for row in rows])
+
+    def lifted(self, point: Mapping[sympy.Symbol, Any]) -> dict[sympy.Symbol, Any]:
+        """Return one point or many with all of the model's states, the followers at rest."""
+        known = {x: estimate(at) for x, at in self.followers.items()} | dict(point)
+        return known | {x: estimate(rest, known) for x, rest in self.totals.solved}
 
     def around(self, region: Region, count: int, nearest: float, farthest: float) -> Points:
         """Return points of a region, at relative distances from the equilibrium in a range."""
@@ -167,11 +181,13 @@ class Candidate(NamedTuple):
         """
         size = len(self.gradient)
         parts = with_slopes(sympy.Tuple(*problem.system.rates, *self.gradient), problem.centre)
-        total = sympy.S.Zero
-        for i, (x, at) in enumerate(problem.centre.items()):
-            rate = parts[i] - problem.residuals[i] * (x / at if self.region[x].open else 1)
-            total += parts[size + i] * rate
-        return total
+        rates = zip(parts[:size], self.residuals(problem), parts[size:], strict=True)
+        return sympy.Add(*(slope * (rate - residual) for rate, residual, slope in rates))
+
+    def residuals(self, problem: Problem) -> list[sympy.Expr]:
+        """Return the zero that `centred` takes from each rate."""
+        pairs = zip(problem.residuals, problem.centre.items(), strict=True)
+        return [rest * (x / at if self.region[x].open else 1) for rest, (x, at) in pairs]
 
 
 class Finding(NamedTuple):
@@ -182,6 +198,8 @@ class Finding(NamedTuple):
     strict: bool = False
     how: str = "interval arithmetic"
     witness: Point | None = None
+    decay: sympy.Expr | None = None
+    """A rate c with ∇V·f ≤ −c·V, if that is what was proved, for any values of the followers."""
 
 
 def has_volterra(problem: Problem) -> bool:
@@ -199,21 +217,20 @@ def volterra(problem: Problem, weights: Sequence[sympy.Expr]) -> Candidate:
     title = f"Volterra's function with the weights {words.vector(weights)}"
 
     def write(text: Writer) -> str:
-        def part(x: sympy.Symbol, at: sympy.Expr) -> str:
-            if at in (0, 1):
-                return f"({x} - 1 - log({x}))" if at == 1 else str(x)
-            return f"({x} - {text(at)} - {text(at)}*log({x}/{_factor(text(at))}))"
-
-        return _sum(text, weights, [part(*pair) for pair in problem.centre.items()])
+        parts = [volterra_text(text, str(x), at) for x, at in problem.centre.items()]
+        return sum_text(text, weights, parts)
 
     return Candidate(sympy.Add(*parts), tuple(gradient), region, title, write)
 
 
-def _factor(text: str) -> str:
-    return f"({text})" if "/" in text else text
+def volterra_text(text: Writer, x: str, at: sympy.Expr) -> str:
+    if at in (0, 1):
+        return f"({x} - 1 - log({x}))" if at == 1 else x
+    top, bottom = (f"({s})" if " " in s or "/" in s else s for s in (x, text(at)))
+    return f"({x} - {text(at)} - {text(at)}*log({top}/{bottom}))"
 
 
-def _sum(text: Writer, weights: Sequence[sympy.Expr], parts: Sequence[str]) -> str:
+def sum_text(text: Writer, weights: Sequence[sympy.Expr], parts: Sequence[str]) -> str:
     pairs = [(w, part) for w, part in zip(weights, parts, strict=True) if w != 0]
     written = " + ".join(part if w == 1 else f"{text(w)}*{part}" for w, part in pairs)
     return written.replace("+ -", "- ").replace("- -", "+ ")
@@ -221,7 +238,7 @@ def _sum(text: Writer, weights: Sequence[sympy.Expr], parts: Sequence[str]) -> s
 
 def natural_region(problem: Problem) -> Region:
     """Return the half-lines of a non-negative domain if solutions stay in it, else all reals."""
-    stays = problem.orthant is not None and all(span.low >= 0 for span in problem.domain.values())
+    stays = problem.orthant is not None and all(problem.domain[x].low >= 0 for x in problem.states)
     return dict.fromkeys(problem.states, NONNEGATIVE if stays else REAL)
 
 
@@ -237,7 +254,7 @@ def quadratic(problem: Problem, matrix: sympy.Matrix) -> Candidate:
     def write(text: Writer) -> str:
         names = [f"({x} - {text(at)})" if at != 0 else str(x) for x, at in problem.centre.items()]
         parts = [f"{names[i]}^2" if i == j else f"{names[j]}*{names[i]}" for i, j in pairs]
-        return _sum(text, weights, parts)
+        return sum_text(text, weights, parts)
 
     return Candidate(function, gradient, natural_region(problem), "a quadratic function", write)
 

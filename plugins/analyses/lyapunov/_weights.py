@@ -14,19 +14,21 @@ import sympy
 from fracx.plugin import FloatArray
 
 from .._algebra.intervals import Interval
-from .._algebra.quotients import TooLarge, to_fmpq
+from .._algebra.quotients import TooLarge
 from .._proof.calculus import derivative
 from .._proof.evaluation import Enclosure, estimate, sign_of
-from .._proof.exact import NoValue, decimal, simplest, substitute
-from .._proof.matrices import is_definite, null_space
+from .._proof.exact import NoValue, simplest, substitute
+from .._proof.like_terms import like_terms
+from .._proof.matrices import null_space
 from .._proof.polynomials import NODE_COST, cancelled
 from .._proof.regions import Points
 from .._proof.signs import Point
 from .._proof.work import linear_program, spend
-from ._equilibrium import jacobian
-from ._functions import Candidate, Problem, quadratic
+from ._functions import Candidate, Problem
 
 Family = Callable[[Problem, Sequence[sympy.Expr]], Candidate]
+Equations = list[list[sympy.Expr]]
+"""Linear equations in the weights, a row of coefficients to each."""
 
 # All here only proposes. A poor value can cost a verdict, but never soundness.
 # A relative size that is round-off: in a margin, a singular value or a linear program's residual.
@@ -38,16 +40,22 @@ _ROUNDS, _CUTS_PER_ROUND = 4, 20
 # With up to this many states all 2ⁿ diagonal blocks are searched for null vectors, else only 1 × 1.
 _LARGEST_BLOCKS = 5
 # How far the weights may be rounded, tried in turn so that the simplest that pass are taken.
-_ROUNDINGS = (0.2, 0.03, 1e-3, 1e-5, 1e-7, 1e-10)
-# Lyapunov's equation is near singular if a real part is within this share of the largest
-# eigenvalue.
-_ON_THE_AXIS = 1e-12
-# P is rounded until JᵀP + PJ is this near to −I, in the 2-norm. Below 1 it stays negative definite.
-_RESIDUAL = 0.2
+ROUNDINGS = (0.2, 0.03, 1e-3, 1e-5, 1e-7, 1e-10)
 
 
-def _floats(matrix: sympy.Matrix) -> FloatArray:
+def floats(matrix: sympy.Matrix) -> FloatArray:
     return np.array([[estimate(entry) for entry in row] for row in matrix.tolist()])
+
+
+def is_nearly_singular(matrix: sympy.Matrix) -> bool:
+    rough = floats(matrix)
+    return bool(np.isfinite(rough).all() and np.linalg.matrix_rank(rough, rtol=_NOISE) < len(rough))
+
+
+def _opposed(terms: dict[sympy.Expr, list[sympy.Expr]]) -> Equations:
+    """Return the numbers of each term that is no constant and occurs with both signs."""
+    rows = ([*map(cancelled, row)] for term, row in terms.items() if term != 1)
+    return [row for row in rows if {-1, 1} <= set(map(sign_of, row))]
 
 
 class Search:
@@ -56,8 +64,12 @@ class Search:
     def __init__(self, problem: Problem, family: Family) -> None:
         self.problem, self.family = problem, family
         self.unit = family(problem, [sympy.S.One] * len(problem.states))
-        pairs = zip(self.unit.gradient, problem.system.rates, strict=True)
-        self.terms = [slope * rate for slope, rate in pairs]
+        self.terms = self._terms()
+
+    def _terms(self) -> list[sympy.Expr]:
+        """Return what each weight multiplies in ∇V·f."""
+        pairs = zip(self.unit.gradient, self.problem.system.rates, strict=True)
+        return [slope * rate for slope, rate in pairs]
 
     def bases(self) -> list[sympy.Matrix]:
         """Return the weights that cancel all cross terms, and then all that are not ruled out."""
@@ -68,14 +80,60 @@ class Search:
 
     def _bases(self, coupling: sympy.Matrix) -> list[sympy.Matrix]:
         forced = self._forced(coupling)
-        size = coupling.rows
-        crossed = [
+        return self._solutions([*forced, *self._crossed(coupling)], forced)
+
+    def _solutions(self, *systems: Equations) -> list[sympy.Matrix]:
+        """Return a basis of the weights for each system of equations that has a solution."""
+        found = (_null_basis(rows, len(self.terms)) for rows in systems)
+        return list(dict.fromkeys(basis.as_immutable() for basis in found if basis.cols))
+
+    def _crossed(self, coupling: sympy.Matrix) -> Equations:
+        """Return the equations that cancel each product of two offsets that has both signs."""
+        return [
             self._equation(coupling, {j: 1}, i)
-            for i, j in itertools.combinations(range(size), 2)
+            for i, j in itertools.combinations(range(coupling.rows), 2)
             if sign_of(coupling[i, j] * coupling[j, i]) == -1
         ]
-        found = (_null_basis(rows, size) for rows in ([*forced, *crossed], forced))
-        return list(dict.fromkeys(basis.as_immutable() for basis in found if basis.cols))
+
+    def cancelling_bases(self) -> list[sympy.Matrix]:
+        """Return the weights that cancel like terms of opposite signs: all, or the leading ones.
+
+        The Jacobian does not force these where an incidence saturates, or where the terms are of
+        third degree. For staged infections they are the weights of Guo, Li and Shuai (2008).
+        """
+        states, unit = self.problem.states, self.unit
+        pairs = zip(self.problem.system.rates, unit.residuals(self.problem), strict=True)
+        rates = [rate - residual for rate, residual in pairs]
+        terms = like_terms([g * f for g, f in zip(unit.gradient, rates, strict=True)], states)
+        nonlinear = [(term, c) for term, c in like_terms(rates, states).items() if not term.is_Atom]
+        # Far out, a Volterra term has the slope 1, and a square has a multiple of its state.
+        slopes = [
+            1 if g == 1 or unit.region[x].open else x
+            for x, g in zip(states, unit.gradient, strict=True)
+        ]
+        leading = [g * sum(term * c[i] for term, c in nonlinear) for i, g in enumerate(slopes)]
+        try:
+            forced = [*self._forced(self._coupling()), *self._at_threshold()]
+            systems = (_opposed(found) for found in (terms, like_terms(leading, states)))
+            return self._solutions(*([*forced, *system] for system in systems))
+        except (NoValue, TooLarge):
+            return []
+
+    def _at_threshold(self) -> Equations:
+        """Return the equations that cancel the terms of first degree, if they can all be.
+
+        That is so at R₀ = 1, where the weights of the infected must be exact.
+        """
+        problem = self.problem
+        slopes = [substitute(slope, problem.centre) for slope in self.unit.gradient]
+        linear = [i for i, at in enumerate(problem.point) if at == 0 and slopes[i] == 1]
+        if not linear:
+            return []
+        block = problem.jacobian.extract(linear, linear)
+        if not is_nearly_singular(block):
+            return []
+        rows = range(len(slopes))
+        return [[problem.jacobian[i, j] * int(i in linear) for i in rows] for j in linear]
 
     def _coupling(self) -> sympy.Matrix:
         """Return M with ∇V·f ≈ Σ wᵢ·dᵢ·Mᵢⱼ·dⱼ in the offsets d, linear terms aside."""
@@ -87,7 +145,7 @@ class Search:
             rows.append([cancelled(substitute(derivative(share, y), centre)) for y in centre])
         return sympy.Matrix(rows)
 
-    def _forced(self, coupling: sympy.Matrix) -> list[list[sympy.Expr]]:
+    def _forced(self, coupling: sympy.Matrix) -> Equations:
         """Return equations that the weights must meet.
 
         If a diagonal block of M has a null vector, the quadratic form vanishes there whatever the
@@ -103,8 +161,7 @@ class Search:
         equations = []
         for block in (list(c) for size in sizes for c in itertools.combinations(inner, size)):
             part = coupling.extract(block, block)
-            rough = _floats(part)
-            if np.isfinite(rough).all() and np.linalg.matrix_rank(rough, rtol=_NOISE) < len(block):
+            if is_nearly_singular(part):
                 for null in null_space(part.tolist()):
                     vector = dict(zip(block, null, strict=True))
                     equations += [self._equation(coupling, vector, i) for i in inner]
@@ -129,7 +186,7 @@ class Search:
 
     def sharpened(self, basis: sympy.Matrix, rows: FloatArray, more: FloatArray) -> FloatArray:
         """Return the rows with those of `more` that rule out the weights that they lead to."""
-        columns = _floats(basis)
+        columns = floats(basis)
         for _ in range(_ROUNDS):
             shares = _central(rows, columns)
             if shares is None:
@@ -144,13 +201,13 @@ class Search:
 
     def propose(self, basis: sympy.Matrix, rows: FloatArray) -> Candidate | None:
         """Return the candidate with the simplest weights that pass at all rows, well inside."""
-        columns = _floats(basis)
+        columns = floats(basis)
         shares = _central(rows, columns)
         if shares is None or not (columns @ shares > 0).all():
             return None
         shares = shares / np.abs(shares[np.flatnonzero(shares)[0]])
         best = _margin(rows, columns @ shares)
-        for tolerance in _ROUNDINGS:
+        for tolerance in ROUNDINGS:
             spend(NODE_COST * len(basis))
             exact = basis * sympy.Matrix([simplest(share, tolerance) for share in shares])
             margin = _margin(rows, np.array([estimate(w) for w in exact]))
@@ -159,7 +216,7 @@ class Search:
         return None
 
 
-def _null_basis(equations: list[list[sympy.Expr]], size: int) -> sympy.Matrix:
+def _null_basis(equations: Equations, size: int) -> sympy.Matrix:
     if not equations:
         return sympy.eye(size)
     # With the columns reversed, the free weights are those of the first states.
@@ -205,31 +262,3 @@ def _central(rows: FloatArray, columns: FloatArray) -> FloatArray | None:
         return widest.x[:-1] / lengths
     extremes = [solve([*(sign * row), 0], 0) for row in weights for sign in (1, -1)]
     return np.mean([e.x[:-1] for e in (widest, *extremes) if e.success], axis=0) / lengths
-
-
-def linearised(problem: Problem) -> list[Candidate]:
-    """Return quadratic functions from Lyapunov's equation JᵀP + PJ = −I, in two scalings."""
-    from scipy.linalg import solve_continuous_lyapunov
-
-    at = dict(zip(problem.states, problem.point, strict=True))
-    slopes = np.array([[estimate(e, at) for e in row] for row in jacobian(problem.system)])
-    if not np.isfinite(slopes).all():
-        return []
-    eigenvalues = np.linalg.eigvals(slopes)
-    if eigenvalues.real.max() >= -_ON_THE_AXIS * np.abs(eigenvalues).max():
-        return []
-    found = []
-    spend(20 * NODE_COST * slopes.size)
-    for scale in np.unique([problem.scale / problem.scale[0], np.ones(len(slopes))], axis=0):
-        scaled = slopes * scale / scale[:, None]
-        exact = solve_continuous_lyapunov(scaled.T, -np.eye(len(scaled)))
-        exact = (exact + exact.T) / np.outer(scale, scale)
-        for digits in range(2, 16):
-            short = np.vectorize(lambda v, n=digits: float(f"{v:.{n}g}"))(exact / exact[0, 0])
-            error = (short * exact[0, 0] - exact) * np.outer(scale, scale)
-            if np.linalg.norm(scaled.T @ error + error @ scaled, 2) < _RESIDUAL:
-                break
-        matrix = [[decimal(value) for value in row] for row in short]
-        if is_definite([[to_fmpq(value) for value in row] for row in matrix], strictly=True):
-            found.append(quadratic(problem, sympy.Matrix(matrix)))
-    return found
