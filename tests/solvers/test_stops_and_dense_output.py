@@ -39,7 +39,7 @@ def solve(equations, order, stops=lambda q: (), span=0.0, t_end=10, max_step=mat
     model = fracx.Model(equations, initial=dict.fromkeys(equations, 1))
     result = fracx.solve(model, order=order, t_end=t_end, solver=Stopping())
     assert (result.status == "ok").all()
-    return result, max(left, key=lambda solved: len(solved.problem.order))
+    return result, max(left, key=lambda solved: len(solved.problem.initial))
 
 
 @kernel
@@ -48,7 +48,9 @@ def read(field, rule, memory, offsets, out):
     view = view_rule(pointer(rule, 0), 0)
     work = Work(field, base, view, 0.0, 0.0, *buffers(base, memory.starts.work))
     dense = _dense.Dense(pointer(ring, 0), ring.shape[0], ring.shape[1], 0.0)
-    _dense.look_up(work, dense, memory.controls[-1], 0.0, pointer(offsets, 0), pointer(out, 0))
+    for i in range(field.size):
+        for j in range(LANES):
+            out[i, j] = _dense.look_up(work, dense, memory.controls[-1], i, 0.0, offsets[j], 0)[0]
 
 
 def past(solved, times):
@@ -99,7 +101,7 @@ def test_each_member_has_its_own_stops_and_a_ring_that_grows_changes_nothing():
 
     orders = np.linspace(0.2, 1, 40)
     together, solved = solve({"y": "-y"}, orders, stops, span=10.0)
-    assert len(solved.problem.order) > 1
+    assert len(solved.problem.initial) > 1
     for k, q in enumerate(orders):
         alone, solved = solve({"y": "-y"}, q, stops)
         np.testing.assert_array_equal(together.trajectory[k], alone.trajectory)

@@ -12,7 +12,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import fracx
-from fracx.plugin import Block, Solution, option
+from fracx.plugin import Block, Solution, handles, option
 
 from .._outcome import to_solutions
 
@@ -21,6 +21,7 @@ from .._outcome import to_solutions
 _TIGHTEST, _LOOSEST = 1e-15, 0.1
 
 
+@handles("delay", "order_above_one", "other_derivative")
 @dataclass(frozen=True)
 class Collocation(fracx.Solver):
     """Adaptive high-order collocation, for stiff systems too."""
@@ -52,6 +53,7 @@ class Collocation(fracx.Solver):
     def solve_block(self, block: Block) -> Sequence[Solution]:
         from ._driver import solve
         from ._kernel import Settings
+        from ._messages import message
 
         settings = Settings(
             rtol=float(self.rtol),
@@ -59,7 +61,12 @@ class Collocation(fracx.Solver):
             max_step=float(self.max_step or math.inf),
             max_steps=float(self.max_steps or math.inf),
         )
-        return to_solutions(solve(block, settings).output)
+        output, _, memory = solve(block, settings)
+        solutions, controls = to_solutions(output), memory.controls
+        for k in (controls["reason"] | controls["has_instant"]).nonzero()[0]:
+            said = message(block.model.states, controls[k], memory.jumps[k])
+            solutions[k] = solutions[k].explained(said)
+        return solutions
 
 
 @fracx.hookimpl

@@ -28,6 +28,8 @@ _SHORTEST_STEP = 1e-100
 # After this many attempts near the floor the tolerance starts to widen, doubling every so many,
 # for a limited time. Empirical: a plain jump should be passed before it starts.
 _WIDEN_AFTER, _DOUBLE_EVERY, _WIDEN_FOR = 200, 4, 400
+# No step is shorter than this, so that its logarithm and its inverse are finite.
+_SHORTEST_DOUBLE = 1e-300
 # Keeps the widened tolerance finite.
 _WIDEST = 1e100
 # A step this little short of a stop is stretched to it, so that the rounding of t can never carry
@@ -60,12 +62,15 @@ CONTROL = record_type(
     t=float,
     t_low=float,  # what rounding has left out of t, so that the shortest steps count
     t_first=float,  # the first output time after 0
+    t_fine=float,  # the least `time_scale`: that time, or less for a weight that is singular at 0
     t_end=float,
     sample=int,  # the next output
-    stop=int,  # the next stop
-    t_next=float,  # and its time
+    stop=int,  # the next of the member's list of stops
+    t_next=float,  # the time of the next stop
+    listed=int,  # whether that is from the list, and not only a breakpoint
     singular=int,  # whether it is singular
     at_stop=int,  # whether t is on that stop, or at 0, so that the next must be aimed at
+    renew=int,  # whether f may have jumped at t, so that it must be taken anew
     earliest=float,  # f is evaluated from this time
     latest=float,  # to this, which keeps it between two stops
     level=int,  # of the step on the ladder; rounded down if the step lands
@@ -82,6 +87,19 @@ CONTROL = record_type(
     implicit=int,  # steps that it has left
     factorised=float,  # the h of its matrix, or 0
     noisy=int,  # whether round-off in f counted on the last step
+    # What `_forms` and `_instant` keep.
+    shaped=int,  # whether a state has an instant term or a weight
+    has_instant=int,
+    detached=int,  # whether the jump at t = 0 is past a singular point
+    branch=int,  # the sign of det(I − a·J) at the start
+    log_determinant=float,  # and the logarithm of its size, when last found
+    first_log_determinant=float,
+    # What `_delays` and `_breakpoints` keep.
+    nudge=float,  # delayed values are read this much later, to be clear of the last jump
+    most_generations=int,  # for how many lags a new singularity is followed
+    generations=int,  # that are left of one at t, or 0
+    next_generations=int,  # and of one at the next stop
+    jumps=int,  # whether y jumps at t
     # What `_history` keeps.
     live=int,  # how many sums are up to date
     weighed=int,  # how many have their gains
@@ -97,6 +115,8 @@ CONTROL = record_type(
     t_inaccurate=float,  # since when an uncontrolled error has been too large, or -1
     blowing_up=int,  # whether a state has run away since the last output
     nan_until=int,  # the attempt up to which a failure is put down to an f of NaN
+    unsolved_until=int,  # or to an instant equation without a solution
+    reason=int,  # of a failure, if there is more to say than the status
 )
 
 
@@ -107,7 +127,7 @@ def _level(h: float) -> int:
 
 @helper
 def time_scale(control: Control) -> float:
-    return max(control.t, control.t_first)
+    return max(control.t, control.t_fine)
 
 
 @helper
@@ -117,14 +137,18 @@ def start_time(control: Control) -> float:
 
 
 @helper
-def begin(control: Control, times: Any, max_step: float) -> None:
-    """Fill in a record of zeros. Steps may go far below the floor, but not off the tables."""
+def begin(control: Control, times: Any, max_step: float, start_scale: float) -> None:
+    """Fill in a new record. Steps may go far below the floor, but not off the tables."""
     control.sample = 1 if times[0] == 0.0 else 0
     control.t_first, control.t_end = times[control.sample], times[-1]
+    control.t_fine = control.t_first * start_scale
+    # With an instant term, y just after 0 is set by f just after 0.
+    control.earliest = _SHORTEST_DOUBLE if control.has_instant else 0.0
     control.max_step, control.t_inaccurate = max_step, -1.0
     control.at_stop = control.singular = True
     in_tables = max(LOWEST - slowest_level(1.0, control.t_end), LOWEST + 2 * REACH)
-    control.lowest = max(_level(_SHORTEST_STEP * FLOOR * control.t_first), in_tables)
+    shortest = max(_SHORTEST_STEP * FLOOR * control.t_fine, _SHORTEST_DOUBLE)
+    control.lowest = max(_level(shortest), in_tables)
     control.highest = _level(min(max_step, control.t_end))
 
 
@@ -135,14 +159,14 @@ def restart(control: Control) -> None:
     control.level = max(_level(first_step), control.lowest)
     if control.attempts == 0:
         control.last_level = control.level
-    control.near_floor = 0
+    control.near_floor, control.renew = 0, True
 
 
 @helper
-def aim(control: Control, stop: Any) -> None:
-    """Make a STOP record the next to land on."""
-    control.t_next, control.singular, control.at_stop = stop.t, stop.singular, False
-    control.latest = np.nextafter(stop.t, 0.0) if stop.singular else stop.t
+def aim(control: Control, t: float, singular: bool, listed: bool) -> None:
+    """Make t the next stop to land on."""
+    control.t_next, control.singular, control.listed, control.at_stop = t, singular, listed, False
+    control.latest = np.nextafter(t, 0.0) if singular else t
 
 
 @helper
@@ -209,9 +233,10 @@ def after_accepted_step(control: Control, size: int, error: float) -> None:
     """Move the time on, by a compensated sum, and choose the next level."""
     t, step = control.t, control.h + control.t_low
     control.t, control.t_low = t + step, step - ((t + step) - t)
+    control.generations, control.jumps = control.next_generations if control.landing else 0, False
     if control.landing:
         control.t, control.t_low, control.at_stop = control.t_next, 0.0, True
-        control.stop += 1
+        control.stop += control.listed
         if control.singular:
             control.earliest = np.nextafter(control.t, math.inf)
     rungs = min(_rungs(error), 0) if control.hold else _rungs(error)

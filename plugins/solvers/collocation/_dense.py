@@ -19,7 +19,8 @@ from .._memory import viewer
 from ._control import FLOOR, Control
 from ._workspace import Work, interpolate, interpolator, state_of
 
-STEP = record_type(t=float, t_low=float, h=float)
+# `generations` and `jumps` are those of the control at the step's start, for `_breakpoints`.
+STEP = record_type(t=float, t_low=float, h=float, generations=int, jumps=int)
 _HEAD = STEP.itemsize // 8
 _view_step = viewer(STEP)
 # A power of 2, so that a mask finds a row. The short steps of a start alone fill about this many.
@@ -55,7 +56,7 @@ def _row(dense: Dense, number: int) -> Pointer:
 
 
 @helper
-def _step(dense: Dense, number: int) -> Any:
+def step_of(dense: Dense, number: int) -> Any:
     return _view_step(_row(dense, number), 0)
 
 
@@ -68,7 +69,7 @@ def _since(step: Any, origin: float, offset: float) -> float:
 @helper
 def keep(work: Work, dense: Dense, control: Control) -> None:
     """Keep the step that has just been accepted, and drop those that have left the span."""
-    size, step = work.field.size, _step(dense, control.kept)
+    size, step = work.field.size, step_of(dense, control.kept)
     step.t, step.t_low, step.h = control.t, control.t_low, control.h
     values = pointer(_row(dense, control.kept), _HEAD)
     for i in range(size):
@@ -77,17 +78,17 @@ def keep(work: Work, dense: Dense, control: Control) -> None:
     control.kept += 1
     # The floor is a margin for a reader's rounding of t − span.
     horizon = (control.t + control.h) * (1.0 - FLOOR) - dense.span
-    while control.oldest + 1 < control.kept and _step(dense, control.oldest + 1).t < horizon:
+    while control.oldest + 1 < control.kept and step_of(dense, control.oldest + 1).t < horizon:
         control.oldest += 1
 
 
 @helper
-def _find(dense: Dense, control: Control, origin: float, offset: float) -> int:
+def find(dense: Dense, control: Control, origin: float, offset: float) -> int:
     """Return the last kept step that starts before origin + offset, or else the oldest."""
     low, high = control.oldest, control.kept - 1
     while low < high:
         middle = (low + high + 1) // 2
-        if _since(_step(dense, middle), origin, offset) > 0.0:
+        if _since(step_of(dense, middle), origin, offset) > 0.0:
             low = middle
         else:
             high = middle - 1
@@ -95,30 +96,31 @@ def _find(dense: Dense, control: Control, origin: float, offset: float) -> int:
 
 
 @helper
+def stages_of(dense: Dense, number: int, state: int) -> Pointer:
+    """Return a state's stages on a kept step."""
+    return pointer(_row(dense, number), _HEAD + state * LANES)
+
+
+@helper
 def look_up(
-    work: Work, dense: Dense, control: Control, origin: float, offsets: Pointer, out: Pointer
-) -> None:
-    """Write y at the LANES times origin + offsets[j], to out[state·LANES + j].
+    work: Work, dense: Dense, control: Control, state: int, origin: float, offset: float, guess: int
+) -> tuple[float, int]:
+    """Return a state at the time origin + offset, and the number of the kept step that covers it.
 
     A time is in two parts so that steps below the resolution of t can be told apart: for a lag,
-    give t − lag and t_low + c·h. Where no kept step covers a time, y is NaN. That includes times
-    before 0, and those inside the step that is being solved.
+    give t − lag and t_low + c·h. `guess` is a step to try first. Where no kept step covers the
+    time, the value is NaN. That includes times before 0, and those in the step being solved.
     """
-    size, number = work.field.size, control.oldest
-    for j in range(LANES):
-        for i in range(size):
-            out[i * LANES + j] = math.nan
-        if control.kept == 0:
-            continue
-        # Neighbouring times mostly share a step.
-        step = _step(dense, number)
-        if not 0.0 < _since(step, origin, offsets[j]) <= step.h:
-            number = _find(dense, control, origin, offsets[j])
-            step = _step(dense, number)
-        since = _since(step, origin, offsets[j])
-        if 0.0 <= since <= step.h + FLOOR * (step.t + step.h):
-            weights = interpolator(work.rule, min(since / step.h, 1.0))
-            values = pointer(_row(dense, number), _HEAD)
-            for i in range(size):
-                start = values[size * LANES + i]
-                out[i * LANES + j] = interpolate(weights, start, load(values, i * LANES))
+    if control.kept == 0:
+        return math.nan, 0
+    number = max(guess, control.oldest)
+    step = step_of(dense, number)
+    if not 0.0 < _since(step, origin, offset) <= step.h:
+        number = find(dense, control, origin, offset)
+        step = step_of(dense, number)
+    since = _since(step, origin, offset)
+    if not 0.0 <= since <= step.h + FLOOR * (step.t + step.h):
+        return math.nan, number
+    weights = interpolator(work.rule, min(since / step.h, 1.0))
+    start = stages_of(dense, number, work.field.size)[state]
+    return interpolate(weights, start, load(stages_of(dense, number, state), 0)), number

@@ -12,12 +12,13 @@ from .._outcome import Output, blank_output
 from ._control import CONTROL
 from ._dense import empty_ring, grown
 from ._history import History
+from ._instant import Instant
 from ._kernel import Memory, Problem, Settings, Starts, collocate
 from ._pulses import Watch
 from ._radau import tables
 from ._stages import Newton
 from ._stops import Stops, only_the_end
-from ._workspace import Sizes, Work
+from ._workspace import TINY, Sizes, Work
 
 
 class Solved(NamedTuple):
@@ -29,9 +30,16 @@ class Solved(NamedTuple):
 
 
 @functools.lru_cache(maxsize=64)
-def _layout(states: int, watches: int) -> tuple[int, Starts]:
-    length, starts = lay_out((Work, History, Watch, Newton), Sizes(states, watches))
+def _layout(sizes: Sizes) -> tuple[int, Starts]:
+    length, starts = lay_out((Work, History, Watch, Newton, Instant), sizes)
     return length, Starts(*starts)
+
+
+def _spans(block: Block) -> FloatArray:
+    """Return each member's longest lag that reads more than the history; above 0 with a delay."""
+    if not block.field.delays:
+        return np.zeros(len(block))
+    return np.where(block.lags < block.times[-1], block.lags, 0).max(axis=1, initial=TINY)
 
 
 def solve(
@@ -40,23 +48,25 @@ def solve(
     """Solve a block.
 
     `stops` come from `tabulate_stops`; by default t_end is the only one. `spans` says for each
-    member how far back its dense output must reach; by default none is kept.
+    member how far back its dense output must reach; by default, as far as its lags need.
     """
-    field, members = block.field, len(block)
+    field, members, states = block.field, len(block), block.model.states
     problem = Problem(
         field=field,
         constants=block.constants,
-        order=block.order,
+        form=block.form,
         initial=block.initial,
+        slope=block.slope,
+        sources=np.array([states.index(delay.state) for delay in block.model.delays], np.int64),
         times=block.times,
         stops=only_the_end(members, block.times[-1]) if stops is None else stops,
-        spans=np.zeros(members) if spans is None else spans,
+        spans=_spans(block) if spans is None else spans,
     )
-    length, starts = _layout(field.size, field.watches)
+    length, starts = _layout(Sizes(field.size, field.watches, field.size + field.delays))
     # Memory that is never touched, as Newton's matrix may be, costs nothing.
     space, controls = np.empty(length + LINE), np.zeros(members, CONTROL)
-    memory, output = Memory(space, starts, controls, empty_ring(field.size)), blank_output(block)
-    member = 0
+    memory = Memory(space, starts, controls, np.zeros(block.initial.shape), empty_ring(field.size))
+    output, member = blank_output(block), 0
     while True:
         member = collocate(problem, settings, tables(), memory, output, member, block.cancel)
         if member == members:

@@ -5,14 +5,20 @@ meet a relative tolerance. But an error e on a step h leaves only about e·(h/t)
 below a floor the tolerance widens, and what such errors leave is checked at the next output.
 """
 
+import math
 from typing import Any
 
-from fracx.kernels import helper
+from fracx.kernels import LANES, helper
 
 from .._outcome import DIVERGED, OK, STALLED, UNDEFINED
-from ._control import FLOOR, Control, time_scale
+from ._control import FLOOR, Control
 from ._workspace import Work, state_of
 
+# The reasons that `_messages` puts into words; 0 is none.
+NO_START, SINGULAR, UNSOLVED, STEEP_START = range(1, 5)
+# A failure is put down to the instant equation if its determinant has fallen by this factor. Steps
+# near the floor are within 1e-6 of a fold or a pole, in that measure.
+_LOG_SINGULAR = math.log(1e-4)
 # A state this large has diverged. It leaves room for a step's sums before they overflow.
 _HUGE = 1e290
 # Attempts in a row near the floor before giving up. The tolerance is at its widest after 600.
@@ -26,7 +32,7 @@ _MOST_IDLE_WINDOWS, _MOST_WINDOWS, _PRODUCTIVE_ONE_IN = 1e3, 1e9, 10
 # A failure within this many attempts of an f without a value is put down to it. Empirical: the
 # steps that close in on the edge of a domain do not all cross it.
 _NAN_MEMORY = 1000
-# A step of ordinary length, relative to `time_scale`: well clear of those near the floor.
+# A step of ordinary length, relative to t or the first output: well clear of those near the floor.
 _ORDINARY = 1e3 * FLOOR
 # What uncontrolled steps may leave behind, relative to the state: the larger of a fixed share and
 # a multiple of rtol. Empirical: a jump leaves less, and a pole leaves about the state's own size.
@@ -68,9 +74,23 @@ def after_nan(control: Control) -> None:
 
 
 @helper
+def after_unsolved(control: Control) -> None:
+    control.unsolved_until = control.attempts + _NAN_MEMORY
+
+
+@helper
+def blame_instant_term(control: Control, status: int) -> None:
+    """Give a failure its reason, if that is the instant equation."""
+    if control.log_determinant < control.first_log_determinant + _LOG_SINGULAR:
+        control.reason = SINGULAR
+    elif status == STALLED and control.attempts <= control.unsolved_until:
+        control.reason = UNSOLVED
+
+
+@helper
 def _lasting(share: float, order: float) -> float:
     """Return the part of a change in y that is left at t, if it was made on a step of share·t."""
-    return min(share, 1.0) ** (1.0 - order)
+    return min(share, 1.0) ** max(1.0 - order, 0.0)
 
 
 @helper
@@ -83,7 +103,7 @@ def _uncontrolled_limit(work: Work, state: Any) -> float:
 @helper
 def after_step(work: Work, control: Control, at_output: bool) -> int:
     """Record an accepted step, and return the status. Only an output can be too inaccurate."""
-    share, accurate = control.h / time_scale(control), True
+    share, accurate = control.h / max(control.t, control.t_first), True
     for i in range(work.field.size):
         state = state_of(work, i)
         size, speed = abs(state.y), abs(state.rate)
@@ -100,6 +120,9 @@ def after_step(work: Work, control: Control, at_output: bool) -> int:
             control.blowing_up |= speed > _RATE_GROWTH * state.ordinary_rate
         if state.excess > 0.0:
             lasting = state.excess * _lasting(share, state.order)
+            if state.instant:
+                # Only what enters the integral is remembered.
+                lasting *= state.scale * state.weights[LANES - 1] / state.response
             state.uncontrolled_error = max(state.uncontrolled_error, lasting)
         accurate = accurate and state.uncontrolled_error <= _uncontrolled_limit(work, state)
     if accurate:

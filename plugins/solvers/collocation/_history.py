@@ -3,6 +3,7 @@
 With rates λₖ = 2^(k/3), the kernel t^(q−1)/Γ(q) is Σ wₖ exp(−λₖt), wₖ = RUNG·(sin πq/π)·λₖ^(1−q).
 Each sum uₖ(t) = wₖ ∫ exp(−λₖ(t − τ)) f dτ advances exactly, as f is a polynomial on a step.
 Rates too slow to decay by the end are one sum, a state's `base`. At order 1 that is all there is.
+Above order 1 the sums are those of y′, whose order is 1 less.
 """
 
 import math
@@ -11,11 +12,11 @@ from typing import Annotated, Any, NamedTuple
 from fracx.kernels import LANES, helper, pointer
 
 from .._lanes import Lanes, Pointer, load, spread, store, total
-from ._radau import FULL_DECAY, HIGHEST, LARGE_MU, LEVELS, LOWEST, REACH, RUNG
+from ._radau import FULL_DECAY, HIGHEST, LARGE_MU, LEVELS, LOWEST, RAMP_REACH, REACH, RUNG
 from ._workspace import EPSILON, Work, ladder, state_of
 
 # The most sums that a state can need, in whole vectors.
-_ROOM = ((REACH - LOWEST) // LANES + 1) * LANES
+_ROOM = ((RAMP_REACH - LOWEST) // LANES + 1) * LANES
 # The logarithm of 1e-15, the relative error allowed for lumping the slowest rates together.
 _LOG_LUMPING_ERROR = -34.5
 
@@ -25,12 +26,15 @@ class History(NamedTuple):
 
     room: int
     first: int
+    reach: int  # the level of μ up to which sums are live
     # The `Tables` of steps on the ladder.
     decay: Pointer
+    ramp: Pointer
     loss: Pointer
     moments: Pointer
-    # The same for a step that lands. This decay is indexed by the sum, the others as the tables.
+    # The same for a step that lands. The first two are indexed by the sum, the rest as the tables.
     landing_decay: Annotated[Pointer, lambda n: _ROOM * LANES]
+    landing_ramp: Annotated[Pointer, lambda n: _ROOM * LANES]
     landing_loss: Annotated[Pointer, lambda n: LEVELS]
     landing_moments: Annotated[Pointer, lambda n: LEVELS * LANES]
     sums: Annotated[Pointer, lambda n: n.states * _ROOM]
@@ -44,13 +48,14 @@ def slowest_level(order: float, t_end: float) -> int:
 
 
 @helper
-def extent(order: Pointer, size: int, t_end: float) -> tuple[int, int]:
-    """Return a member's `room` and `first`."""
-    highest = 0.0
+def extent(order: Pointer, size: int, t_end: float) -> tuple[int, int, int]:
+    """Return a member's `room`, `first` and `reach`."""
+    highest, reach = 0.0, REACH
     for i in range(size):
         # The higher the order, the slower the rates that it needs; but order 1 needs none.
         highest = max(highest, order[i] % 1.0)
-    return _ROOM if highest else 0, slowest_level(highest, t_end)
+        reach = RAMP_REACH if order[i] > 1.0 else reach
+    return _ROOM if highest else 0, slowest_level(highest, t_end), reach
 
 
 @helper
@@ -63,13 +68,14 @@ def base_weight(order: float, first: int) -> float:
     """Return the sum of wₖ below level `first`, a geometric series."""
     if order == 1.0:
         return 1.0
+    order %= 1.0
     return _strength(order) * ladder(first) ** (1.0 - order) / math.expm1((1.0 - order) * RUNG)
 
 
 @helper
 def _terms_reaching(history: History, level: int) -> int:
     """Return how many sums are felt at the stages of a step at `level`, in whole vectors."""
-    count = max(REACH - level - history.first, 0)
+    count = max(history.reach - level - history.first, 0)
     return min((count + LANES - 1) // LANES * LANES, history.room)
 
 
@@ -78,10 +84,11 @@ def _weigh(work: Work, history: History, start: int, stop: int) -> None:
     """Work out the gains of the terms from `start` to `stop`, once for each order."""
     for i in range(work.field.size):
         state = state_of(work, i)
-        if state.first_of_order == i:
-            strength = _strength(state.order)
+        if state.first_alike == i:
+            order = state.order % 1.0
+            strength = state.factor * _strength(order)
             for k in range(start, stop):
-                gain = strength * ladder(history.first + k) ** -state.order
+                gain = strength * ladder(history.first + k) ** -order
                 history.gains[i * history.room + k] = gain
 
 
@@ -100,7 +107,7 @@ def _revive(work: Work, history: History, control: Any, stop: int) -> None:
     moments = history.landing_moments if control.last_landed else history.moments
     for i in range(work.field.size):
         state = state_of(work, i)
-        gains = pointer(history.gains, state.first_of_order * history.room)
+        gains = pointer(history.gains, state.first_alike * history.room)
         for k in range(control.live, stop, LANES):
             column = min(history.first + k + control.last_level, HIGHEST) - LOWEST
             gathered = _gather(moments, column, pointer(state.last_rates, 0))
@@ -109,13 +116,15 @@ def _revive(work: Work, history: History, control: Any, stop: int) -> None:
 
 @helper
 def _tabulate_decay(rule: Any, history: History, h: float, live: int) -> None:
-    """Write exp(−λₖcᵢh) for a step that lands."""
+    """Write exp(−λₖcᵢh), and its integral if that is needed, for a step that lands."""
     for k in range(live):
         mu = ladder(history.first + k) * h
         for j in range(LANES):
             exponent = mu * rule.nodes[j]
             decay = math.exp(-exponent) if exponent < FULL_DECAY else 0.0
             history.landing_decay[k * LANES + j] = decay
+            if history.reach > REACH:
+                history.landing_ramp[k * LANES + j] = -math.expm1(-exponent) / mu
 
 
 @helper
@@ -156,20 +165,25 @@ def recall(work: Work, history: History, control: Any) -> None:
         _weigh(work, history, control.weighed, live)
         _revive(work, history, control, live)
         control.live, control.weighed = live, max(control.weighed, live)
-    decay = pointer(history.decay, (history.first + control.level - LOWEST) * LANES)
+    row = (history.first + control.level - LOWEST) * LANES
+    decay, ramp = pointer(history.decay, row), pointer(history.ramp, row)
     if control.landing:
-        decay = history.landing_decay
+        decay, ramp = history.landing_decay, history.landing_ramp
         _tabulate_decay(work.rule, history, control.h, live)
     for i in range(work.field.size):
         state, sums = state_of(work, i), pointer(history.sums, i * history.room)
+        table = ramp if state.order > 1.0 else decay
         # Four partial sums, so that no addition waits for the one before.
         a = b = c = d = spread(0.0)
-        for k in range(0, live if state.order < 1.0 else 0, 4):
-            a += load(decay, k * LANES) * sums[k]
-            b += load(decay, (k + 1) * LANES) * sums[k + 1]
-            c += load(decay, (k + 2) * LANES) * sums[k + 2]
-            d += load(decay, (k + 3) * LANES) * sums[k + 3]
-        store(state.history, 0, (a + b) + (c + d) + state.base)
+        for k in range(0, live if state.order != 1.0 else 0, 4):
+            a += load(table, k * LANES) * sums[k]
+            b += load(table, (k + 1) * LANES) * sums[k + 1]
+            c += load(table, (k + 2) * LANES) * sums[k + 2]
+            d += load(table, (k + 3) * LANES) * sums[k + 3]
+        past = (a + b) + (c + d)
+        if state.order > 1.0:
+            past = control.h * (past + state.base_slope * load(work.rule.nodes, 0))
+        store(state.history, 0, past + state.base)
 
 
 @helper
@@ -184,11 +198,17 @@ def advance(work: Work, history: History, control: Any) -> None:
         _tabulate_moments(work, history, h, control.level)
     for i in range(work.field.size):
         state, rates = state_of(work, i), load(work.rates, i * LANES)
+        if state.time_power != 0.0:
+            rates = rates * load(state.weights, 0)
         store(state.last_rates, 0, rates)
-        state.base += state.base_weight * h * total(load(work.rule.weights, 0) * rates)
+        gain = state.base_weight * h * total(load(work.rule.weights, 0) * rates)
+        if state.order > 1.0:
+            state.base, state.base_slope = state.y, state.base_slope + gain
+        else:
+            state.base += gain
         sums = pointer(history.sums, i * history.room)
-        gains = pointer(history.gains, state.first_of_order * history.room)
-        for k in range(0, live if state.order < 1.0 else 0, LANES):
+        gains = pointer(history.gains, state.first_alike * history.room)
+        for k in range(0, live if state.order != 1.0 else 0, LANES):
             gathered = _gather(moments, column + k, pointer(state.last_rates, 0))
             old = load(sums, k)
             store(sums, k, old + (load(gains, k) * gathered - load(loss, column + k) * old))

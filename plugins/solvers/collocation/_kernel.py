@@ -3,21 +3,22 @@
 from typing import Any, NamedTuple
 
 from fracx.kernels import LANES, Field, checkpoint, helper, kernel, pointer, rhs
-from fracx.plugin import FloatArray
+from fracx.plugin import FloatArray, IntegralForm
 
 from .._lanes import Pointer, aligned, larger, largest, load, magnitude, spread, store
 from .._memory import buffers, viewer
-from .._outcome import OK, Output
-from . import _control, _dense, _failure, _history, _stages
+from .._outcome import OK, STALLED, Output
+from . import _breakpoints, _control, _delays, _dense, _failure, _forms, _history, _instant, _stages
 from ._control import FLOOR, Control, start_time
 from ._dense import Dense
 from ._history import History
-from ._pulses import Watch, hidden_error
+from ._instant import Instant
+from ._pulses import Watch, hidden_error, repeated_error
 from ._radau import RULE, Tables
 from ._stages import Newton
 from ._step_error import measure_noise, step_error
 from ._stops import Stops
-from ._workspace import STATE_LENGTH, Work, interpolate, interpolator, state_of
+from ._workspace import Work, delay_of, interpolate, interpolator, put_start, state_of
 
 view_rule = viewer(RULE)
 # No status: the member waits for a larger ring of dense output.
@@ -34,12 +35,14 @@ _CHECK_EVERY, _SLOW_STATES = 64, 8
 
 
 class Problem(NamedTuple):
-    """What to solve. Every array but `times` has a row to each member."""
+    """What to solve. Every array but `times` and `sources` has a row to each member."""
 
     field: Field
     constants: FloatArray
-    order: FloatArray
+    form: IntegralForm
     initial: FloatArray
+    slope: FloatArray
+    sources: Any  # the state of each delayed value
     times: FloatArray
     stops: Stops
     spans: FloatArray  # how far back dense output is kept
@@ -61,6 +64,7 @@ class Starts(NamedTuple):
     history: tuple[int, ...]
     watch: tuple[int, ...]
     newton: tuple[int, ...]
+    instant: tuple[int, ...]
 
 
 class Memory(NamedTuple):
@@ -69,47 +73,63 @@ class Memory(NamedTuple):
     space: FloatArray
     starts: Starts
     controls: Any  # a CONTROL record to each member
+    jumps: FloatArray  # of each member's states, at t = 0
     ring: FloatArray
 
 
 @helper
-def _begin(work: Work, first: int, order: Pointer, initial: Pointer) -> None:
-    """Fill in the states' records for t = 0. `first` is the level of the slowest rate."""
-    for k in range(0, work.field.size * STATE_LENGTH, LANES):
-        store(work.states, k, spread(0.0))
-    for i in range(work.field.size):
-        state, same = state_of(work, i), 0
-        while order[same] != order[i]:
-            same += 1
-        if same == i:
-            _stages.integration_matrix(work.rule, order[i], pointer(state.matrix, 0))
-        for k in range(0, LANES * LANES, LANES):
-            store(state.matrix, k, load(state_of(work, same).matrix, k))
-        state.order, state.first_of_order, state.damping = order[i], same, 1.0
-        state.base_weight = _history.base_weight(order[i], first)
-        state.y = state.base = initial[i]
+def _begin(
+    work: Work, control: Control, problem: Problem, member: int, first: int, max_step: float
+) -> None:
+    """Fill in a member's records for t = 0. `first` is the level of the slowest rate."""
+    _forms.begin(work, control, problem, member, first)
+    start_power = _forms.start_power(work)
+    if start_power < _forms.LEAST_START_POWER * (1.0 - FLOOR):
+        control.reason = _failure.STEEP_START
+    _control.begin(control, problem.times, max_step, _forms.start_scale(start_power))
+    if work.field.delays:
+        _delays.begin(work, problem.sources)
+        control.generations = control.most_generations = _breakpoints.generations(work, control)
+        control.jumps = _breakpoints.leaves_history(work)
 
 
 @helper
-def _restart(work: Work, control: Control) -> None:
-    """Start from t = 0 or a singular stop: take f anew, as it may have jumped."""
+def _renew(work: Work, instant: Instant, dense: Dense, control: Control, jumps: Pointer) -> None:
+    """Take f anew where it may have jumped. An instant term makes y jump with it, or fail."""
+    control.renew = False
+    _delays.read_start(work, dense, control)
+    if control.has_instant:
+        for i in range(work.field.size if control.attempts == 0 else 0):
+            jumps[i] = state_of(work, i).y
+        if not _instant.jump(work, instant, control):
+            control.reason = _failure.UNSOLVED if control.attempts else _failure.NO_START
+        for i in range(work.field.size if control.attempts == 0 else 0):
+            jumps[i] = state_of(work, i).y - jumps[i]
+        if control.jumps:
+            control.generations = control.most_generations
     y, rate = work.scratch, work.other_scratch
-    for i in range(work.field.size):
-        y[i] = state_of(work, i).y
+    put_start(work, y)
     rhs(work.field, start_time(control), y, work.constants, rate)
     for i in range(work.field.size):
         state = state_of(work, i)
         state.rate, state.ordinary_rate = rate[i], abs(rate[i])
         state.peak, state.peak_rate = max(abs(y[i]), state.peak), max(abs(rate[i]), state.peak_rate)
-    _control.restart(control)
 
 
 @helper
-def _set_powers(work: Work, h: float) -> None:
-    for i in range(work.field.size):
-        state = state_of(work, i)
-        same = state.first_of_order
-        state.power = h**state.order if same == i else state_of(work, same).power
+def _prepare(
+    work: Work, instant: Instant, dense: Dense, control: Control, stops: Any, jumps: Pointer
+) -> None:
+    """Make ready for an attempt from t, and aim at the next stop. A failure sets the reason."""
+    if control.at_stop and control.singular:
+        _control.restart(control)
+        control.nudge = _delays.CLEARANCE * control.t
+    if control.renew:
+        _renew(work, instant, dense, control, jumps)
+    if work.field.delays:
+        _breakpoints.aim_at_next(work, dense, control, stops[control.stop])
+    elif control.at_stop:
+        _control.aim(control, stops[control.stop].t, stops[control.stop].singular, True)
 
 
 @helper
@@ -143,6 +163,8 @@ def _move_on(work: Work, h: float, below_floor: bool) -> bool:
         # Seen this closely, a function of the rounded time is a staircase.
         state.slope = state.slope if below_floor and slope == 0.0 else slope
         state.y, state.rate = work.stages[end], work.rates[end]
+    for d in range(work.field.delays):
+        delay_of(work, d).start = work.stages[(work.field.size + d) * LANES + LANES - 1]
     return moved
 
 
@@ -158,7 +180,7 @@ def _forget(work: Work, control: Control) -> None:
 
 
 @helper
-def _find_stages(work: Work, newton: Newton, control: Control) -> bool:
+def _find_stages(work: Work, newton: Newton, dense: Dense, control: Control) -> bool:
     """Solve the step's equations. If that fails, plan the next attempt."""
     t = start_time(control)
     if control.noisy or control.rejections:
@@ -166,6 +188,9 @@ def _find_stages(work: Work, newton: Newton, control: Control) -> bool:
     times = control.t + (control.t_low + control.h * load(work.rule.nodes, 0))
     times = larger(times, spread(control.earliest))
     store(work.times, 0, 0.0 - larger(0.0 - times, spread(-control.latest)))
+    if control.shaped:
+        _forms.shape(work, control.t)
+    _delays.read_stages(work, dense, control)
     outcome, fresh = _stages.FAILED, control.implicit > 0 and control.factorised != control.h
     if fresh:
         control.factorised = control.h if _stages.linearise(work, newton, t) else 0.0
@@ -175,15 +200,23 @@ def _find_stages(work: Work, newton: Newton, control: Control) -> bool:
         _failure.after_nan(control)
     if outcome != _stages.CONVERGED:
         _control.after_failed_iteration(control, work.field.size, fresh)
+        if control.has_instant and fresh and control.widening > 1.0:
+            # No shorter step makes a jump of y smaller. If f jumps on this one, let it do so now.
+            control.renew, control.earliest = True, work.times[LANES - 1]
+            control.nudge = max(control.nudge, _delays.CLEARANCE * control.t + control.h)
+            _failure.after_unsolved(control)
     return outcome == _stages.CONVERGED
 
 
 @helper
-def _error(work: Work, watch: Watch, control: Control) -> float:
+def _error(work: Work, watch: Watch, dense: Dense, control: Control) -> float:
     """Return the step's error as a share of what is allowed."""
-    error, control.noisy = step_error(work, control.t, control.widening)
+    error, control.noisy = step_error(work, control.t, control.t_end / control.h, control.widening)
     if error <= 1.0 and (work.field.watches or not work.field.watch_lanes):
-        return max(error, hidden_error(work, watch, control))
+        error = max(error, hidden_error(work, watch, dense, control))
+    for d in range(work.field.delays):
+        if error <= 1.0:
+            error = max(error, repeated_error(work, dense, control, d))
     return error
 
 
@@ -192,6 +225,7 @@ def _solve(
     work: Work,
     history: History,
     newton: Newton,
+    instant: Instant,
     watch: Watch,
     dense: Dense,
     control: Control,
@@ -199,6 +233,7 @@ def _solve(
     times: Any,
     max_steps: float,
     out: Pointer,
+    jumps: Pointer,
     cancel: Any,
 ) -> int:
     """Take one member on, and return its status. A failure leaves its time in the control."""
@@ -208,21 +243,22 @@ def _solve(
             return _RING_FULL
         if control.attempts % _CHECK_EVERY == 0 or (control.implicit and size > _SLOW_STATES):
             checkpoint(cancel)
-        if control.at_stop:
-            if control.singular:
-                _restart(work, control)
-            _control.aim(control, stops[control.stop])
+        _prepare(work, instant, dense, control, stops, jumps)
+        if control.reason:
+            return STALLED
         if _control.choose_step(control):
-            _set_powers(work, control.h)
+            _forms.set_length(work, control.h)
         status = _failure.before_attempt(control, max_steps)
         if status != OK:
             return status
         _history.recall(work, history, control)
-        if not _find_stages(work, newton, control):
+        if not _find_stages(work, newton, dense, control):
             continue
-        error = _error(work, watch, control)
+        error = _error(work, watch, dense, control)
         if not error <= 1.0:
             _control.after_large_error(control, error)
+            continue
+        if control.has_instant and not _instant.keeps_branch(work, instant, control):
             continue
         wrote, done = _write(work, control, times, out), control.sample == len(times)
         if dense.span > 0.0:
@@ -254,33 +290,46 @@ def collocate(
     field, times, starts, ring = problem.field, problem.times, memory.starts, memory.ring
     size, base = field.size, aligned(pointer(memory.space, 0))
     watch, newton = Watch(*buffers(base, starts.watch)), Newton(*buffers(base, starts.newton))
+    instant = Instant(*buffers(base, starts.instant))
     rule = view_rule(pointer(tables.rule, 0), 0)
-    on_ladder = pointer(tables.decay, 0), pointer(tables.loss, 0), pointer(tables.moments, 0)
-    for member in range(first_member, len(problem.order)):
-        order = pointer(problem.order, member * size)
-        initial = pointer(problem.initial, member * size)
+    at_stages = pointer(tables.decay, 0), pointer(tables.ramp, 0)
+    at_end = pointer(tables.loss, 0), pointer(tables.moments, 0)
+    for member in range(first_member, len(problem.initial)):
         constants = pointer(problem.constants, member * problem.constants.shape[1])
         out = pointer(output.trajectory, member * len(times) * size)
-        room, first = _history.extent(order, size, times[-1])
+        extent = _history.extent(pointer(problem.form.power, member * size), size, times[-1])
         work = Work(
             field, constants, rule, settings.rtol, settings.atol, *buffers(base, starts.work)
         )
-        history = History(room, first, *on_ladder, *buffers(base, starts.history))
+        history = History(*extent, *at_stages, *at_end, *buffers(base, starts.history))
         dense = Dense(pointer(ring, 0), ring.shape[0], ring.shape[1], problem.spans[member])
         control, stops = memory.controls[member], problem.stops[member]
         if control.attempts == 0:
             for i in range(size):
-                out[i] = initial[i]
+                out[i] = problem.initial[member, i]
             for w in range(field.watches):
                 watch.peaks[w] = 0.0
-            _begin(work, first, order, initial)
-            _control.begin(control, times, settings.max_step)
-        limit = settings.max_steps
+            _begin(work, control, problem, member, history.first, settings.max_step)
+        limit, jumps = settings.max_steps, pointer(memory.jumps, member * size)
         status = _solve(
-            work, history, newton, watch, dense, control, stops, times, limit, out, cancel
+            work,
+            history,
+            newton,
+            instant,
+            watch,
+            dense,
+            control,
+            stops,
+            times,
+            limit,
+            out,
+            jumps,
+            cancel,
         )
         if status == _RING_FULL:
             return member
+        if status != OK and control.has_instant and not control.reason:
+            _failure.blame_instant_term(control, status)
         output.status[member] = status
         output.t_stop[member] = times[-1] if status == OK else control.t
-    return len(problem.order)
+    return len(problem.initial)

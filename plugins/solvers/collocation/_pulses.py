@@ -2,7 +2,8 @@
 
 In a formula, anything sudden happens at a zero or an extremum of a watched expression, so f is
 tried at and around those points. A function cannot be seen into, so it is tried at even
-times. Where f differs from the step's polynomial, the step is too long.
+times. A delay repeats whatever once took short steps, so f is tried where it reads those. Where f
+differs from the step's polynomial, the step is too long.
 """
 
 import math
@@ -12,7 +13,18 @@ from fracx.kernels import LANES, helper, pointer, rhs, watch_lanes
 
 from .._lanes import Lanes, Pointer, largest, load, magnitude, spread, store
 from ._control import Control, start_time
-from ._workspace import EPSILON, Work, interpolate, interpolator, state_of, top_coefficient
+from ._delays import delayed_at
+from ._dense import Dense, find, stages_of, step_of
+from ._workspace import (
+    EPSILON,
+    Work,
+    delay_of,
+    interpolate,
+    interpolator,
+    start_of,
+    state_of,
+    top_coefficient,
+)
 
 # A function model is tried this often in a whole solve. It trades time against the shortest pulse
 # that is found. A step that would get no more probes than the second number has its nodes.
@@ -39,6 +51,10 @@ _WATCH_RTOL, _WATCH_PEAK_SHARE = 1e-6, 1e-12
 _TIME_ROUNDING = 8 * EPSILON
 # A watch of states alone is passed over if it is this many of its own swings away from 0.
 _FAR_FROM_ZERO = 3.0
+# Nodes are at most a fifth of a step apart, so they all but cover a kept step of this share of it.
+_SHORT_STEP = 0.25
+# The stage at which such a step is tried: the nearest to its middle.
+_MIDDLE = 3
 
 
 class Watch(NamedTuple):
@@ -51,17 +67,19 @@ class Watch(NamedTuple):
 
 
 @helper
-def _defect(work: Work, control: Control, theta: float) -> float:
+def _defect(work: Work, dense: Dense, control: Control, theta: float) -> float:
     """Return how far f is from its polynomial at the fraction θ of the step; 1 is too far."""
     size, weights, worst = work.field.size, interpolator(work.rule, theta), 0.0
     for i in range(size):
         work.scratch[i] = interpolate(weights, state_of(work, i).y, load(work.stages, i * LANES))
+    for d in range(work.field.delays):
+        work.scratch[size + d] = delayed_at(work, dense, control, d, theta)
     time = min(max(control.t + theta * control.h, control.earliest), work.times[LANES - 1])
     rhs(work.field, time, work.scratch, work.constants, work.other_scratch)
     for i in range(size):
         state = state_of(work, i)
         expected = interpolate(weights, state.rate, load(work.rates, i * LANES))
-        gap = abs(work.other_scratch[i] - expected) * state.power / state.damping
+        gap = abs(work.other_scratch[i] - expected) * state.response * state.growth / state.damping
         if gap > _DEFECT_MARGIN * state.allowed * worst:
             worst = gap / (_DEFECT_MARGIN * state.allowed)
     return worst
@@ -121,8 +139,8 @@ def _critical_points(rule: Any, start: float, values: Lanes, out: Pointer) -> in
 def _evaluate(work: Work, watch: Watch, t: float) -> None:
     start = work.other_scratch
     store(start, 0, spread(t))
-    for i in range(work.field.size):
-        store(work.scratch, i * LANES, spread(state_of(work, i).y))
+    for k in range(work.field.size + work.field.delays):
+        store(work.scratch, k * LANES, spread(start_of(work, k)))
     watch_lanes(work.field, start, work.scratch, work.constants, watch.starts)
     watch_lanes(work.field, work.times, work.stages, work.constants, watch.values)
 
@@ -168,7 +186,7 @@ def _near(watch: Watch, count: int, probe: int) -> float:
 
 
 @helper
-def hidden_error(work: Work, watch: Watch, control: Control) -> float:
+def hidden_error(work: Work, watch: Watch, dense: Dense, control: Control) -> float:
     """Return a further estimate of the step's error, as a share of what is allowed."""
     count, worst, even = 0, 0.0, not work.field.watch_lanes
     if even:
@@ -179,7 +197,27 @@ def hidden_error(work: Work, watch: Watch, control: Control) -> float:
         probes = count * (2 * _SCALES + 1)
     for k in range(probes if worst <= 1.0 else 0):
         theta = (k + 1) / (probes + 1) if even else _near(watch, count, k)
-        defect = _defect(work, control, theta)
+        defect = _defect(work, dense, control, theta)
         if defect > 1.0:
             return defect
     return worst
+
+
+@helper
+def repeated_error(work: Work, dense: Dense, control: Control, d: int) -> float:
+    """Return an error above 1 if delayed value d holds a feature that falls between the nodes."""
+    delay, values = delay_of(work, d), load(work.stages, (work.field.size + d) * LANES)
+    origin, offset = control.t - delay.lag, control.t_low + control.nudge
+    for number in range(find(dense, control, origin, offset), control.kept):
+        step = step_of(dense, number)
+        middle = step.t_low + work.rule.nodes[_MIDDLE] * step.h
+        theta = ((step.t - origin) + (middle - offset)) / control.h
+        if theta >= 1.0:
+            break
+        if theta > 0.0 and step.h < _SHORT_STEP * control.h:
+            kept = stages_of(dense, number, delay.source)[_MIDDLE]
+            if abs(_at(work.rule, delay.start, values, theta) - kept) > work.rtol * abs(kept):
+                defect = _defect(work, dense, control, theta)
+                if defect > 1.0:
+                    return defect
+    return 0.0

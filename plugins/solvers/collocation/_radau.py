@@ -24,6 +24,8 @@ LOWEST, HIGHEST = -3000, 200
 """The levels of μ in the tables. From HIGHEST on, the moments no longer change."""
 REACH = 33
 """Above this level of μ, a term has decayed to round-off by a step's first node."""
+RAMP_REACH = 153
+"""Above order 1 a term's integral counts, which is round-off only from this level of μ on."""
 LEVELS = HIGHEST - LOWEST + STAGES
 # exp(−50) is 2e-22. Smaller factors are set to 0, which keeps slow subnormal numbers out of sums.
 FULL_DECAY = 50.0
@@ -45,13 +47,14 @@ RULE = record_type(
 
 
 class Tables(NamedTuple):
-    """`decay[level, i]` = exp(−μcᵢ); `loss[level]` = 1 − exp(−μ); and
-    `moments[j, level]` = μ ∫₀¹ exp(−μ(1 − σ)) Lⱼ(σ) dσ for the Lagrange basis Lⱼ of the nodes c.
-    `rule` holds the doubles of one RULE record.
+    """`decay[level, i]` = exp(−μcᵢ); `ramp[level, i]` = (1 − exp(−μcᵢ))/μ, its integral;
+    `loss[level]` = 1 − exp(−μ); and `moments[j, level]` = μ ∫₀¹ exp(−μ(1 − σ)) Lⱼ(σ) dσ for the
+    Lagrange basis Lⱼ of the nodes c. `rule` holds the doubles of one RULE record.
     """
 
     rule: FloatArray
     decay: FloatArray
+    ramp: FloatArray
     loss: FloatArray
     moments: FloatArray
 
@@ -103,6 +106,7 @@ def tables() -> Tables:
     with np.errstate(under="ignore"):
         exponent = mu[:, None] * rule["nodes"][0]
         decay = np.where(exponent < FULL_DECAY, np.exp(-exponent), 0)
+        ramp = -np.expm1(-exponent) / mu[:, None]
         to_legendre = rule["to_legendre"].reshape(STAGES, STAGES)
         moments = np.einsum("nj,nm->jm", to_legendre, _legendre_moments(mu))
-    return Tables(*map(_on_cache_lines, (rule.view(float), decay, -np.expm1(-mu), moments)))
+    return Tables(*map(_on_cache_lines, (rule.view(float), decay, ramp, -np.expm1(-mu), moments)))

@@ -1,4 +1,4 @@
-"""Solve one step's collocation equations, F = f(t, Y) with Y = history + h^q·A·F, for F."""
+"""Solve one step's collocation equations, F = f(t, Y) with Y = history + response·matrix·F."""
 
 import math
 from typing import Annotated, Any, NamedTuple
@@ -7,7 +7,8 @@ from fracx.kernels import LANES, helper, jacobian, pointer, rhs_lanes
 
 from .._lanes import Lanes, Pointer, larger, largest, load, magnitude, spread, store, total
 from .._linear import factorise, substitute
-from ._workspace import EPSILON, TINY, Work, state_of
+from ._delays import delayed_change, follow_stages
+from ._workspace import EPSILON, TINY, Work, delay_of, put_start, state_of
 
 CONVERGED, FAILED, NOT_FINITE = range(3)
 # The part of the tolerance that the iteration may use. Its error adds up over the steps.
@@ -40,7 +41,7 @@ class Newton(NamedTuple):
 
     matrix: Annotated[Pointer, lambda n: (n.states * LANES) ** 2]
     pivots: Annotated[Pointer, lambda n: 2 * n.states * LANES]
-    slopes: Annotated[Pointer, lambda n: n.states**2]
+    slopes: Annotated[Pointer, lambda n: n.states * n.width]
 
 
 @helper
@@ -75,30 +76,49 @@ def _set_stages(work: Work, i: int) -> Lanes:
     for j in range(2, LANES, 2):
         even += load(state.matrix, j * LANES) * rates[j]
         odd += load(state.matrix, (j + 1) * LANES) * rates[j + 1]
-    stages = load(state.history, 0) + state.power * (even + odd)
+    stages = load(state.history, 0) + state.response * (even + odd)
     store(work.stages, i * LANES, stages)
     return stages
 
 
 @helper
-def linearise(work: Work, newton: Newton, t: float) -> bool:
-    """Factorise I − J·h^q·A, with the Jacobian J at the step's start."""
-    size, full = work.field.size, work.field.size * LANES
+def _couple_delay(work: Work, newton: Newton, d: int) -> None:
+    """Add to Newton's matrix the part of a delayed value that lies inside the step."""
+    size, delay = work.field.size, delay_of(work, d)
+    source = state_of(work, delay.source)
     for i in range(size):
-        work.scratch[i] = state_of(work, i).y
+        slope = newton.slopes[i * (size + work.field.delays) + size + d] * source.response
+        if slope == 0.0 or not math.isfinite(slope):
+            continue
+        for stage in range(LANES):
+            change = delayed_change(delay, pointer(source.matrix, stage * LANES), 0.0)
+            at = ((delay.source * LANES + stage) * size + i) * LANES
+            store(newton.matrix, at, load(newton.matrix, at) - slope * change)
+        if i == delay.source:
+            source.damping = max(source.damping, 1.0 + abs(slope))
+
+
+@helper
+def linearise(work: Work, newton: Newton, t: float) -> bool:
+    """Factorise I − J·response·matrix, with the Jacobian J at the step's start."""
+    size, full = work.field.size, work.field.size * LANES
+    put_start(work, work.scratch)
     jacobian(work.field, t, work.scratch, work.constants, newton.slopes)
     for j in range(size):
         state = state_of(work, j)
-        scale = abs(state.y) / state.power + abs(state.rate) + TINY
+        scale = abs(state.y) / state.response + abs(state.rate) + TINY
         store(work.scratch, j * LANES, spread(scale))
         for i in range(size):
-            slope = newton.slopes[i * size + j] * state.power
+            slope = newton.slopes[i * (size + work.field.delays) + j] * state.response
             slope = slope if math.isfinite(slope) else 0.0
             for stage in range(LANES):
                 block = -slope * load(state.matrix, stage * LANES)
                 store(newton.matrix, (j * LANES + stage) * full + i * LANES, block)
             if i == j:
                 state.damping = 1.0 + abs(slope)
+    for d in range(work.field.delays):
+        if delay_of(work, d).inside:
+            _couple_delay(work, newton, d)
     for k in range(full):
         newton.matrix[k * full + k] += 1.0
     return factorise(newton.matrix, full, work.scratch, newton.pivots)
@@ -116,6 +136,7 @@ def iterate(work: Work, newton: Newton, implicit: bool, widening: float) -> int:
     for i in range(size):
         store(work.rates, i * LANES, spread(state_of(work, i).rate))
         _set_stages(work, i)
+    follow_stages(work)
     for count in range(_MOST_ROUNDS):
         rhs_lanes(work.field, work.times, work.stages, work.constants, work.scratch)
         if implicit:
@@ -130,11 +151,12 @@ def iterate(work: Work, newton: Newton, implicit: bool, widening: float) -> int:
             old = load(work.stages, i * LANES)
             store(work.rates, i * LANES, rates)
             new = _set_stages(work, i)
-            terms = magnitude(load(state.history, 0)) + state.power * magnitude(rates)
-            floor = atol + _NOISE_SHARE * state.power * state.noise / state.damping
+            terms = magnitude(load(state.history, 0)) + state.response * magnitude(rates)
+            floor = atol + _NOISE_SHARE * state.response * state.noise / state.damping
             scale = larger(magnitude(new), spread(abs(state.y)))
             moved = magnitude(new - old) / (rtol * scale + (_ROUNDING * terms + floor))
             worst, unusable = larger(moved, worst), unusable + moved
+        follow_stages(work)
         if not math.isfinite(total(unusable)):
             return NOT_FINITE
         moved = largest(worst)

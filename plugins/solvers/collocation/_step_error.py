@@ -1,11 +1,12 @@
 """Estimate a step's error, and what part of it is round-off that no shorter step would cure."""
 
 import math
+from typing import Any
 
 from fracx.kernels import LANES, helper, rhs_lanes
 
-from .._lanes import largest, load, magnitude, spread, store, total
-from ._workspace import EPSILON, TINY, Work, state_of, top_coefficient
+from .._lanes import Lanes, largest, load, magnitude, spread, store, total
+from ._workspace import EPSILON, TINY, Work, start_of, state_of, top_coefficient
 
 # The round-off in a stage, relative to the terms that it is summed from. This and the next two
 # are empirical margins over one unit: too small, and round-off drives the step to the floor.
@@ -28,25 +29,49 @@ _NOISE_MARGIN = 100.0
 
 
 @helper
-def step_error(work: Work, t: float, widening: float) -> tuple[float, bool]:
+def _later_error(
+    work: Work, state: Any, stages: Lanes, rates: Lanes, t: float, steps: float
+) -> float:
+    """Above order 1, return what the step's error in y′ makes of y later, and set `growth`.
+
+    It acts until y has changed by its own size, or for the whole solve, of `steps` such steps.
+    """
+    change = largest(magnitude(stages - state.y)) + TINY
+    horizon = min(steps, largest(magnitude(stages)) / change)
+    state.growth = max(horizon ** (state.order - 1.0) / state.damping, 1.0)
+    rounding = _STIFF_ROUNDING * _ROUNDING * largest(magnitude(rates))
+    incurable = rounding + state.noise + _TIME_ROUNDING * t * state.slope
+    of_f = top_coefficient(work.rule, state.rate, rates)
+    return (of_f - incurable) * state.response * (state.growth - 1.0)
+
+
+@helper
+def step_error(work: Work, t: float, steps: float, widening: float) -> tuple[float, bool]:
     """Return the largest error as a share of what is allowed, and whether noise counted in it.
 
     The error is the last Legendre coefficient of y, which is interpolated for the output, or of
     h^q·f. Both polynomials include the step's start, so no jump hides before the first node.
+    `steps` is t_end/h.
     """
     worst, noisy = 0.0, False
     for i in range(work.field.size):
         state = state_of(work, i)
         stages, rates = load(work.stages, i * LANES), load(work.rates, i * LANES)
         wanted = work.rtol * max(largest(magnitude(stages)), abs(state.y)) + work.atol + TINY
-        terms = largest(magnitude(load(state.history, 0)) + state.power * magnitude(rates))
+        terms = largest(magnitude(load(state.history, 0)) + state.response * magnitude(rates))
         rounding = _ROUNDING * (terms + abs(state.base))
-        noise = state.power * state.noise / state.damping
+        noise = state.response * state.noise / state.damping
         allowed = wanted + rounding + noise
         of_y = top_coefficient(work.rule, state.y, stages)
-        of_f = top_coefficient(work.rule, state.rate, rates) * state.power
+        of_f = top_coefficient(work.rule, state.rate, rates) * state.response
+        if state.time_power != 0.0:
+            start, weighted = state.start_weight * state.rate, load(state.weights, 0) * rates
+            of_f = max(of_f, top_coefficient(work.rule, start, weighted) * state.scale)
         error = max(of_y, of_f - _STIFF_ROUNDING * rounding)
-        drift = _TIME_ROUNDING * t * state.slope * state.power
+        if state.order > 1.0:
+            error = max(error, _later_error(work, state, stages, rates, t, steps))
+            noisy = noisy or noise * state.growth > _NOISE_MATTERS * wanted
+        drift = _TIME_ROUNDING * t * state.slope * state.response
         state.excess = error if error > allowed else 0.0
         state.allowed = allowed * widening + drift
         worst, noisy = max(worst, error / state.allowed), noisy or noise > _NOISE_MATTERS * wanted
@@ -66,9 +91,9 @@ def measure_noise(work: Work, t: float) -> None:
     for i in range(size):
         state_of(work, i).noise_sample = math.inf
     for side in (-_LINE_LENGTH, _LINE_LENGTH):
-        for i in range(size):
+        for i in range(size + work.field.delays):
             speed = 0.5 + (i * _GOLDEN) % 1.0
-            store(line, i * LANES, state_of(work, i).y * (1.0 + side * speed * nodes))
+            store(line, i * LANES, start_of(work, i) * (1.0 + side * speed * nodes))
         rhs_lanes(work.field, work.times, line, work.constants, along)
         for i in range(size):
             state, rates = state_of(work, i), load(along, i * LANES)

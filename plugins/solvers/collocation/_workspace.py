@@ -19,18 +19,28 @@ _OFF_NODE = 1e-200
 # What is known of one state. Every field starts at 0.
 STATE = record_type(
     history=(float, LANES),  # what the stages would be if f were 0 from the step's start on
-    last_rates=(float, LANES),  # f at the stages of the last accepted step
-    matrix=(float, LANES * LANES),  # the integration matrix A, by columns
+    last_rates=(float, LANES),  # the weighted f at the stages of the last accepted step
+    matrix=(float, LANES * LANES),  # by columns; the stages are history + response·matrix·F
+    integral=(float, LANES * LANES),  # the integration matrix A, by columns
+    weights=(float, LANES),  # t^time_power at the stages
     y=float,  # at the step's start
     rate=float,  # f there
-    order=float,
-    power=float,  # h^order
-    base=float,  # y₀ and the part of the history that does not decay
+    order=float,  # the power of its IntegralForm, whose other fields follow
+    factor=float,
+    instant=float,
+    time_power=float,
+    continuous=int,
+    start_weight=float,  # t^time_power at the step's start
+    scale=float,  # factor·h^order
+    response=float,  # about how far y moves for a unit of f on this step; h^order for Caputo's
+    growth=float,  # by how much an error in f outgrows that later; 1 up to order 1
+    base=float,  # y₀ and the part of the history that does not decay; above order 1, y
+    base_slope=float,  # above order 1, that part of y′
     base_weight=float,  # the kernel's weight in that part
-    first_of_order=int,  # the first state of this order; what depends on the order is kept there
+    first_alike=int,  # the first state of this form; what depends on the form is kept there
     noise=float,  # the round-off in f, where it has been measured
     noise_sample=float,  # the least that `measure_noise` has found in its current call
-    damping=float,  # 1 + h^order·|∂fᵢ/∂yᵢ| where Newton's method is in use, else 1
+    damping=float,  # 1 + response·|∂fᵢ/∂yᵢ| where Newton's method is in use, else 1
     allowed=float,  # the error that this step may have
     excess=float,  # this step's error if it is above the unwidened tolerance, else 0
     uncontrolled_error=float,  # the largest lasting effect of such an error
@@ -43,16 +53,31 @@ STATE = record_type(
 STATE_LENGTH = STATE.itemsize // 8
 _view_state = viewer(STATE)
 
+# What is known of one delayed value.
+DELAY = record_type(
+    known=(float, LANES),  # at the stages, if its state's stages were all at the step's start
+    weights=(float, LANES * LANES),  # by columns: what a change in those adds
+    inside=int,  # whether the step is longer than the lag; else the weights are not set
+    source=int,  # its state
+    lag=float,
+    start=float,  # at the step's start
+    last_read=int,  # the number of the kept step that it was last read from
+    breakpoint=int,  # and of the next that starts with a singularity
+)
+_DELAY_LENGTH = DELAY.itemsize // 8
+_view_delay = viewer(DELAY)
+
 
 class Sizes(NamedTuple):
     """What the lengths of buffers depend on."""
 
     states: int
     watches: int
+    width: int  # of a point: the states, and then the delayed values
 
 
-# A buffer with a vector to each state.
-Stages = Annotated[Pointer, lambda n: n.states * LANES]
+# A buffer with a vector to each entry of a point.
+Stages = Annotated[Pointer, lambda n: n.width * LANES]
 
 
 class Work(NamedTuple):
@@ -70,12 +95,32 @@ class Work(NamedTuple):
     # Scratch for the arguments and results of calls. No function relies on what another left.
     scratch: Stages
     other_scratch: Stages
+    delays: Annotated[Pointer, lambda n: (n.width - n.states) * _DELAY_LENGTH]
+    past: Annotated[Pointer, lambda n: (1 + n.states) * LANES]  # times, and the model's history
 
 
 @helper
 def state_of(work: Work, i: int) -> Any:
     """Return the STATE record of state i."""
     return _view_state(work.states, i * STATE_LENGTH)
+
+
+@helper
+def delay_of(work: Work, d: int) -> Any:
+    """Return the DELAY record of delayed value d."""
+    return _view_delay(work.delays, d * _DELAY_LENGTH)
+
+
+@helper
+def start_of(work: Work, k: int) -> float:
+    """Return entry k of the point at the step's start."""
+    return state_of(work, k).y if k < work.field.size else delay_of(work, k - work.field.size).start
+
+
+@helper
+def put_start(work: Work, point: Pointer) -> None:
+    for k in range(work.field.size + work.field.delays):
+        point[k] = start_of(work, k)
 
 
 @helper
