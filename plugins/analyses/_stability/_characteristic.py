@@ -110,7 +110,9 @@ class CharacteristicMatrix:
         self.jacobian: FloatArray = sum(self._delayed.values(), present)
         """A₀ + Σ Aₖ, the Jacobian of the equations for an equilibrium."""
         self._given_form = form if isinstance(form, IntegralForm) else None
-        self._powers: Sequence[float] = form.power.tolist() if self._given_form else form
+        self._powers: Sequence[float] = (
+            form.power.tolist() if isinstance(form, IntegralForm) else form
+        )
         self._plain = not (self._given_form or delayed)
         # Where there is a common power and no delay, Matignon's test answers every question.
         common = min(self._powers) == max(self._powers) and not (delayed and len(self._lags))
@@ -220,14 +222,14 @@ class CharacteristicMatrix:
             return _matignon.verdict(self._reduced_eigenvalues, self._common)
         if singular is None:
             singular = not self._nonzero.all()
-        if not singular and self._winding.count is not None:
-            return "unstable" if self._winding.count else "stable"
+        if not singular and self._winding.roots is not None:
+            return "unstable" if self._winding.roots else "stable"
         sector = self._reduced, _AXIS - _OFF_AXIS, _AT_ORIGIN if singular else 0.0
         inside = self._winding if not singular and self._winding.spent else roots_within(*sector)
         if inside.spent and len(self._lags):
             first = roots_within(*sector, highest=np.log(_FIRST_RADIANS / self._lags.max()))
-            return "unstable" if first.count else "undefined"
-        return "unstable" if inside.count else "marginal"
+            return "unstable" if first.roots else "undefined"
+        return "unstable" if inside.roots else "marginal"
 
     def certified_verdict(
         self, critical_order: float, singular: bool, exactly: Callable[[float], int] | None
@@ -265,7 +267,7 @@ class CharacteristicMatrix:
             return None
         if self._common is not None:
             return self.spectrum(_matignon.ON_THE_EDGE).unstable
-        return None if len(self._lags) and not self._nonzero.all() else self._winding.count
+        return None if len(self._lags) and not self._nonzero.all() else self._winding.roots
 
     def spectrum(self, noise: float) -> Spectrum:
         """Return the verdict with the count and the nearest root.
@@ -343,7 +345,7 @@ class CharacteristicMatrix:
         if len(self._lags):
             origin = size / self._reduced.largest()
             winding = roots_within(self._reduced, _AXIS - _OFF_AXIS, origin)
-            return self.verdict() == "unstable" if winding.spent else bool(winding.count)
+            return self.verdict() == "unstable" if winding.spent else bool(winding.roots)
         unstable = _matignon.critical_orders(self._reduced_eigenvalues) < max(self._powers)
         return bool((unstable & (np.abs(self._reduced_eigenvalues) > size)).any())
 

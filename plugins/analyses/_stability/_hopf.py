@@ -102,7 +102,7 @@ class HopfExpansion:
             return False
         return bool((np.abs(nearness) * self.frequency * _DOUBLE_ROOT > 1 / 2).sum() < 2)
 
-    def _with_past(self, amplitudes: ComplexArray, harmonic: int) -> ComplexArray:
+    def _with_past(self, amplitudes: np.ndarray, harmonic: int) -> ComplexArray:
         """Return a harmonic's amplitudes in the states, and then in the delayed values."""
         shifts = np.exp(-1j * harmonic * self.frequency * self._member.lags)
         return np.append(amplitudes, amplitudes[self._sources] * shifts)

@@ -51,7 +51,7 @@ class Reduced(NamedTuple):
     def with_slope(self, logs: ComplexArray) -> tuple[ComplexArray, ComplexArray]:
         """Return M and dM/dz at many z = ln s."""
         diagonal = np.exp(logs[:, None] * self.powers)[..., None]
-        leading: ComplexArray = diagonal * np.eye(len(self.powers))
+        leading = diagonal * np.eye(len(self.powers), dtype=complex)
         if not len(self.lags):
             return leading - self.present, self.powers[:, None] * leading
         exponents = -from_logs(logs)[:, None] * self.lags

@@ -44,7 +44,7 @@ def take_steps(matrix: Reduced, starts: ComplexArray, ends: ComplexArray) -> Ste
     # Each row is scaled by a positive number, which keeps the phase and avoids overflow.
     shrink = np.maximum(z.real * matrix.powers, 0)
     diagonal, scale = np.exp(z * matrix.powers - shrink), np.exp(-shrink)[..., None]
-    undelayed = diagonal[..., None] * np.eye(size) - scale * matrix.present
+    undelayed = diagonal[..., None] * np.eye(size, dtype=complex) - scale * matrix.present
     growth = np.expm1(np.minimum(np.abs(h) * matrix.powers, _LARGEST_EXPONENT))
     if len(matrix.lags):
         return _DelayedSteps(matrix, starts, ends, diagonal, scale, undelayed, growth).take(limit)

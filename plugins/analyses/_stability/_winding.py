@@ -31,8 +31,8 @@ _WHOLE = 0.1
 
 
 class Winding(NamedTuple):
-    count: int | None
-    """None if a root lies on the contour, or the budget is spent."""
+    roots: int | None
+    """How many. None if a root lies on the contour, or the budget is spent."""
     spent: bool
     places: ComplexArray
     """The z at which steps started. They crowd where a root is near."""
@@ -62,7 +62,8 @@ def _follow(matrix: Reduced, corners: ComplexArray) -> Winding:
     budget = _MOST_DELAYED_STEPS if len(matrix.lags) else _MOST_STEPS
     pieces = np.minimum(np.abs(np.diff(corners)) * _FIRST_DENSITY, _MOST_FIRST_STEPS)
     starts, ends = _cut(corners[:-1], corners[1:], np.ceil(pieces).astype(int))
-    turn, places = 0.0, []
+    turn = 0.0
+    places: list[ComplexArray] = []
     while len(starts):
         first, last = starts[-batch:], ends[-batch:]
         spent = len(starts) > budget
