@@ -17,7 +17,7 @@ MODELS, SCANS = 200, 20
 # A solve starts this far from the equilibrium, and has left it at so many times that.
 START, ESCAPED = 1e-3, 30
 # A solve that shows neither decay nor escape is repeated to the next of these times.
-HORIZONS = (100, 800, 6400)
+HORIZONS = (100, 800, 6400, 51200)
 LONGEST_LAG = 12
 
 
