@@ -24,7 +24,16 @@ _TIGHTEST, _LOOSEST = 1e-15, 0.1
 @handles("delay", "order_above_one", "other_derivative")
 @dataclass(frozen=True)
 class Collocation(fracx.Solver):
-    """Adaptive high-order collocation, for stiff systems too."""
+    """Adaptive high-order collocation, for stiff systems too.
+
+    References
+    ----------
+    .. [1] Brunner, H. (2004). Collocation Methods for Volterra Integral and Related Functional
+       Differential Equations. Cambridge University Press.
+    .. [2] Jiang, S., Zhang, J., Zhang, Q. and Zhang, Z. (2017). Fast evaluation of the Caputo
+       fractional derivative and its applications to fractional diffusion equations.
+       Communications in Computational Physics 21, 650-678.
+    """
 
     name = "collocation"
 
