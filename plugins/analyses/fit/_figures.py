@@ -26,7 +26,8 @@ def figures(results: Results) -> Iterator[Plot]:
     for number, part in enumerate(parts[:_MOST_FIGURES]):
         yield Plot(
             f"fit_curves_{number + 1}" if number else "fit_curves",
-            f"The data and the fitted model with its 95% confidence band, above the residuals.{which}",
+            "The data and the fitted model with its 95% confidence band, above the residuals."
+            + which,
             _curves(results, fit.isel(series=part)),
         )
     if orders := order_names(results)[:6]:

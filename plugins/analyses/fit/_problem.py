@@ -162,6 +162,12 @@ class Problem:
         other.member = self.member.replace(solver=solver)
         return other
 
+    def loosened(self, rtol: float) -> "Problem":
+        """Return the problem with at least this tolerance, if its solver has one."""
+        solver = self.member.solver
+        tighter = getattr(solver, "rtol", rtol) < rtol
+        return self.solved_by(get_solver(solver, rtol=rtol)) if tighter else self
+
     def centred_on(self, values: FloatArray) -> "Problem":
         """Return the problem in coordinates that suit the neighbourhood of some values."""
         other = copy.copy(self)
@@ -178,7 +184,7 @@ class Problem:
                 yield self.names.index(name), values[np.isfinite(values)]
 
     def inside(self, values: FloatArray) -> FloatArray:
-        return np.clip(values, self.low, self.high)
+        return np.minimum(np.maximum(values, self.low), self.high)
 
     def _at(self, member: Member, values: FloatArray) -> Member:
         return member.replace(dict(zip(self.names, values.tolist(), strict=True)))
@@ -227,7 +233,8 @@ class Problem:
         if (failed := np.isnan(found).any(axis=0)).any():
             steps = np.full(failed.sum(), -step)
             found[:, failed] = self._quotients(values, here, moving[failed], steps)
-        return np.nan_to_num(found)
+            return np.nan_to_num(found)
+        return found
 
     def precise_slopes(
         self, values: FloatArray, here: FloatArray, moving: NDArray[np.intp], step: float

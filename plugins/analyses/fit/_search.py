@@ -5,15 +5,16 @@ most descents first fit the earliest data alone, where no cycle has yet been sli
 follow that minimum as later data are added.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
 
 from fracx.plugin import FloatArray
 
-from ._descent import ROUGH, STAGE, Mask, Minimum, descend, is_as_low, polish
+from ._descent import ROUGH, STAGE, STAGE_RTOL, Mask, Minimum, descend, is_as_low, polish
 from ._problem import Problem
 
 T = TypeVar("T")
@@ -38,6 +39,8 @@ _LOG_UNIFORM_RATIO = 10
 _ROUTES = 4
 # A start that can't be solved is drawn again. Where half of all draws fail, 1 start in 256 is lost.
 _MOST_DRAWS = 8
+# Each wave of starts multiplies their number by this: few waves, so that threads seldom wait.
+_WAVE_GROWTH = 6
 
 
 def search(
@@ -45,11 +48,13 @@ def search(
 ) -> list[Minimum]:
     """Return the minimum below each start, best first. The best one is polished.
 
-    Start number i depends on the seed and on i alone, so threads do not change the result.
+    Start number i depends on the seed and on i alone, and the starts go in fixed waves, each of
+    which knows the minima of those before. So threads do not change the result.
     """
-    stages = _stages(problem)
+    stages = _stages(problem.loosened(STAGE_RTOL))
+    minima: list[Minimum] = []
 
-    def attempt(number: int) -> Minimum:
+    def attempt(number: int, known: Sequence[Minimum]) -> Minimum:
         random = np.random.default_rng([seed, number])
         route = [] if number % _ROUTES == 0 else stages[number % _ROUTES - 1 :] or stages[-1:]
         for _ in range(_MOST_DRAWS):
@@ -58,13 +63,17 @@ def search(
                 break
         for stage in route:
             values = descend(stage, values, held, STAGE, _RIDGE).values
-        return descend(problem, values, held, ROUGH)
+        return descend(problem, values, held, ROUGH, known=known)
 
-    minima = in_threads(attempt, range(1 if held.all() else starts), problem.workers)
+    while len(minima) < (count := 1 if held.all() else starts):
+        wave = range(len(minima), min(count, _WAVE_GROWTH * len(minima) or 1))
+        minima += in_threads(partial(attempt, known=tuple(minima)), wave, problem.workers)
     least = min(minimum.rss for minimum in minima)
     if np.isfinite(least):
-        # Of equal minima the earliest wins, since it is likely the nearest to the user's start.
-        best = next(i for i, minimum in enumerate(minima) if is_as_low(problem, minimum.rss, least))
+        # Of equal minima that of the user's start wins, or else the one nearest to that start.
+        equal = [i for i, minimum in enumerate(minima) if is_as_low(problem, minimum.rss, least)]
+        z = problem.coordinates.of(np.array([first, *(minima[i].values for i in equal)]))
+        best = equal[0] and equal[np.linalg.norm(z[1:] - z[0], axis=1).argmin()]
         minima[best] = polish(problem, minima[best].values, held)
         minima.insert(0, minima.pop(best))
     return [minima[0], *sorted(minima[1:], key=lambda minimum: minimum.rss)]
