@@ -159,6 +159,12 @@ def test_a_short_pulse_in_the_history():
     close(y[-1, 0] * 1e3, math.sqrt(math.pi), 1e-8)
 
 
+@pytest.mark.parametrize("q", [0.6, 1])
+def test_a_history_with_a_jump_at_the_first_time_read(q):
+    t, y = solve("-y(t - 2)", q, history={"y": "floor(3*t)"}, t_end=1.9, solver=limited(20_000))
+    close(y[:, 0], 1 + 6 * ramp(t, q) - sum(ramp(t - k / 3, q) for k in range(1, 6)))
+
+
 def test_a_member_does_not_depend_on_its_block():
     model = fracx.Model({"y": "y*(1 - y(t - tau))"}, {"tau": 1}, {"y": 0.5})
     lags, options = (

@@ -96,6 +96,7 @@ CONTROL = record_type(
     first_log_determinant=float,
     # What `_delays` and `_breakpoints` keep.
     nudge=float,  # delayed values are read this much later, to be clear of the last jump
+    longest_lag=float,
     most_generations=int,  # for how many lags a new singularity is followed
     generations=int,  # that are left of one at t, or 0
     next_generations=int,  # and of one at the next stop
@@ -128,6 +129,12 @@ def _level(h: float) -> int:
 @helper
 def time_scale(control: Control) -> float:
     return max(control.t, control.t_fine)
+
+
+@helper
+def rounded_time(control: Control) -> float:
+    """Return the size of the largest time that f reads, which sets the rounding of its times."""
+    return max(control.t, control.longest_lag)
 
 
 @helper

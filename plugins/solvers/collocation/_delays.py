@@ -19,12 +19,13 @@ CLEARANCE = 16 * EPSILON
 
 
 @helper
-def begin(work: Work, sources: Any) -> None:
+def begin(work: Work, control: Control, sources: Any) -> None:
     """Fill in the delays' records. `sources` has the state of each; the constants, its lag."""
     for d in range(work.field.delays):
         delay = delay_of(work, d)
         delay.source, delay.lag = sources[d], work.constants[d]
         delay.last_read = delay.breakpoint = delay.inside = 0
+        control.longest_lag = max(control.longest_lag, delay.lag)
 
 
 @helper

@@ -88,7 +88,7 @@ def _begin(
         control.reason = _failure.STEEP_START
     _control.begin(control, problem.times, max_step, _forms.start_scale(start_power))
     if work.field.delays:
-        _delays.begin(work, problem.sources)
+        _delays.begin(work, control, problem.sources)
         control.generations = control.most_generations = _breakpoints.generations(work, control)
         control.jumps = _breakpoints.leaves_history(work)
 
@@ -211,7 +211,8 @@ def _find_stages(work: Work, newton: Newton, dense: Dense, control: Control) -> 
 @helper
 def _error(work: Work, watch: Watch, dense: Dense, control: Control) -> float:
     """Return the step's error as a share of what is allowed."""
-    error, control.noisy = step_error(work, control.t, control.t_end / control.h, control.widening)
+    t, steps = _control.rounded_time(control), control.t_end / control.h
+    error, control.noisy = step_error(work, t, steps, control.widening)
     if error <= 1.0 and (work.field.watches or not work.field.watch_lanes):
         error = max(error, hidden_error(work, watch, dense, control))
     for d in range(work.field.delays):

@@ -12,7 +12,7 @@ from typing import Annotated, Any, NamedTuple
 from fracx.kernels import LANES, helper, pointer, rhs, watch_lanes
 
 from .._lanes import Lanes, Pointer, largest, load, magnitude, spread, store
-from ._control import Control, start_time
+from ._control import Control, rounded_time, start_time
 from ._delays import delayed_at
 from ._dense import Dense, find, stages_of, step_of
 from ._workspace import (
@@ -158,7 +158,8 @@ def _watched_points(work: Work, watch: Watch, control: Control) -> tuple[int, fl
         if w < work.field.timed_watches:
             watch.peaks[w] = max(watch.peaks[w], abs(start))
             allowed = _WATCH_RTOL * (abs(start) + swing) + _WATCH_PEAK_SHARE * watch.peaks[w]
-            allowed = allowed * control.widening + _TIME_ROUNDING * control.t / control.h * swing
+            drift = _TIME_ROUNDING * rounded_time(control) / control.h * swing
+            allowed = allowed * control.widening + drift
             unresolved = max(unresolved, top_coefficient(work.rule, start, values) / allowed)
         elif abs(start) > _FAR_FROM_ZERO * swing:
             continue
