@@ -78,6 +78,13 @@ def test_the_stable_part_of_a_continuum(rates, words):
     assert words in data.remark.item()
 
 
+def test_a_non_singular_kernel_may_have_more_of_a_continuum_stable():
+    """The eigenvalue 2·S − 0.5 passes 1/(1 − q) at S = 0.964, beyond the points that are tested."""
+    model = closed(SIR, 0.9, 0.1, 0, b=2, g=0.5)
+    remark = equilibria(model, 0.3, derivative="caputo_fabrizio").remark.item()
+    assert "includes S < 0.25," in remark and "B/(1−q)" in remark
+
+
 def test_an_inequality_that_the_samples_refute_is_not_given():
     """The determinant is 1 all along, and a complex pair crosses at x = 1."""
     rates = {"x": "y^2", "y": "(x - 1)*y - z", "z": "y"}

@@ -17,6 +17,7 @@ from .._stability import (
     has_critical_order,
     why_no_symbol,
 )
+from ._linearise import delayed_jacobian
 from ._survey import LARGE, Equilibrium
 
 if TYPE_CHECKING:
@@ -37,11 +38,16 @@ class Judgement(NamedTuple):
     """The reason for `undefined`, as a clause, unless there is no Jacobian."""
 
 
+_NO_ROOTS = {stability: Judgement(stability, 0) for stability in ("stable", "marginal")}
+
+
 class Judge(NamedTuple):
     """What members share that have the same orders, and either all have a delay or none has."""
 
     power: float | None
     """The power to which Matignon's test applies with the eigenvalues as they are, if any."""
+    matignon: CharacteristicMatrix | None
+    """A matrix of that power. It judges certified eigenvalues whatever its own entries are."""
     has_critical_order: bool
     obstacle: str
 
@@ -51,7 +57,8 @@ class Judge(NamedTuple):
         power = form.power if form and not form.instant else None
         if power is None and len(member.initial) > LARGE:
             obstacle = obstacle or _TOO_LARGE
-        return cls(power, has_critical_order(member), obstacle)
+        matignon = None if power is None else CharacteristicMatrix(np.zeros((1, 1)), [power])
+        return cls(power, matignon, has_critical_order(member), obstacle)
 
     def __call__(self, member: Member, found: Equilibrium, level: "Level | None") -> Judgement:
         """Judge an equilibrium: with a `level`, by the disturbances that stay on it."""
@@ -59,9 +66,7 @@ class Judge(NamedTuple):
             return Judgement("undefined", why=self.obstacle)
         if found.edge != found.edge:
             return Judgement("undefined")
-        if self.power is not None:
-            matrix = CharacteristicMatrix(found.jacobian, [self.power])
-        elif (matrix := matrix_at(member, found, level)) is None:
+        if (matrix := self.matignon or matrix_at(member, found, level)) is None:
             return Judgement("undefined")
         stability = matrix.certified_verdict(found.edge, found.singular, found.side)
         if stability == "undefined":
@@ -69,7 +74,7 @@ class Judge(NamedTuple):
         if found.partial:
             return Judgement(stability if stability == "unstable" else "undefined")
         if stability != "unstable":
-            return Judgement(stability, 0)
+            return _NO_ROOTS[stability]
         if self.power is None:
             return Judgement(stability, matrix.unstable_roots() or math.nan)
         # Each eigenvalue within the sector gives one root. Their certified values spare a sweep
@@ -83,8 +88,6 @@ def matrix_at(
     member: Member, found: Equilibrium, level: "Level | None"
 ) -> CharacteristicMatrix | None:
     """Return Δ at an equilibrium; None if f has a kink in a delayed value there."""
-    from ._linearise import delayed_jacobian
-
     member = level.followed if level else member
     jacobian = delayed_jacobian(member, found.point) if member.model.delays else found.jacobian
     if not np.isfinite(jacobian).all():

@@ -69,16 +69,7 @@ class Plan:
             values = np.array([[m.value(a.name) for a in self.branches.axes] for m in block])
             along = self.branches.indices(values, surveys)
             indices = [a if m.index else i for m, a, i in zip(block, along, indices, strict=True)]
-        judges: dict[tuple[float, ...], Judge] = {}
-        delayed = block.lags.any(axis=1) if block.model.delays else np.zeros(len(block))
-        kinds, results = np.column_stack([block.order, delayed]).tolist(), []
-        for member, kind, survey, own in zip(
-            block, map(tuple, kinds), surveys, indices, strict=True
-        ):
-            if kind not in judges:
-                judges[kind] = Judge.of(member)
-            results.append(_result(member, judges[kind], survey, own))
-        return results
+        return _results(block, surveys, indices)
 
 
 def _surveyed(finder: Finder, members: Sequence[Member]) -> list[Survey]:
@@ -91,34 +82,57 @@ def _surveyed(finder: Finder, members: Sequence[Member]) -> list[Survey]:
     return [_surveyed(finder, [member])[0] for member in members]
 
 
-def _result(member: Member, judge: Judge, survey: Survey, indices: Sequence[int]) -> Result:
-    length, states = max(indices, default=-1) + 1, member.model.states
-    points = np.empty((length, len(states)))
-    eigenvalues = np.empty(points.shape, complex)
-    if len(indices) < length:
-        points[:], eigenvalues[:] = np.nan, complex(np.nan, np.nan)
-    support, stability, remark = [""] * length, [""] * length, survey.remark
-    counts, critical = [np.nan] * length, [np.nan] * length
-    for index, found in zip(indices, survey.equilibria, strict=True):
-        points[index], eigenvalues[index] = found.point, found.eigenvalues
-        support[index] = " ".join(itertools.compress(states, found.support))
-        stability[index], counts[index], why = judge(member, found, survey.level)
-        if why and why not in remark:
-            remark = f"{UNDEFINED}{'' if judge.obstacle else ' in places'}: {why}. {remark}".strip()
-        if judge.has_critical_order and not found.partial:
-            critical[index] = 0.0 if found.singular else found.edge
-    result = {
-        "search": survey.search,
-        "remark": remark,
-        "point": points,
-        "eigenvalue": eigenvalues,
-        "support": support,
-        "stability": stability,
-        "unstable_roots": np.array(counts, float),
-        "critical_order": np.array(critical),
+def _judges(block: Block) -> list[Judge]:
+    """Return each member's judge. Making one costs more than judging, so members share them."""
+    delayed = block.lags.any(axis=1) if block.model.delays else np.zeros(len(block))
+    kinds = [*map(tuple, np.column_stack([block.order, delayed]).tolist())]
+    judges = {
+        kind: Judge.of(member) for kind, member in dict(zip(kinds, block, strict=True)).items()
     }
-    if survey.search:
-        result["found"] = len(indices)
-    if survey.level:
-        result |= {"conserved_totals": str(survey.level), "level_search": survey.level_search}
-    return result
+    return [judges[kind] for kind in kinds]
+
+
+def _results(
+    block: Block, surveys: Sequence[Survey], indices: Sequence[Sequence[int]]
+) -> list[Result]:
+    """Each member's arrays are rows of the block's, which spares a sweep many small ones."""
+    states, lengths = block.model.states, [max(own, default=-1) + 1 for own in indices]
+    points = np.full((len(block), max(lengths), len(states)), np.nan)
+    eigenvalues = np.full(points.shape, complex(np.nan, np.nan))
+    counts, critical = np.full((2, *points.shape[:2]), np.nan)
+    if every := [found for survey in surveys for found in survey.equilibria]:
+        places = (
+            np.repeat(np.arange(len(block)), [*map(len, indices)]),
+            [*itertools.chain(*indices)],
+        )
+        points[places] = [found.point for found in every]
+        eigenvalues[places] = [found.eigenvalues for found in every]
+    supports = {s: " ".join(itertools.compress(states, s)) for s in {e.support for e in every}}
+    results: list[Result] = []
+    rows = zip(block, _judges(block), surveys, lengths, strict=True)
+    for row, (member, judge, survey, length) in enumerate(rows):
+        support, stability, remark = [""] * length, [""] * length, survey.remark
+        for index, found in zip(indices[row], survey.equilibria, strict=True):
+            support[index] = supports[found.support]
+            stability[index], counts[row, index], why = judge(member, found, survey.level)
+            if why and why not in remark:
+                where = "" if judge.obstacle else " at an equilibrium"
+                remark = f"{UNDEFINED}{where}: {why}. {remark}".strip()
+            if judge.has_critical_order and not found.partial:
+                critical[row, index] = 0.0 if found.singular else found.edge
+        result = {
+            "search": survey.search,
+            "remark": remark,
+            "point": points[row, :length],
+            "eigenvalue": eigenvalues[row, :length],
+            "support": support,
+            "stability": stability,
+            "unstable_roots": counts[row, :length],
+            "critical_order": critical[row, :length],
+        }
+        if survey.search:
+            result["found"] = len(survey.equilibria)
+        if survey.level:
+            result |= {"conserved_totals": str(survey.level), "level_search": survey.level_search}
+        results.append(result)
+    return results

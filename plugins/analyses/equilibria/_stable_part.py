@@ -31,6 +31,7 @@ _WORK, _LONGEST = WORK / 40, 160
 # An eigenvalue below this share of the largest is one of the zeros that a continuum has.
 _ZERO_EIGENVALUE = 1e-7
 _MEANING = "where no small disturbance grows exponentially"
+_STABLE_AGAIN = "With this kernel it also has any points whose positive eigenvalues exceed B/(1−q)."
 
 
 def stable_part(member: Member, continuum: Continuum, reach: float) -> str:
@@ -60,7 +61,10 @@ def stable_part(member: Member, continuum: Continuum, reach: float) -> str:
         if stable.tolist() == [all(poly(*place) > 0 for poly in conditions) for place in places]:
             text = " and ".join(_inequality(poly, model.states) for poly in conditions)
             if len(text) <= _LONGEST:
-                return f"{subject} is {text}, by a determinant's sign and a test of {tested}."
+                found_by = f"by a determinant's sign and a test of {tested}."
+                if member.form.instant.any():
+                    return f"{subject} includes {text}, {found_by} {_STABLE_AGAIN}"
+                return f"{subject} is {text}, {found_by}"
     if stable.all() or not stable.any():
         return f"{subject} holds {'all' if stable.any() else 'none'} of {tested}."
     inside, outside = (_place(points[which][0], model.states) for which in (stable, ~stable))
