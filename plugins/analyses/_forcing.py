@@ -29,8 +29,8 @@ def is_forced(member: Member) -> bool:
     if model.delays:
         # The undelayed model won't do: sin(t)·(u − u(t − τ)) vanishes in it.
         zeros = {model.parse(name): 0 for name, value in values.items() if not value}
-        rates = (rate.subs(zeros) for rate in model.delayed_expressions)
-        return any(str(symbol) == "t" for rate in rates for symbol in rate.free_symbols)
+        left = (rate.subs(zeros) for rate in model.delayed_expressions)
+        return any(str(symbol) == "t" for rate in left for symbol in rate.free_symbols)
     from ._algebra.system import formulas_of
 
     return formulas_of(model).uses_time(values)

@@ -138,6 +138,12 @@ def test_the_summary_and_the_figure_of_a_non_singular_kernel():
     assert "counts as" not in told(model_of({"x": "x"}), order=0.5, derivative="caputo_fabrizio")[0]
 
 
+def test_a_function_model_has_its_derivatives_border_too():
+    model = fracx.Model.from_function(lambda t, y: 3 * y, initial={"x": 1})
+    text, (plot,) = told(model, order=0.5, derivative="caputo_fabrizio")
+    assert "= 2 counts as stable" in text and "real axis at 0 and 2." in plot.caption
+
+
 def test_matignons_test_is_kept_to_its_range():
     """The eigenvalues 0.1 ± i are stable for Caputo's derivative below order 0.94."""
     model = model_of({"x": "0.1*x - y", "y": "x + 0.1*y"})

@@ -90,8 +90,8 @@ class Level:
         model = reduced_model(member.model, tuple(patterns), followed)
         states = slice(None) if followed else self.kept
         named = dict(zip(list(model.params)[-len(values) :], values, strict=True))
-        keys = {"order": member.order[states], "initial": member.initial[states]}
-        return member.replace(named, model=model, **keys)
+        order, initial = member.order[states], member.initial[states]
+        return member.replace(named, model=model, order=order, initial=initial)
 
     def at(self, member: Member) -> "Level":
         """Return the level of the same totals for a member that differs in what was `varied`."""
@@ -146,7 +146,7 @@ class Level:
 
 def _written(weights: FloatArray, states: Sequence[str]) -> tuple[str, float]:
     """Return a total as a formula whose least weight is 1, and what it was divided by for that."""
-    held = np.flatnonzero(weights)
+    held = np.flatnonzero(weights).tolist()
     scale = float(np.abs(weights[held]).min() * np.sign(weights[held[0]]))
     terms = [
         f"{'+' if weight > 0 else '-'} {abs(weight):.6g}*{states[j]}".replace(" 1*", " ")

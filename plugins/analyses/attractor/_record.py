@@ -230,7 +230,7 @@ def _probe_stencils(count: int) -> tuple[NDArray[np.int64], FloatArray]:
 
 
 @lru_cache(maxsize=2 * len(_COUNTS))
-def _sampling(end: float, start: float, count: int) -> tuple[FloatArray, ...]:
+def _sampling(end: float, start: float, count: int) -> tuple[NDArray, ...]:
     """Return the early times, the even ones, all in order, and where each lies in that order."""
     early = end * start * np.append(0, _EARLY) if start else np.empty(0)
     times = np.linspace(start * end, end, count)
@@ -249,7 +249,7 @@ def record(member: Member, start: float) -> Record | Solution:
         solution = member.replace(times=asked).solution
         if solution.status != "ok":
             return solution
-        values = solution.trajectory.take(places, axis=0)  # type: ignore[arg-type]
+        values = solution.trajectory.take(places, axis=0)
         cut, last = len(early), len(early) + count
         made = Record(member, early, values[:cut], times, values[cut:last], values[last:])
         if not made.roughness.max() > 1:

@@ -44,7 +44,8 @@ _KINK, _KINK_STEP = 1e-3, 1e-7
 
 def survey(member: Member, initial: Sequence[float]) -> Survey:
     """Return what a few starts lead to. `initial` is the first, and sets the states' scales."""
-    start, zeros, tried = np.array(initial), [], 0
+    start, tried = np.array(initial), 0
+    zeros: list[FloatArray] = []
     starts = [(multiple * start, shifted) for multiple in _MULTIPLES for shifted in (False, True)]
     with np.errstate(all="ignore"):
         newton = _Newton(member, start)

@@ -42,8 +42,9 @@ def member_at(results: Results, index: Sequence[int]) -> Member | None:
         for state in results.states
     }
     model = fracx.Model(dict.fromkeys(orders, "0"), initial=dict.fromkeys(orders, 0))
+    options = dict(results.config["derivative"])
     try:
-        derivative = fracx.get_derivative(**results.config["derivative"])
+        derivative = fracx.get_derivative(options.pop("name"), **options)
     except fracx.InputError:
         return None
     return Experiment(model, order=orders, derivative=derivative, solver=None).member()

@@ -1,7 +1,7 @@
 """The eigenvalues against the border of stability, or with a delay the rightmost roots."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -40,8 +40,8 @@ _WHOLE_BORDER = 4
 def spectra(results: Results, index: Sequence[int]) -> Plot | None:
     data, member = results.at(index).compute(), member_at(results, index)
     values, verdicts = data["eigenvalue"].values, data["stability"].values
-    rows = np.flatnonzero(np.isfinite(values).any(axis=1))
-    if not len(rows):
+    rows = np.flatnonzero(np.isfinite(values).any(axis=1)).tolist()
+    if not rows:
         return None
     shown = sorted(sorted(rows, key=lambda row: verdicts[row] != "stable")[: len(MARKERS)])
     where = "the equilibria" if len(shown) == len(rows) else f"{len(shown)} of the equilibria"
@@ -79,7 +79,12 @@ def _draw(
         place = f"({', '.join(f'{x:.4g}' for x in point)})".replace("-", "−")
         place = place if len(point) <= 3 else support_of(point, results.states)
         face = colour if verdict == "stable" else "none"
-        style = {"marker": marker, "color": colour, "markerfacecolor": face, "linestyle": "none"}
+        style: dict[str, Any] = {
+            "marker": marker,
+            "color": colour,
+            "markerfacecolor": face,
+            "linestyle": "none",
+        }
         style |= {"markersize": 3} if len(own) > LARGE else {}
         axes.plot(own.real, own.imag, label=f"{row}: {place}, {verdict}", zorder=3, **style)
     seen = np.concatenate([[0], *values.values()])

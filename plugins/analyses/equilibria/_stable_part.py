@@ -140,7 +140,7 @@ def _product_of_nonzero(rows: list[list[Poly]], budget: Budget) -> Poly:
     last = rows[0][0].context().constant(1)
     for k in range(1, size + 1):
         budget.spend(size * math.prod(sum(len(p) for r in m for p in r) for m in (rows, power)))
-        coefficient = -sum(power[i][i] for i in range(size)) / k
+        coefficient: Poly = -sum(power[i][i] for i in range(size)) / k
         last = last if coefficient.is_zero() else coefficient
         for i in range(size):
             power[i][i] = power[i][i] + coefficient
