@@ -21,7 +21,8 @@ NAMES = ["positivity", "boundedness", "lipschitz", "lyapunov"]
 
 def test_the_weights_of_a_malaria_model_with_an_irrational_equilibrium_do_not_hang(monkeypatch):
     """The model of Chitnis, Cushing and Hyman (2006). Its weights took minutes in sympy."""
-    monkeypatch.setattr(_search, "_LOCAL_WORK", 200_000)
+    for stage in ("_GLOBAL_WORK", "_STRUCTURED_WORK", "_LOCAL_WORK"):
+        monkeypatch.setattr(_search, stage, 200_000)
     model = fracx.Model(
         define={
             "Nh": "Sh + Eh + Ih + Rh",

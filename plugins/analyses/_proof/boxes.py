@@ -26,7 +26,7 @@ def points_inward(system: System, box: Region, x: sympy.Symbol, *, upper: bool) 
 
 def is_invariant(system: System, box: Region) -> bool:
     """Say whether it is proved that a solution whose start and history lie in a box stays there."""
-    faces = [(x, up) for x, span in box.items() for up in (True, False) if span[up].is_finite]
+    faces = [(x, True) for x in box if box[x].high.is_finite] + [(x, False) for x in box]
     needs = smoothness(sympy.Tuple(*system.rates), [TIME, *system.delayed])
     return all(points_inward(system, box, x, upper=up).holds for x, up in faces) and all(
         meets(need, _with_inputs(system, box)) for need in needs

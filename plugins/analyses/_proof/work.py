@@ -19,6 +19,8 @@ from .._algebra.budget import Budget, OverBudget
 
 # A linear program costs this much to set up, and this much for each entry of its matrix.
 _PROGRAM_COST, _ENTRY_COST = 3000, 1.5
+# The programs of inequalities are dense, so beyond this many unknowns their pivots outweigh that.
+_FEW_UNKNOWNS = 12
 # The simplex method usually needs a few pivots for each unknown. This many means that it cycles.
 _PIVOTS_PER_UNKNOWN = 200
 
@@ -56,6 +58,7 @@ def linear_program(cost: Any, **problem: Any) -> Any:
     from scipy.optimize import linprog
 
     rows = sum(len(problem.get(name, ())) for name in ("b_ub", "b_eq"))
-    spend(_PROGRAM_COST + _ENTRY_COST * rows * len(cost))
+    pivoting = max(1, len(cost) / _FEW_UNKNOWNS) if "b_ub" in problem else 1
+    spend(_PROGRAM_COST + _ENTRY_COST * rows * len(cost) * pivoting)
     options = {"maxiter": _PIVOTS_PER_UNKNOWN * len(cost), **problem.pop("options", {})}
     return linprog(cost, options=options, **problem)
