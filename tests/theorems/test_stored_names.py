@@ -15,7 +15,9 @@ def test_no_stored_name_is_shadowed():
     shadowed = set()
     for group, kind in {**groups, "solution": Trajectory}.items():
         variables = {**kind.variables, **EVERY_GROUP}
-        names = {group, *variables, *(dim for v in variables.values() for dim in v.dims)}
+        # Xarray itself calls a dimension of quantiles after its method, so that one is allowed.
+        dims = {dim for variable in variables.values() for dim in variable.dims} - {"quantile"}
+        names = {group, *variables, *dims}
         shadowed |= {(group, n) for n in names if hasattr(xr.DataTree, n) or hasattr(xr.Dataset, n)}
     assert shadowed == {("lyapunov", "level")}
 
