@@ -73,6 +73,8 @@ class Cycles(fracx.Analysis):
         "event_period": Variable("period of the cycle at the event", _EVENT),
         "event_branch": Variable("branch that the event lies on", _EVENT, int),
         "search": Variable("how the equilibria with the Hopf points were found", dtype=str),
+        "conserved_totals": Variable("conserved totals, on whose level the cycles lie", dtype=str),
+        "remark": Variable("what limits the search for Hopf points", dtype=str),
         "unresolved": Variable("where an event may have been missed", ("doubt",)),
     }
     typical_sizes = {"event": 2, "branch": 2, "node": 100, "doubt": 1}

@@ -48,7 +48,8 @@ def assemble(
         "event_location": [cycle.location for _, cycle in found],
         "event_period": [_period(cycle) for _, cycle in found],
         "event_branch": [number for number, _ in found],
-        "search": equilibria["search"],
+        "search": equilibria.get("level_search") or equilibria["search"],
+        **{key: equilibria.get(key, "") for key in ("conserved_totals", "remark")},
         "unresolved": [b for a, b in pairwise(places) if b - a > _SAME_PLACE * np.ptp(span)],
     }
 

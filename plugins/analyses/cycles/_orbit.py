@@ -23,6 +23,9 @@ _SEARCH_DENSITY, _NEWTON_STEPS = 32, 3
 # A shift of s below this part of ω is too short for a one-sided difference of the symbol. A central
 # one over this step, about ε^(1/3), stands for it.
 _SHORT_SHIFT = 1e-5
+# A function's Jacobian is differenced over a part of each state's value. That is too short where a
+# state passes within this part of its size of 0, so there the slower `rhs_derivative` is asked.
+_PASSING_ZERO = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,7 +110,15 @@ class Orbit:
     @cached_property
     def jacobians(self) -> FloatArray:
         """∂f by the states and the delayed values, at each of `points`."""
-        return self.member.jacobian(self.points)
+        points, member = self.points, self.member
+        jacobians = member.jacobian(points)
+        if member.model.function:
+            signed = (points.min(axis=0) < 0) & (points.max(axis=0) > 0)
+            passing = signed & (np.abs(points) < _PASSING_ZERO * np.abs(points).max(axis=0))
+            for state in np.flatnonzero(passing.any(axis=0)):
+                phases, along = passing[:, state], np.eye(len(signed))[state]
+                jacobians[phases, :, state] = member.rhs_derivative(points[phases], along)
+        return jacobians
 
     @cached_property
     def jacobian_series(self) -> ComplexArray:

@@ -8,7 +8,7 @@ import numpy as np
 from fracx.plugin import Caution, Finding, Results, Table
 
 from ..continuation._marks import CYCLE_MARKS, runs
-from ..continuation._summary import distinct, varying
+from ..continuation._summary import _texts, distinct, varying
 
 _ENDS = {
     "span": "end of the span",
@@ -122,6 +122,11 @@ def _notes(results: Results, data: Any) -> Iterator[Finding]:
         )
     if len(doubts := data["unresolved"].values[np.isfinite(data["unresolved"].values)]):
         yield Caution(f"Near {param} = {_listed(doubts)} an event may have been missed.")
+    if len(totals := _texts(data, "conserved_totals")) == 1:
+        yield f"The cycles and their stability are those on the level {totals[0]}."
+    elif totals:
+        yield "The cycles and their stability are those on each member's level of its totals."
+    yield from map(Caution, _texts(data, "remark")[:_MOST_LISTED])
     if (data["search"].values == "continuum").any():
         yield Caution("The equilibria form a line or a surface, on which no Hopf point is sought.")
     if (data["search"].values == "heuristic").any():
