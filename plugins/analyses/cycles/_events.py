@@ -141,5 +141,11 @@ class Scan:
 
 def _signed(log: Callable[[Node], complex], first: Node) -> Callable[[Node], float]:
     """Return a real determinant, given by its logarithm, relative to its value at a node."""
-    reference = log(first)
-    return lambda node: float(np.exp(log(node) - reference).real)
+    known: dict[bytes, complex] = {}
+
+    def remembered(node: Node) -> complex:
+        if (key := node.z.tobytes()) not in known:
+            known[key] = log(node)
+        return known[key]
+
+    return lambda node: float(np.exp(remembered(node) - remembered(first)).real)

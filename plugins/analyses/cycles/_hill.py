@@ -19,7 +19,7 @@ from ._orbit import HillMatrix, Orbit, resized
 
 # The count starts with the harmonics that hold the cycle's oscillation to this part, and at least
 # so many. Both trade time against second tries: the result is checked with more in any case.
-_ROUGH, _FEWEST = 1e-3, 6
+_ROUGH, _FEWEST = 1e-2, 6
 # The factor by which the harmonics are raised for that check, and for the next try.
 _MORE = 1.5
 # Beyond the last harmonic |σ| must exceed the Jacobian by this factor, so that no zero lies there.

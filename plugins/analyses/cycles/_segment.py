@@ -1,7 +1,8 @@
 """A stretch of a branch over which one number of harmonics and one phase condition serve."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
@@ -93,6 +94,13 @@ class CycleCurve(Curve[Segment]):
                 break
             (residual, slopes), previous = self.system.linearise(z), change
         raise Lost
+
+    def zero(self, a: Node, b: Node, test: Callable[[Node], float]) -> Node:
+        """Locate a zero only as finely as the nodes are known: each try is dear."""
+        from scipy.optimize import brentq
+
+        node = cache(lambda part: self.between(a, b, part))
+        return node(brentq(lambda part: test(node(part)), 0, 1, xtol=_LAST_STEP, disp=False))
 
     def turns_back(self, a: Node, b: Node) -> bool:
         """Say whether there is a fold between two nodes."""
