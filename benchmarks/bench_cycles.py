@@ -47,7 +47,9 @@ def measure() -> Iterator[Goal]:
         agree += _sides_agree(member, param, branch, run["continuation"])
         gaps.append(_gap_to_a_solve(member, param, branch))
     detail = f"of {len(agree)}"
-    yield Goal("Hopf points whose type fits the side of the cycles", sum(agree), len(agree), None, detail)
+    yield Goal(
+        "Hopf points whose type fits the side of the cycles", sum(agree), len(agree), None, detail
+    )
     yield Goal("largest gap from a long solve to a cycle's range, in %", 100 * max(gaps), most=1)
 
 

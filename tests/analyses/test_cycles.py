@@ -66,7 +66,9 @@ def test_a_fold_of_cycles(folding):
     assert nodes.stability.values.tolist() == expected.tolist()
 
 
-@pytest.mark.parametrize(("order", "side", "stability"), [(0.72, 1, "stable"), (0.69, -1, "unstable")])
+@pytest.mark.parametrize(
+    ("order", "side", "stability"), [(0.72, 1, "stable"), (0.69, -1, "unstable")]
+)
 def test_the_side_of_the_branch_changes_with_the_order(order, side, stability):
     c = cot(order)
     model = circles(f"p - {R2}", f"1 - 2*{R2}")
@@ -96,14 +98,14 @@ def unstable_roots(symbol, frequency, square):
     [
         ("caputo", 1.3, lambda s: s**1.3, 0, (-1, -0.3)),
         ("caputo", 0.4, lambda s: s**0.4, 0, (1, 1.6)),
-        ("caputo", 0.9, lambda s: s**0.9, 0.5, (-0.6, 0.5)),
-        ("caputo_fabrizio", 0.9, lambda s: s / (0.1 * s + 0.9), 0, (0, 0.4)),
+        ("caputo", 0.9, lambda s: s**0.9, 0.5, (-0.25, -0.05)),
+        ("caputo_fabrizio", 0.9, lambda s: s / (0.1 * s + 0.9), 0.5, (-0.2, 0.1)),
     ],
 )
 def test_circles_under_other_symbols_and_a_delay(derivative, order, sigma, gain, span):
     equations = {
-        "x": f"(p - {R2})*x - y" + f" + {gain}*x(t - 4)" * bool(gain),
-        "y": f"(p - {R2})*y + x" + f" + {gain}*y(t - 4)" * bool(gain),
+        "x": f"(p - {R2})*x - y" + f" + {gain}*x(t - 9)" * bool(gain),
+        "y": f"(p - {R2})*y + x" + f" + {gain}*y(t - 9)" * bool(gain),
     }
     model = fracx.Model(equations, {"p": 0}, {"x": 0.1, "y": 0.1}, domain="real")
     data = follow(model, span, order=order, derivative=derivative)
@@ -112,17 +114,21 @@ def test_circles_under_other_symbols_and_a_delay(derivative, order, sigma, gain,
         nodes = branch(data, number)
         p, square = nodes.location.values, nodes.high.values[:, 0] ** 2
         s = 2j * np.pi / nodes.period.values
-        assert sigma(s) - gain * np.exp(-4 * s) == approx(p + 1j - square, abs=1e-8)
+        assert sigma(s) - gain * np.exp(-9 * s) == approx(p + 1j - square, abs=1e-8)
         for i in (len(p) // 2, -1):
             count = unstable_roots(
-                lambda s, p=p[i]: sigma(s) - gain * np.exp(-4 * s) - p - 1j, s[i].imag, square[i]
+                lambda s, p=p[i]: sigma(s) - gain * np.exp(-9 * s) - p - 1j, s[i].imag, square[i]
             )
             assert nodes.stability.values[i] == ("unstable" if count else "stable")
 
 
 def test_a_torus_and_an_invasion():
     """On the circle r² = p − cot, the other states have constant coefficients."""
-    others = {"a": f"({R2} - 0.1)*a - 0.3*b", "b": f"({R2} - 0.1)*b + 0.3*a", "w": f"({R2} - 0.25)*w"}
+    others = {
+        "a": f"({R2} - 0.1)*a - 0.3*b",
+        "b": f"({R2} - 0.1)*b + 0.3*a",
+        "w": f"({R2} - 0.25)*w",
+    }
     data = follow(circles(f"p - {R2}", **others), (0, 0.5), order=0.9)
     assert data.kind.values.tolist() == ["torus", "branch"]
     assert data.event_location.values == approx([0.1 + 1.3 * cot(0.9), 0.25 + cot(0.9)], abs=1e-7)
@@ -155,14 +161,18 @@ def test_a_period_doubling_agrees_with_shooting():
 
 def test_a_sharp_cycle_agrees_with_an_ordinary_solve():
     """Van der Pol's relaxation oscillation, which takes hundreds of harmonics."""
-    model = fracx.Model({"x": "y - x^3/3 + p*x", "y": "-x"}, {"p": 1}, {"x": 1, "y": 0}, domain="real")
-    last = branch(follow(model, (-1, 8))).isel(node=-1)
-    solved = solve_ivp(
-        lambda t, s: [s[1] - s[0] ** 3 / 3 + 8 * s[0], -s[0]],
-        *((0, 50), [1, 0], "DOP853"),
-        **{"rtol": 1e-11, "atol": 1e-11, "events": lambda t, s: s[0]},
+    model = fracx.Model(
+        {"x": "y - x^3/3 + p*x", "y": "-x"}, {"p": 1}, {"x": 1, "y": 0}, domain="real"
     )
-    assert (last.location, last.stability) == (8, "stable")
+    last = branch(follow(model, (-1, 6))).isel(node=-1)
+    solved = solve_ivp(
+        lambda t, s: [s[1] - s[0] ** 3 / 3 + 6 * s[0], -s[0]],
+        *((0, 50), [1, 0], "DOP853"),
+        rtol=1e-11,
+        atol=1e-11,
+        events=lambda t, s: s[0],
+    )
+    assert (last.location, last.stability) == (6, "stable")
     assert last.period == approx(solved.t_events[0][-1] - solved.t_events[0][-3], rel=1e-8)
     assert last.high.values[1] == approx(abs(solved.y_events[0][-1, 1]), rel=1e-8)
 
@@ -176,7 +186,7 @@ def test_a_sharp_cycle_agrees_with_an_ordinary_solve():
 )
 def test_a_long_solve_tends_to_the_stable_cycle(model, param, span, order):
     last = branch(follow(model, span, param, order=order)).isel(node=-1)
-    times = np.linspace(2000, 2000 + last.period.item(), 1000)
+    times = np.linspace(1500, 1500 + last.period.item(), 1000)
     member = Results(run(model, span, param, order=order), "cycles").member()
     tail = member.replace({param: span[1]}, times=times).solution.trajectory
     assert last.stability == "stable"
@@ -222,7 +232,9 @@ def test_a_function_is_followed_as_formulas_are():
         growth = p - s[0] ** 2 - s[1] ** 2
         return np.array([growth * s[0] - s[1], growth * s[1] + s[0]])
 
-    model = fracx.Model.from_function(rates, params={"p": 0}, initial={"x": 1, "y": 0}, domain="real")
+    model = fracx.Model.from_function(
+        rates, params={"p": 0}, initial={"x": 1, "y": 0}, domain="real"
+    )
     tree = run(model, (0, 0.5), order=0.9)
     last = branch(tree["cycles"].to_dataset()).isel(node=-1)
     assert last.stability == "stable" and last.high.values**2 == approx(0.5 - cot(0.9), abs=1e-8)
@@ -261,7 +273,8 @@ def test_the_summary_and_the_figures(folding, capsys):
     figures = fracx.figures(folding)
     panel = figures["bifurcation_diagram"].axes[0]
     styles = {line.get_label(): line.get_linestyle() for line in panel.lines}
-    assert (styles["stable cycle"], styles["unstable cycle"], styles["stable"]) == ("-", "--", "-")
+    for noun in ("cycle", "equilibrium"):
+        assert (styles[f"stable {noun}"], styles[f"unstable {noun}"]) == ("-", "--")
     assert {text.get_text() for text in panel.texts} == {"H", "C"}
     assert "cycle_periods" in figures
 

@@ -61,7 +61,7 @@ def shares_span(results: Results, group: str) -> bool:
 
 
 def result_at(results: Results, data: Any, name: str, **options: Any) -> Arrays | None:
-    """Compute another analysis over the same span, for the member that `data` is of, if possible."""
+    """Compute another analysis over the same span for the member of `data`, if possible."""
     index = [results.data.get_index(dim).get_loc(data[dim].item()) for dim in results.swept]
     if (member := results.member(index)) is None:
         return None
@@ -92,13 +92,14 @@ def _cycles(results: Results, data: Any) -> Arrays | Band | None:
 def diagram(
     results: Results, equilibria: Arrays | None, cycles: Arrays | Band | None, place: dict[str, int]
 ) -> Plot:
-    """Draw results of `continuation` and `cycles`, or in the latter's place those of `attractor`."""
+    """Draw results of `continuation` and `cycles`, or for the latter those of `attractor`."""
     param, span = results.options["param"], results.options["span"]
     figure, panels = state_panels(results, param)
     shaded = isinstance(cycles, Band) and cycles.draw(panels)
     followed = None if isinstance(cycles, Band) or not (cycles and any(cycles["end"])) else cycles
+    noun = " equilibrium" * bool(followed)
     for state, axes in enumerate(panels):
-        spots = _draw_equilibria(axes, equilibria, state) if equilibria else []
+        spots = _draw_equilibria(axes, equilibria, state, noun) if equilibria else []
         shown = [np.array([y for *_, y in spots])]
         if followed:
             shown += [followed[end][..., state] for end in ("low", "high")]
@@ -112,7 +113,8 @@ def diagram(
     drawing.legend(figure)
     drawn = " and ".join(["equilibria"] * bool(equilibria) + ["cycles"] * bool(followed))
     caption = f"Branches of {drawn} over {param}{at(results, place)}."
-    caption += " A cycle is drawn by its least and greatest values, shaded where stable." * bool(followed)
+    if followed:
+        caption += " A cycle is drawn by its least and greatest values, and shaded where stable."
     caption += " Shaded: the range of the cycles that solves reached." * shaded
     if equilibria and cycles is None and (equilibria["kind"] == "hopf").any():
         caption += " Cycles are not shown."
@@ -120,7 +122,7 @@ def diagram(
     return Plot("bifurcation_diagram", caption, figure)
 
 
-def _draw_equilibria(axes: Any, equilibria: Arrays, state: int) -> list[Spot]:
+def _draw_equilibria(axes: Any, equilibria: Arrays, state: int, noun: str) -> list[Spot]:
     """Draw the branches in one state's panel, and return their events."""
     locations, heights = equilibria["branch_location"], equilibria["branch_point"][..., state]
     # Solid lines go on top, as branches often coincide in one state.
@@ -128,7 +130,7 @@ def _draw_equilibria(axes: Any, equilibria: Arrays, state: int) -> list[Spot]:
         style = {"color": colour, "zorder": 3 + (stability == "stable")}
         for branch, nodes in runs(equilibria["branch_stability"], stability):
             x, y = locations[branch, nodes], heights[branch, nodes]
-            axes.plot(x, y, label=stability, **style, **drawing.line_style(stability))
+            axes.plot(x, y, label=stability + noun, **style, **drawing.line_style(stability))
     spots = []
     for kind, mark in MARKS.items():
         if (chosen := equilibria["kind"] == kind).any():

@@ -27,8 +27,8 @@ _RELATIVE_UNIT, _LEAST_PART_OF_SPAN = 5, 1 / 50
 # However narrow the span, the unit is this part of the param's size. The corrector's tolerance is
 # then no finer than the spacing of doubles.
 _LEAST_PART_OF_PARAM = 1e-3
-# The unit of the period's logarithm at the Hopf point. It grows with the logarithm, so that a period
-# that runs off to infinity costs few nodes.
+# The unit of the period's logarithm at the Hopf point. It grows with the logarithm, so that a
+# period that runs off to infinity costs few nodes.
 _PERIOD_UNIT = 2
 # A state below this part of its floor is as good as absent, and its error is measured against that.
 _ABSENT = 1e-6
@@ -98,7 +98,9 @@ class Balance(System):
 
     @cached_property
     def bounds(self) -> FloatArray:
-        bounds = np.full((2, len(self.anchor) * (2 * self.harmonics + 1) + 2), [[-np.inf], [np.inf]])
+        bounds = np.full(
+            (2, len(self.anchor) * (2 * self.harmonics + 1) + 2), [[-np.inf], [np.inf]]
+        )
         bounds[:, -1] = self.family.span
         return bounds
 
@@ -109,7 +111,9 @@ class Balance(System):
         step = np.copysign(_PARAM_STEP * self.units(z)[-1], np.mean(self.family.span) - z[-1])
         beside = replace(orbit, member=orbit.member.replace({self.family.param: z[-1] + step}))
         columns = orbit.by_log_period(), (beside.residual - orbit.residual) / step
-        slopes = Slopes(orbit, np.array([as_real(c).ravel() for c in columns]), self._phase_condition)
+        slopes = Slopes(
+            orbit, np.array([as_real(c).ravel() for c in columns]), self._phase_condition
+        )
         return np.append(as_real(orbit.residual), self._phase_condition @ z), slopes
 
     @cached_property

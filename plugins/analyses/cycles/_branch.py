@@ -124,7 +124,9 @@ class Follower(NamedTuple):
         found = None
         for amplitude in _FIRST_AMPLITUDES:
             curve = CycleCurve(
-                Segment(family, system.harmonics, system.anchor, floor, self.tolerance, amplitude / 2)
+                Segment(
+                    family, system.harmonics, system.anchor, floor, self.tolerance, amplitude / 2
+                )
             )
             try:
                 node = curve.correct(z + amplitude * heading, heading)
@@ -166,7 +168,7 @@ class Follower(NamedTuple):
         return [*nodes, last], "span" if last.location in self.span else end
 
     def _last_node(self, curve: CycleCurve, a: Node, b: Node | None, end: str) -> Node | None:
-        """Return the node on the span's end or the domain's edge, or the smallest cycle, between two nodes."""
+        """Return the node after `a` that is on the span's or the domain's edge, or smallest."""
         segment, edge = curve.system, min(self.span, key=lambda p: abs(p - (b or a).location))
         if b and end == "hopf":
             return curve.zero(a, b, lambda node: segment.amplitude(node.z) - segment.smallest)

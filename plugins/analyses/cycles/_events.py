@@ -22,7 +22,7 @@ _SPLIT = 0.4927
 # secant method has jumped between two zeros.
 _ON_AXIS = 1e-7
 # An event is located with the harmonics that hold the cycle to the tolerance's 2/3 power, but to no
-# less than this part, and so many more. An exponent's error is about the square of what is left out.
+# less than this part, and so many more. An exponent's error is about the square of the rest.
 _EVENT_TAIL, _EVENT_MARGIN = 1e-7, 10
 
 
@@ -69,9 +69,9 @@ class Scan:
                 return [event]
         elif change == 0 and not folds:
             return []
-        elif change == 2 and not folds and depth >= _BISECTIONS_FOR_PAIR:
-            if event := self._torus(a, b):
-                return [event]
+        pair = change == 2 and not folds and depth >= _BISECTIONS_FOR_PAIR
+        if pair and (event := self._torus(a, b)):
+            return [event]
         if depth == _MOST_BISECTIONS:
             self.unresolved.append(a.location)
             return [Event("fold", curve.zero(a, b, curve.fold_test))] if folds else []

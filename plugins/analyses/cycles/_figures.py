@@ -44,4 +44,6 @@ def _periods(results: Results, cycles: Arrays, place: dict[str, int]) -> Plot:
         axes.set_ylim(low * (1 - _LEAST_HEIGHT), high * (1 + _LEAST_HEIGHT))
     write_letters(axes, spots)
     drawing.legend(figure)
-    return Plot("cycle_periods", f"The period of the cycles over {param}{at(results, place)}.", figure)
+    return Plot(
+        "cycle_periods", f"The period of the cycles over {param}{at(results, place)}.", figure
+    )

@@ -40,7 +40,7 @@ _SHIFT_DEFECT = 1e-3
 # where a zero is near if the cycle is small or near a fold.
 _FIRST_SAMPLES = (0, 1 / 64, 1 / 16, 1 / 8, 1 / 4, 1 / 2, 3 / 4, 1)
 # They are so close that lags turn E by at most this between two, and a whole turn can't hide.
-_TURN_OF_LAGS = 3.0
+_TURN_OF_LAGS = 2.0
 # ln E may change by this between samples. A zero within a step turns E by up to π, and two change
 # ln|E| by at least 2·ln 2 over a step beside them, so neither passes.
 _LARGEST_CHANGE = 1.0
@@ -73,7 +73,7 @@ class Count(NamedTuple):
 
 
 class Determinant:
-    """E(s) = det H(s)/s, free of the zero that a shift in time makes, and of H's diagonal growth."""
+    """E(s) = det H(s)/s, free of the zero from a shift in time, and of H's diagonal growth."""
 
     def __init__(self, orbit: Orbit, harmonics: int, units: FloatArray) -> None:
         if harmonics > orbit.harmonics:
@@ -125,6 +125,17 @@ class Determinant:
         offset = np.angle(1 + self._offset / orbit.symbols(half)[:, 0]).sum()
         return float(unpaired - offset - np.pi / 2)
 
+    def ripple(self, s: ComplexArray) -> ComplexArray:
+        """Return the part of ln E that is linear in the delayed Jacobian's mean, harmonic 0 aside.
+
+        It has no zeros to count, and converges slowly when a lag is near a multiple of the period.
+        """
+        orbit, columns = self.orbit, self.matrix.columns
+        shifted = (s[:, None] + 1j * orbit.frequency * columns[columns != 0]).ravel()
+        own = np.diagonal(orbit.jacobians.mean(axis=0)[orbit.sources, self.matrix.size :])
+        terms = own @ (orbit.lag_factors(shifted) / orbit.symbols(shifted)[orbit.sources])
+        return np.asarray(-terms.reshape(len(s), -1).sum(axis=1))
+
     def zero_near(self, s: complex) -> complex:
         """Return the zero that the secant method finds from s; NaN if it finds none."""
         frequency = self.orbit.frequency
@@ -161,7 +172,9 @@ def count_exponents(orbit: Orbit, units: FloatArray) -> Count:
         steepest = int((np.abs(changes) / np.diff(parts)).argmax())
         checked = sorted({0, steepest, int(np.abs(parts - 0.5).argmin()), len(parts) - 1})
         shifts = np.array([fine.log(half * part) for part in parts[checked]]) - logs[checked]
-        shifts -= np.median(shifts.real) + 1j * parts[checked] * (fine.edge_phase() - edge)
+        ripple = fine.ripple(half * parts[checked]) - rough.ripple(half * parts[checked])
+        shifts -= ripple + 1j * parts[checked] * (fine.edge_phase() - edge - ripple[-1].imag)
+        shifts -= np.median(shifts.real)
         agree = np.abs(_wrapped(shifts)).max() < _SAME_VALUE
         if agree and count > -_WHOLE and abs(count - round(count)) < _WHOLE:
             return Count(round(count), half * parts[steepest])
@@ -200,7 +213,9 @@ def _fastest_mode(orbit: Orbit) -> float:
     sizes = np.abs(jacobians[..., :size])
     for delay, state in enumerate(orbit.sources):
         sizes[..., state] += np.abs(jacobians[..., size + delay])
-    s = _FEWEST * orbit.frequency
+    if _DOMINANCE * np.abs(np.linalg.eigvals(form.instant[:, None] * sizes)).max() >= 1:
+        return np.inf
+    s = orbit.frequency
     while np.isfinite(s):
         gains = form.instant + form.factor / s**form.power
         excess = _DOMINANCE * np.abs(np.linalg.eigvals(gains[:, None] * sizes)).max()
@@ -217,8 +232,9 @@ def _frozen(orbit: Orbit) -> FloatArray:
 def _sampled(determinant: Determinant) -> tuple[FloatArray, ComplexArray]:
     """Return places from 0 to 1, and ln E at those parts of iω/2, refined where it changes fast."""
     half = 0.5j * determinant.orbit.frequency
-    # Each delayed value may turn E by its lag times the highest frequency.
-    turns = determinant.orbit.member.lags.sum() * determinant.harmonics * 2 * half.imag
+    # Each delayed value may turn E by its lag times the highest frequency at which it matters.
+    orbit = determinant.orbit
+    turns = orbit.member.lags.sum() * _fastest_mode(orbit) if orbit.sources else 0
     even = 2 ** math.ceil(math.log2(np.clip(turns / _TURN_OF_LAGS, 1, _MOST_SAMPLES)))
     parts = np.union1d(_FIRST_SAMPLES, np.linspace(0, 1, even + 1))
     if len(parts) > _MOST_SAMPLES:

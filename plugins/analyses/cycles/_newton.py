@@ -104,7 +104,9 @@ class Bordered:
         x = np.zeros(len(side))
         if len(self._inverses):
             series = as_complex(side[:-2].reshape(self.size, -1))
-            series[:, self._beyond] = np.einsum("kij,jk->ik", self._inverses, series[:, self._beyond])
+            series[:, self._beyond] = np.einsum(
+                "kij,jk->ik", self._inverses, series[:, self._beyond]
+            )
             series[:, : self._beyond.start] = 0
             x[:-2] = as_real(series).ravel() / self.units[:-2]
         x[self._places] = dgetrs(*self._factors, side[self._places] / self._rows)[0]

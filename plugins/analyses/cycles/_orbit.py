@@ -91,7 +91,9 @@ class Orbit:
 
     def by_log_period(self) -> ComplexArray:
         """Return the residual's derivative by the logarithm of the period."""
-        above, below = (self.symbols(self.exponents * (1 + h)) for h in (_SHORT_SHIFT, -_SHORT_SHIFT))
+        above, below = (
+            self.symbols(self.exponents * (1 + h)) for h in (_SHORT_SHIFT, -_SHORT_SHIFT)
+        )
         change = (below - above) / (2 * _SHORT_SHIFT) * self.coefficients
         if self.sources:
             changes = self._sampled(self.exponents * self.coefficients)
@@ -129,7 +131,7 @@ class Orbit:
 class HillMatrix:
     """The linearised equation on disturbances Σ vₗ·exp((s + ilω)t), with |l| ≤ `harmonics`.
 
-    H(s)ₖₗ = σ(s + ikω)·δₖₗ − Σⱼ Aⱼ,ₖ₋ₗ·exp(−(s + ilω)τⱼ), where Aⱼ,ₘ is the m-th Fourier coefficient
+    H(s)ₖₗ = σ(s + ikω)·δₖₗ − Σⱼ Aⱼ,ₖ₋ₗ·exp(−(s + ilω)τⱼ), where Aⱼ,ₘ is the m-th coefficient
     of the Jacobian by the values at lag τⱼ, and τ₀ = 0. Its axes are state, k, state and l. The
     rows run from k = `first`.
     """

@@ -44,7 +44,7 @@ class Space(NamedTuple):
         return np.asarray(np.clip([-greatest(-series), greatest(series)], *self.domain))
 
     def room(self, coefficients: ComplexArray) -> float:
-        """Return the least distance to a bound, relative to that state's size. Outside it is < 0."""
+        """Return the least distance to a bound, relative to the state's size. It is < 0 outside."""
         series, (low, high) = self.lifted(coefficients), self.domain
         sizes = np.abs(self.tangents) @ bound(coefficients) + np.abs(self.origin)
         room = np.minimum(-greatest(-series) - low, high - greatest(series))

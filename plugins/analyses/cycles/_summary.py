@@ -66,7 +66,9 @@ def _branches(results: Results, data: Any, dims: list[str]) -> Table:
     param, present = results.options["param"], np.nonzero(data["end"].values != "")
     locations = data["location"].values
     last = (*present, np.isfinite(locations[present]).sum(axis=1) - 1)
-    ranges = zip(results.states, data["low"].values[last].T, data["high"].values[last].T, strict=True)
+    ranges = zip(
+        results.states, data["low"].values[last].T, data["high"].values[last].T, strict=True
+    )
     columns = [
         *_swept(results, data, dims, present),
         ("branch", present[-1]),
@@ -112,8 +114,8 @@ def _notes(results: Results, data: Any) -> Iterator[Finding]:
         lasts = [row[np.isfinite(row)][-1] for row in locations[lost]]
         yield Caution(
             f"Cycles could not be followed to the tolerance beyond {param} = {_listed(lasts)}. "
-            "They may be too sharp there, or the formulas not smooth. Raise "
-            "analysis.cycles.tolerance or analysis.cycles.harmonics."
+            "They may be too sharp there, a state may all but vanish, or a formula have a kink. "
+            "Try a higher analysis.cycles.tolerance or analysis.cycles.harmonics."
         )
     if len(unsure := locations[data["stability"].values == "undecided"]):
         yield Caution(
