@@ -171,8 +171,9 @@ def count_exponents(orbit: Orbit, units: FloatArray) -> Count:
         count = (edge - changes.imag.sum()) / np.pi
         steepest = int((np.abs(changes) / np.diff(parts)).argmax())
         checked = sorted({0, steepest, int(np.abs(parts - 0.5).argmin()), len(parts) - 1})
-        shifts = np.array([fine.log(half * part) for part in parts[checked]]) - logs[checked]
-        ripple = fine.ripple(half * parts[checked]) - rough.ripple(half * parts[checked])
+        places = np.asarray(half * parts[checked])
+        shifts = np.array([fine.log(s) for s in places]) - logs[checked]
+        ripple = np.subtract(fine.ripple(places), rough.ripple(places))
         shifts -= ripple + 1j * parts[checked] * (fine.edge_phase() - edge - ripple[-1].imag)
         shifts -= np.median(shifts.real)
         agree = np.abs(_wrapped(shifts)).max() < _SAME_VALUE

@@ -39,12 +39,12 @@ class Slopes:
     def moving(self) -> NDArray[np.bool_]:
         """Leave out the states that are 0 and that no other acts on: the absent stay absent."""
         orbit = self.orbit
-        moving = orbit.coefficients.any(axis=1) | orbit.residual.any(axis=1)
+        moving = np.asarray(orbit.coefficients.any(axis=1) | orbit.residual.any(axis=1))
         moving |= self.columns.reshape(2, self.size, -1).any(axis=(0, 2))
-        acts, sources = orbit.jacobians.any(axis=0), [*range(self.size), *orbit.sources]
+        acts, sources = np.asarray(orbit.jacobians.any(axis=0)), [*range(self.size), *orbit.sources]
         while (pulled := acts[:, moving[sources]].any(axis=1) & ~moving).any():
             moving |= pulled
-        return np.asarray(moving)
+        return moving
 
     def dense(self, harmonics: int) -> FloatArray:
         """Return the residual's derivatives by the coefficients, both cut to so many harmonics."""

@@ -58,7 +58,7 @@ class Orbit:
     @cached_property
     def exponents(self) -> ComplexArray:
         """ikω, for k from 0 to N."""
-        return 1j * self.frequency * np.arange(self.harmonics + 1)
+        return np.asarray(1j * self.frequency * np.arange(self.harmonics + 1))
 
     @cached_property
     def _multipliers(self) -> tuple[ComplexArray, ComplexArray]:
