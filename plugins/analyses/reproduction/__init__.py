@@ -55,7 +55,7 @@ class Reproduction(fracx.Analysis):
         "v_matrix": Variable("V, the Jacobian of the other transitions", _MATRIX),
         "elasticity": Variable("relative change of R₀ over that of a param", ("param",)),
         "direction": Variable("direction of the bifurcation at R₀ = 1", dtype=str),
-        "threshold_param": Variable("param that was moved to reach R₀ = 1", dtype=str),
+        "threshold_param": Variable("param, or params, moved to reach R₀ = 1", dtype=str),
         "threshold_value": Variable("its value at R₀ = 1"),
         "stability": Variable("stability of the equilibrium without the infected", dtype=str),
         "endemic_point": Variable("stable endemic equilibrium found with R₀ < 1", ("state",)),

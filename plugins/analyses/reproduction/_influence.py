@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+import sympy
 
 from fracx.plugin import FloatArray, Member
 
@@ -57,20 +58,29 @@ def elasticities(member: Member, split: Split, found: Threshold) -> dict[str, fl
 def bifurcation(
     member: Member, split: Split, found: Threshold, elasticity: dict[str, float]
 ) -> Bifurcation:
-    """Return the direction where one param brings R₀ to 1: if possible, a rate of transmission."""
-    in_f = {symbol.name for symbol in split.f.free_symbols}
-    absent = dict.fromkeys(split.gains, 0)
-    others = [split.v, *(split.model.expressions[j].xreplace(absent) for j in split.residents)]
-    elsewhere = {s.name for formula in others for s in getattr(formula, "free_symbols", ())}
+    """Return the direction at R₀ = 1, which is reached by a rate of transmission if possible.
+
+    Where one route alone keeps R₀ above 1, those rates are scaled together.
+    """
+    absent = dict.fromkeys(split.gains, sympy.S.Zero)
+    rates = (split.model.expressions[j].xreplace(absent) for j in split.residents)
+    in_f, elsewhere = ({s.name for s in e.free_symbols} for e in (split.f, sympy.Tuple(split.v, *rates)))
     names = [name for name, value in elasticity.items() if abs(value) > 0]
     names.sort(key=lambda name: (name not in in_f, name in elsewhere, -elasticity[name]))
-    for name in names[:_PARAMS_TRIED]:
-        if (critical := _at_one(member, split, found.r0, name, elasticity[name])) is not None:
-            return Bifurcation(_direction(critical, split), name, critical.value(name))
+    transmission = [n for n, value in elasticity.items() if n in in_f - elsewhere and value >= 0]
+    own = [[name] for name in names if name in transmission][:_PARAMS_TRIED]
+    others = [[name] for name in names if name not in transmission][:_PARAMS_TRIED]
+    for moved in [*own, transmission, *others] if names else ():
+        slope = sum(elasticity[name] for name in moved)
+        if moved and (critical := _at_one(member, split, found.r0, moved, slope)) is not None:
+            value = critical.value(moved[0]) if len(moved) == 1 else math.nan
+            return Bifurcation(_direction(critical, split), ", ".join(moved), value)
     return Bifurcation()
 
 
-def _at_one(member: Member, split: Split, r0: float, name: str, slope: float) -> Member | None:
+def _at_one(
+    member: Member, split: Split, r0: float, names: list[str], slope: float
+) -> Member | None:
     """Return the member with R₀ = 1, by the secant method on log R₀ over log p."""
     height = math.log(r0)
     for _ in range(_MOST_STEPS):
@@ -79,7 +89,7 @@ def _at_one(member: Member, split: Split, r0: float, name: str, slope: float) ->
         if not abs(slope) > _ZERO:
             break
         step = float(np.clip(-height / slope, -_LONGEST_STEP, _LONGEST_STEP))
-        member = member.replace({name: member.value(name) * math.exp(step)})
+        member = member.replace({name: member.value(name) * math.exp(step) for name in names})
         before, height = height, _log_r0(member, split, None)
         slope = (height - before) / step
     return None

@@ -77,6 +77,8 @@ def _direction(found: xr.Dataset) -> str:
             "No param was found that brings R₀ to 1, so the bifurcation's direction is undecided."
         )
     where = f"R₀ = 1 at {name} = {found['threshold_value'].item():.7g}"
+    if np.isnan(found["threshold_value"].item()):
+        where = f"R₀ = 1 is reached by scaling {name} together"
     if direction != "undecided":
         return f"{where}, and the bifurcation there is {direction}."
     return (
