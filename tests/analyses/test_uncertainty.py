@@ -27,7 +27,7 @@ def test_ishigami():
     """The exact indices follow from V₁ = (1 + 0.1π⁴/5)²/2, V₂ = 49/8 and V₁₃ = 0.08π⁸/225."""
     rate = "sin(a) + 7*sin(b)^2 + 0.1*c^4*sin(a)"
     model = fracx.Model({"y": rate}, {"a": 0, "b": 0, "c": 0}, {"y": 0})
-    run = run_of(model, dict.fromkeys("abc", (-math.pi, math.pi)), samples=8192, order=0.8)
+    run = run_of(model, dict.fromkeys("abc", (-math.pi, math.pi)), samples=5120, order=0.8)
     found = run["uncertainty"]
     one, two, both = (1 + 0.1 * math.pi**4 / 5) ** 2 / 2, 49 / 8, 0.08 * math.pi**8 / 225
     for name, parts in (("first", [one, two, 0]), ("total", [one + both, two, both])):

@@ -64,7 +64,9 @@ def bifurcation(
     """
     absent = dict.fromkeys(split.gains, sympy.S.Zero)
     rates = (split.model.expressions[j].xreplace(absent) for j in split.residents)
-    in_f, elsewhere = ({s.name for s in e.free_symbols} for e in (split.f, sympy.Tuple(split.v, *rates)))
+    in_f, elsewhere = (
+        {s.name for s in e.free_symbols} for e in (split.f, sympy.Tuple(split.v, *rates))
+    )
     names = [name for name, value in elasticity.items() if abs(value) > 0]
     names.sort(key=lambda name: (name not in in_f, name in elsewhere, -elasticity[name]))
     transmission = [n for n, value in elasticity.items() if n in in_f - elsewhere and value >= 0]

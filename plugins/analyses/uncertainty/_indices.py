@@ -11,7 +11,7 @@ from scipy import stats
 
 from fracx.plugin import FloatArray
 
-# The fewest groups. The standard error is then itself known to about a fifth.
+# With so many groups, the standard error is itself known to about a fifth.
 GROUPS = 16
 # Below this share of its variance, nothing is left of a rank that the other factors explain.
 _EXPLAINED = 1e-10

@@ -98,8 +98,8 @@ def _indices(found: xr.Dataset) -> Any:
     left.set(xlim=(-1.05, 1.05), xlabel="PRCC")
     rows = np.arange(found.sizes["factor"])
     for key, label, shift, colour in (
-        ("sobol_first", "first order", -0.19, drawing.COLOURS[2]),
-        ("sobol_total", "total", 0.19, "0.65"),
+        ("sobol_first", "first index", -0.19, drawing.COLOURS[2]),
+        ("sobol_total", "total index", 0.19, "0.65"),
     ):
         errors = {"xerr": _REACH * found[f"{key}_error"].values, "error_kw": {"linewidth": 0.8}}
         right.barh(rows + shift, found[key].values, 0.38, color=colour, label=label, **errors)

@@ -42,16 +42,15 @@ class _Part(NamedTuple):
 def design(ends: FloatArray, samples: int, seed: int) -> tuple[FloatArray, FloatArray]:
     """Return points of shape (row, factors + 2, factor), and each row's group.
 
-    A group is a power of two of successive points of a scrambled Sobol sequence, so it is balanced.
+    The rows are a power of two of a scrambled Sobol sequence's points. With a count between two
+    powers, the error of Ishigami's indices is larger than with the lower one.
     """
     count = len(ends)
     rows = max(math.ceil(samples / (count + 2)), _FEWEST_ROWS, _ROWS_PER_FACTOR * count)
-    group = 1 << (rows // GROUPS).bit_length() - 1
-    rows = group * math.ceil(rows / group)
-    unit = qmc.Sobol(2 * count, seed=seed).random_base2((rows - 1).bit_length())[:rows]
+    unit = qmc.Sobol(2 * count, seed=seed).random_base2((rows - 1).bit_length())
     a, b = (qmc.scale(half, *ends.T)[:, None] for half in np.hsplit(unit, 2))
     points = np.concatenate([a, b, np.where(np.eye(count, dtype=bool), b, a)], axis=1)
-    return points, np.arange(rows) // group
+    return points, np.arange(len(unit)) * GROUPS // len(unit)
 
 
 def study(
