@@ -17,6 +17,9 @@ if TYPE_CHECKING:
     from fracx.plugin import FloatArray
 
 _NO_RESULT = {"pending": "0.92", "undecided": "0.75", "undefined": "0.55", "failed": "0.3"}
+# With at most so many values along an axis a cell is wide enough for its edge to pass for a border,
+# so the samples are marked. The second number is about the width of a panel, in points.
+_COARSE, _PANEL_POINTS = 40, 200
 
 
 def category_map(
@@ -28,7 +31,8 @@ def category_map(
 ) -> None:
     """Colour a cell around each (x[i], y[j]) by the text `categories[i, j]`.
 
-    `legend` then names the categories that occur, those of `colours` first.
+    `legend` then names the categories that occur, those of `colours` first. A coarse map has a
+    ring at each sample, since a border may lie anywhere between two of them.
 
     Parameters
     ----------
@@ -69,11 +73,21 @@ def category_map(
         axes.pcolorfast(x_edges, y_edges, picture)
     else:
         axes.pcolormesh(x_edges, y_edges, picture, rasterized=cells.size > 400)
+    if min(cells.shape) <= _COARSE:
+        _mark_samples(axes, np.sort(x), np.sort(y), cells != "")
     axes.set(xscale=x_scale, yscale=y_scale, xlim=x_edges[[0, -1]], ylim=y_edges[[0, -1]])
     axes.spines[:].set_visible(True)
     for axis, values in ((axes.xaxis, x), (axes.yaxis, y)):
         if len(values) <= 5 and np.diff(np.sort(values)).min(initial=np.inf) > np.ptp(values) / 8:
             axis.set_ticks(values, [f"{value:.6g}" for value in values])
+
+
+def _mark_samples(axes: Axes, x: FloatArray, y: FloatArray, filled: Any) -> None:
+    """Rings leave a cell's colour to be seen. They shrink where cells are small."""
+    rows, columns = np.nonzero(filled)
+    size = float(np.clip(_PANEL_POINTS / max(filled.shape) / 4, 0.6, 3))
+    style = {"markersize": size, "markeredgewidth": size / 7, "markerfacecolor": "none"}
+    axes.plot(x[columns], y[rows], "o", color="0.15", rasterized=len(rows) > _COARSE**2, **style)
 
 
 def _palette(names: Sequence[str], chosen: Mapping[str, str]) -> dict[str, str]:
