@@ -88,7 +88,7 @@ class _Search:
         nodes, kinds, types = marked(path, self.doubts)
         rows, number = [_row(system, nodes[0], types[0])], len(self.curves)
         for i, (a, b) in enumerate(pairwise(nodes)):
-            # Beside an event, or where the type changes, the nodes between have the other's or none.
+            # Nodes between two others have the type that those share, an event aside.
             beside = {types[k] for k in (i, i + 1) if not kinds[k]} or {""}
             inner = beside.pop() if len(beside) == 1 else "undecided"
             rows += [_row(system, node, inner) for node in between(curve, a, b)]
@@ -116,7 +116,9 @@ class _Search:
                 gap = np.abs([*gaps, *(end.point - row.point) / units]).max()
                 if ends[side] == "zero_frequency" and gap < _JOINED:
                     ends[side] = "bogdanov_takens"
-                    rows.insert(side * len(rows), row._replace(frequency=0, criticality="undecided"))
+                    rows.insert(
+                        side * len(rows), row._replace(frequency=0, criticality="undecided")
+                    )
                     return True
         return False
 
@@ -131,7 +133,8 @@ class _Search:
             with suppress(Lost, np.linalg.LinAlgError):
                 start = curve.correct(z, np.eye(len(z))[-3])
                 if curve.system.inside(start.z):
-                    return self._add(curve, start)
+                    self._add(curve, start)
+                    return
 
 
 def _row(system: Condition, node: Node, criticality: str) -> Row:

@@ -185,8 +185,8 @@ class Crossing(Singular):
     """A branch point among states that are present, as a symmetry makes.
 
     f = 0 and det J = 0 are singular there. So the rates are unfolded to f + μ·w, and ∂f/∂p must be
-    in the range of J, which is det(J + ∂f/∂p·vᵀ) = 0 (after Moore 1980). v and w are the seed's null
-    vectors, and p the param along which it was found. It is a branch point only while μ = 0.
+    in the range of J, which is det(J + ∂f/∂p·vᵀ) = 0 (after Moore 1980). v and w are the seed's
+    null vectors, and p the param along which it was found. It is a branch point only while μ = 0.
     """
 
     def _extra(self, seed: Seed) -> list[float]:

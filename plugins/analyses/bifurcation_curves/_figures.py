@@ -29,7 +29,7 @@ _HOPF_DASHES = {"supercritical": "-", "subcritical": (0, (4, 1.5)), "undecided":
 # A curve is a border where two colours meet within a square of so many pixels.
 _BORDER_REACH = 5
 _BORDER_WIDTH, _OTHER_WIDTH = 1.5, 0.6
-# A stretch of undecided type within so many pixels is an event or an end, and is drawn with the rest.
+# A stretch of undecided type within so many pixels is an event or an end, and is not shown.
 _SHORT_STRETCH = 8
 
 

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from fracx.plugin import FloatArray, Member
 
-# Chosen places are rounded to so many digits of a span, as short fractions keep exact algebra quick.
+# Places are rounded to so many digits of a span, as short fractions keep exact algebra quick.
 _DIGITS = 6
 
 

@@ -75,7 +75,7 @@ class Regions:
         return [group for group in groups if len({values[i] for i in group}) > 1]
 
     def painted(self, samples: FloatArray, codes: NDArray[np.intp]) -> NDArray[np.intp]:
-        """Return at each pixel the code of its region's samples, or of the nearest if they differ."""
+        """Return each pixel's code: its region's samples', or the nearest's if they differ."""
         from scipy.spatial import KDTree
 
         numbers, table = self._of(samples), np.full(self._numbers.max() + 1, -1)

@@ -1,4 +1,4 @@
-"""What is stable at a place, from `equilibria`. It owes nothing to the curves, so it checks them."""
+"""What is stable at a place, from `equilibria`. That is a check on the curves."""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence

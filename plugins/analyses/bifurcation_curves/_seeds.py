@@ -11,7 +11,7 @@ from ..continuation import Continuation
 from ._conditions import Seed, Sizes
 from ._plane import Plane
 
-# Where the lines lie, as parts of the other span. Two are just inside the sides, on which a model is
+# Where the lines lie, as parts of the other span. Two are just inside the sides, where a model is
 # often degenerate (a rate or a lag is 0). None is round, as special values are.
 _LINES = (0.00113, 0.4871, 0.99887)
 # Places within this part of a span are one: a degenerate branch point is located to about 1e-7.

@@ -79,7 +79,9 @@ def summary(results: Results) -> Iterator[Finding]:
     )
     swept = list(shown[0].swept)
     if rows := [row for diagram in shown for row in _curve_rows(diagram, results.states)]:
-        first, last = ([*(f"{side} {n}" for n in names), f"{side} end"] for side in ("first", "last"))
+        first, last = (
+            [*(f"{side} {n}" for n in names), f"{side} end"] for side in ("first", "last")
+        )
         columns = [*swept, "curve", "kind", "equilibrium", *first, *last]
         yield Table("bifurcation_curves", "Bifurcation curves, with their ends", columns, rows)
     if rows := [row for diagram in shown for row in _event_rows(diagram)]:
@@ -142,13 +144,15 @@ def _notes(shown: list[Diagram], names: list[str]) -> Iterator[Finding]:
         yield Caution(f"Near ({', '.join(names)}) = {listed} a curve or an event may be missing.")
     if any(arrays["unexplained"] for _, arrays in shown):
         yield Caution(
-            "What is stable changes within a region, across no curve that was found. An equilibrium "
-            "may run off to infinity there, or meet a kink or a jump in the formulas. The figure "
-            "marks that region's samples, and its colours are known only at them."
+            "What is stable changes within a region, across no curve that was found. An "
+            "equilibrium may run off to infinity there, or meet a kink or a jump in the formulas. "
+            "The figure marks that region's samples, and its colours are known only at them."
         )
     for remark in list(_values(shown, "remark"))[:1]:
         yield Caution(remark)
     if "continuum" in _values(shown, "search"):
         yield Caution("The equilibria form a line or a surface, on which no curve is sought.")
     if "heuristic" in _values(shown, "search"):
-        yield Caution("The search for equilibria was heuristic, so one and its curves may be missing.")
+        yield Caution(
+            "The search for equilibria was heuristic, so one and its curves may be missing."
+        )
