@@ -9,6 +9,10 @@ import numpy as np
 import fracx
 from benchmarks.timing import Goal, seconds
 
+PEOPLE = {"Lh": 0.03, "ph": 8e-5, "m1h": 4e-5, "m2h": 1e-7}
+PEOPLE |= {"nh": 0.08, "gh": 0.004, "dh": 3e-4, "rh": 0.015}
+MOSQUITOES = {"pv": 0.4, "nv": 0.1, "m1v": 0.14, "m2v": 2e-4}
+BITES = {"sv": 0.6, "sh": 18, "bvh": 0.8, "bhv": 0.02, "bt": 0.08}
 # Malaria in people and mosquitoes with logistic numbers, in the form of Chitnis, Cushing and Hyman.
 MALARIA = fracx.Model(
     {
@@ -20,15 +24,15 @@ MALARIA = fracx.Model(
         "Ev": "lv*Sv - (nv + fv)*Ev",
         "Iv": "nv*Ev - fv*Iv",
     },
-    {
-        **{"Lh": 0.03, "ph": 8e-5, "pv": 0.4, "bvh": 0.8, "bhv": 0.02, "bt": 0.08},
-        **{"sv": 0.6, "sh": 18, "nh": 0.08, "nv": 0.1, "gh": 0.004, "dh": 3e-4, "rh": 0.015},
-        **{"m1h": 4e-5, "m2h": 1e-7, "m1v": 0.14, "m2v": 2e-4},
-    },
+    PEOPLE | MOSQUITOES | BITES,
     {"Sh": 400, "Eh": 10, "Ih": 30, "Rh": 0, "Sv": 1000, "Ev": 100, "Iv": 50},
     define={
-        **{"Nh": "Sh + Eh + Ih + Rh", "fh": "m1h + m2h*Nh", "lh": "bites*bhv*Iv"},
-        **{"Nv": "Sv + Ev + Iv", "fv": "m1v + m2v*Nv", "lv": "bites*(bvh*Ih + bt*Rh)"},
+        "Nh": "Sh + Eh + Ih + Rh",
+        "fh": "m1h + m2h*Nh",
+        "lh": "bites*bhv*Iv",
+        "Nv": "Sv + Ev + Iv",
+        "fv": "m1v + m2v*Nv",
+        "lv": "bites*(bvh*Ih + bt*Rh)",
         "bites": "sv*sh/(sv*Nv + sh*Nh)",
     },
     domain="nonnegative",

@@ -97,6 +97,10 @@ CASES = {
         ),
         *("I", "b^order/(g^order + m^order)", "forward"),
     ),
+    "sign taken out": (
+        model({"x": "x*(1 - x - y)", "y": "-y*(d - c*x)"}, {"c": 2, "d": 0.5}, [0.5, 0.1]),
+        *("y", "c/d", "forward"),
+    ),
     "multiplied out": (
         model({"I": "b*I - b*I^2 - g*I"}, {"b": 0.6, "g": 0.2}, [0.1]),
         *("I", "b/g", "forward"),
@@ -123,6 +127,43 @@ CASES = {
         "I J",
         "(b*m + (1-e)*c*v + sqrt((b*m - (1-e)*c*v)^2 + 4*b*m*k*(1-e)*c*v))/(2*g*(m + v))",
         "forward",
+    ),
+    "virus used up, immune response": (
+        model(
+            {
+                "x": "l - d*x - b*x*v",
+                "y": "b*x*v - a*y - y*z",
+                "v": "k*y - u*v - b*x*v",
+                "z": "y*z - z",
+            },
+            {"l": 10, "d": 0.1, "b": 0.01, "a": 0.5, "k": 5, "u": 3},
+            [50, 0, 1, 1],
+        ),
+        *("y v", "b*l*k/(a*(d*u + b*l))", "forward"),
+    ),
+    "not rational, capped treatment": (
+        model(
+            {
+                "S": "1 - S - b*S*(1 - exp(-I - A))",
+                "I": "p*b*S*(1 - exp(-I - A)) - I - min(r*I, 2)",
+                "A": "(1 - p)*b*S*(1 - exp(-I - A)) - A",
+            },
+            {"b": 3, "p": 0.3, "r": 0.5},
+            [1, 0.1, 0],
+        ),
+        *("I A", "b*(p/(1 + r) + 1 - p)", "forward"),
+    ),
+    "closed, with a vaccine": (
+        model(
+            {
+                "S": "w*V + g*I - b*S*I - v*S",
+                "V": "v*S - w*V - e*b*V*I",
+                "I": "b*I*(S + e*V) - g*I",
+            },
+            {"b": 3, "v": 2, "w": 0.01, "g": 1, "e": 0.1},
+            [0.5, 0.3, 0.2],
+        ),
+        *("I", "b*(w + e*v)/(g*(w + v))", "backward"),
     ),
     "latency as a delay": (
         model(
@@ -201,6 +242,10 @@ def test_the_top_predator_by_name():
     found = analysed(CHAIN, infected=["z"])
     np.testing.assert_allclose(found["point"], [0.25, 0.375, 0])
     assert found["r0"] == pytest.approx(1.5)
+
+
+def test_a_closed_population_is_judged_on_its_level():
+    assert analysed(CASES["closed, with a vaccine"][0])["stability"] == "stable"
 
 
 def test_another_split_has_another_number():

@@ -1,8 +1,8 @@
 """The next-generation matrix (van den Driessche and Watmough 2002).
 
-The infected states x obey D x = gains − transitions. At the equilibrium where they are absent, F and
-V are the Jacobians of those two parts, and R₀ is the spectral radius of F·V⁻¹. It depends on the
-right-hand sides alone, so on no derivative, and on a lag only where a rate holds it.
+The infected states x obey D x = gains − transitions. At the equilibrium where they are absent,
+F and V are the Jacobians of those two parts, and R₀ is the spectral radius of F·V⁻¹. It depends on
+the right-hand sides alone, so on no derivative, and on a lag only where a rate holds it.
 
 An analysis calls `split_of(model, …)` once, and `threshold(member, split)` for each member.
 

@@ -13,6 +13,9 @@ from .._conservation import Level
 from ._split import Split
 from ._terms import is_loss, is_share_of, state_part, vanishes
 
+# The weight of a susceptible state that starts empty: it takes the infected if no other can.
+_TRACE = 1e-20
+
 
 def shares_of(member: Member, split: Split, level: Level | None) -> FloatArray:
     """Return how much of each state (rows) one unit of each infected state (columns) counts as.
@@ -34,10 +37,6 @@ def shares_of(member: Member, split: Split, level: Level | None) -> FloatArray:
                 shares[:, column] = 0.0
                 shares[hosts, column] = found
     return shares
-
-
-# The weight of a susceptible state that starts empty, so that it takes the infected if none else can.
-_TRACE = 1e-20
 
 
 @cached()

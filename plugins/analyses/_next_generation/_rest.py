@@ -84,11 +84,11 @@ class _Search:
             eigenvalues = np.linalg.eigvals(jacobian)
             growth = eigenvalues.real[eigenvalues.imag == 0].max(initial=0)
             repelled = growth > _ROUND_OFF * np.abs(eigenvalues).max()
-            if (step := _newton_step(f, jacobian, y)[0]) is not None:
-                near = np.abs(step) <= (_CONVERGED if repelled else _NEAR) * self.peak
-                affine = not (count or repelled) and np.array_equal(self._at(y + step)[1], jacobian)
-                small = np.abs(step) <= (0 if repelled else _ROUND_OFF) * self.peak.max()
-                if (affine or (near | small).all()) and (rest := self._newton(y + step)):
+            if (jump := _newton_step(f, jacobian, y)[0]) is not None:
+                near = np.abs(jump) <= (_CONVERGED if repelled else _NEAR) * self.peak
+                small = np.abs(jump) <= (0 if repelled else _ROUND_OFF) * self.peak.max()
+                affine = not (count or repelled) and np.array_equal(self._at(y + jump)[1], jacobian)
+                if (affine or (near | small).all()) and (rest := self._newton(y + jump)):
                     return rest
             # A longer step would be drawn to an equilibrium that repels the solution.
             length = min(length, 0.5 / growth) if repelled else length

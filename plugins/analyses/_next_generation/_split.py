@@ -76,6 +76,12 @@ class Split:
         return sympy.ImmutableMatrix([self._slopes(terms) for terms in self.gains.values()])
 
     @cached_property
+    def f_entries(self) -> tuple[list[int], tuple[sympy.Expr, ...]]:
+        """The flat places in F that are not 0, and their formulas."""
+        entries = {k: entry for k, entry in enumerate(self.f.flat()) if entry != 0}
+        return list(entries), tuple(entries.values())
+
+    @cached_property
     def v(self) -> sympy.ImmutableMatrix:
         return self.f - sympy.ImmutableMatrix([self._slopes(self.terms[x]) for x in self.gains])
 
@@ -84,6 +90,9 @@ class Split:
         for term in terms:
             for x in sources(term, absent):
                 slope = term.diff(x)
+                if any(not power.exp.is_Number for power in slope.atoms(sympy.Pow)):
+                    # p·xᵖ/x has no value at 0, and p·xᵖ⁻¹ may have.
+                    slope = sympy.powsimp(slope, combine="exp")
                 # A jump adds nothing to a slope beside it.
                 jumps = slope.atoms(sympy.DiracDelta, sympy.Subs, sympy.Derivative)
                 row[x] += slope.xreplace(dict.fromkeys({*jumps, *absent}, sympy.S.Zero))
@@ -116,8 +125,8 @@ def split_of(
         ) from None
     if not absent:
         raise NoThreshold(
-            f"Nothing in {model.name} can invade: no states stay absent once they are, and multiply "
-            "by a non-linear gain such as beta*S*I. If some do, give `infected` and "
+            f"Nothing in {model.name} can invade: no states stay absent once they are, and "
+            "multiply by a non-linear gain such as beta*S*I. If some do, give `infected` and "
             "`new_infections`."
         )
     gains = network.gains(absent)
@@ -151,8 +160,13 @@ class _Network:
         """Say whether a term is a non-linear gain, and no transfer from another infected state."""
         if is_loss(term) or is_linear(term, self.states):
             return False
-        donors = (y for y in term.free_symbols & absent - {x} if vanishes(term, {y}))
-        return not any(is_share_of(term, t, self.states) for y in donors for t in self.terms[y])
+        losers = {
+            y
+            for y in term.free_symbols & self.states - {x}
+            if vanishes(term, {y}) and any(is_share_of(term, t, self.states) for t in self.terms[y])
+        }
+        # Where a virus is used up as it infects a cell, both lose the term, and it is new.
+        return not (losers and losers <= absent)
 
     def _saturates(self, term: sympy.Expr, x: sympy.Symbol) -> bool:
         """Say whether a term is the first of β·I − β·I², a non-linear gain multiplied out."""
@@ -176,16 +190,35 @@ class _Network:
 
     def _siphons(self, off: Symbols) -> Iterator[Symbols]:
         """Yield the siphons that grow from each state with a gain, by adding what feeds it."""
-        waiting = [frozenset([x]) for x in self.symbols if self.gains(frozenset([x]))[x]]
-        seen = set(waiting)
+        feeders = {
+            x: {
+                y
+                for t in terms
+                if is_linear(t, self.states) and not vanishes(t, off)
+                for y in t.free_symbols & self.states
+            }
+            for x, terms in self.terms.items()
+        }
+
+        def grown(absent: Symbols, y: sympy.Symbol) -> Symbols:
+            """Add a state, and all that feed it by linear terms, which leave no choice."""
+            found, added = set(absent), [y]
+            while added:
+                if (x := added.pop()) not in found:
+                    found.add(x)
+                    added += feeders[x]
+            return frozenset(found)
+
+        seen = {grown(frozenset(), x) for x in self.symbols if self.gains(frozenset([x]))[x]}
+        waiting = list(seen)
         while waiting:
             absent = waiting.pop()
             if (term := self._inflow(absent, off)) is None:
                 yield absent
                 continue
-            held = term.free_symbols & self.states - absent
-            enough = [y for y in held if vanishes(term, absent | {y})]
-            larger = {absent | {y} for y in enough or held} - seen
+            factors = (f for f in sympy.Mul.make_args(term) if vanishes(f, self.states))
+            ways = {y for factor in factors for y in factor.free_symbols & self.states - absent}
+            larger = {grown(absent, y) for y in ways} - seen
             seen |= larger
             waiting += larger
 
@@ -200,7 +233,7 @@ class _Network:
         """Return the states of a siphon that lead to a cycle through a new infection."""
         gains = self.gains(siphon)
         ordered = list(gains)
-        self.budget.spend(_TERM_COST * len(ordered) ** 2)
+        self.budget.spend(len(ordered) ** 2)
 
         def links(terms: Gains) -> np.ndarray:
             feeding = [set().union(*(sources(t, siphon) for t in terms[x])) for x in ordered]

@@ -24,8 +24,13 @@ def terms_of(rate: sympy.Expr, states: Symbols) -> list[sympy.Expr]:
         return [term for part in rate.args for term in terms_of(part, states)]
     if not rate.is_Mul:
         return [rate] if rate != 0 else []
+    # In −y·(d − c·x) the bracket is a rate per head, with its sign taken out.
+    moving = [factor for factor in rate.args if factor.free_symbols & states]
+    per_head = is_loss(rate) and len(moving) == 2 and any(f.is_Symbol for f in moving)
     choices = [
-        terms_of(factor, states) if _is_balance(factor, states) else [factor]
+        terms_of(factor, states)
+        if factor in moving and factor.is_Add and (per_head or not _is_capacity(factor, states))
+        else [factor]
         for factor in rate.args
     ]
     if math.prod(map(len, choices)) > _MOST_TERMS:
@@ -33,11 +38,9 @@ def terms_of(rate: sympy.Expr, states: Symbols) -> list[sympy.Expr]:
     return [sympy.Mul(*factors) for factors in itertools.product(*choices)]
 
 
-def _is_balance(factor: sympy.Expr, states: Symbols) -> bool:
-    if not (factor.is_Add and factor.free_symbols & states):
-        return False
-    gains = [part for part in factor.args if not is_loss(part)]
-    return not gains or any(part.free_symbols & states for part in gains)
+def _is_capacity(bracket: sympy.Expr, states: Symbols) -> bool:
+    positive = [part for part in bracket.args if not is_loss(part)]
+    return bool(positive) and not any(part.free_symbols & states for part in positive)
 
 
 def is_loss(term: sympy.Expr) -> bool:
@@ -64,7 +67,9 @@ def vanishes(term: sympy.Expr, zeros: Set[sympy.Symbol]) -> bool:
         return not is_loss(term.exp) and vanishes(term.base, zeros)
     if term.is_Add and all(vanishes(part, zeros) for part in term.args):
         return True
-    return bool(term.xreplace(dict.fromkeys(held, sympy.S.Zero)) == 0)
+    # The rest is taken as positive, so that min(r·I, k) vanishes with I.
+    rest = {symbol: sympy.Dummy(positive=True) for symbol in term.free_symbols - held}
+    return bool(term.xreplace(dict.fromkeys(held, sympy.S.Zero) | rest) == 0)
 
 
 def sources(term: sympy.Expr, absent: Symbols) -> set[sympy.Symbol]:

@@ -54,8 +54,12 @@ def threshold(member: Member, split: Split, near: Threshold | None = None) -> Th
         rest = _rest(member, split, start)
         _check_path(member, split, start, rest, level)
     values |= dict(zip(member.model.states, rest.point, strict=True))
-    f = np.array(evaluated(tuple(split.f), values), float).reshape(split.f.shape)
-    jacobian = linearised(member, rest.point)[1][np.ix_(split.infected, split.infected)]
+    f, (places, entries) = np.zeros(split.f.shape), split.f_entries
+    f.flat[places] = evaluated(entries, values)
+    rates, jacobian = linearised(member, rest.point)
+    jacobian = jacobian[np.ix_(split.infected, split.infected)]
+    if (np.abs(rates[split.infected]) > 0).any():
+        raise NoThreshold(f"Hypothesis A4 fails: {', '.join(split.names)} don't stay absent.")
     if not (np.isfinite(f).all() and np.isfinite(jacobian).all()):
         raise NoThreshold(
             f"The equations of {', '.join(split.names)} have no Jacobian where those are absent, "

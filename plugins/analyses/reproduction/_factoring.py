@@ -43,7 +43,7 @@ class Factoring:
         return sympy.Mul(number, *(factor**power for factor, power in factors))
 
     def shortest(self, terms: Sequence[sympy.Expr]) -> sympy.Expr:
-        """Return a sum of factored terms over one denominator, or else with its common factors out."""
+        """Return a sum of factored terms, over one denominator or with common factors out."""
         terms = [term for term in terms if term != 0]
         whole = self.factored(sympy.Add(*terms))
         if len(terms) < 2:

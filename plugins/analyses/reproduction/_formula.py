@@ -16,7 +16,8 @@ from .._numeric import evaluated, values_of
 from .._stability import diagonal_blocks
 from ._factoring import Factoring
 
-# A formula that a reader can take in is found with this much work, and has this many characters.
+# The limits of a formula that a reader can take in: on the model, the work and the characters.
+_MOST_STATES = 40
 _WORK = WORK / 4
 _LONGEST = 1500
 # A formula is the member's if it gives its numbers to this share. They are good to 1e-10 or better.
@@ -30,6 +31,8 @@ def formula_of(member: Member, split: Split, found: Threshold) -> tuple[str, str
 
     A state in it stands for its value at the equilibrium, where that has no formula.
     """
+    if len(split.symbols) > _MOST_STATES:
+        return "", ""
     values = values_of(member) | dict(zip(member.model.states, found.point, strict=True))
     levels = tuple(_levels(split, found))
 
@@ -53,15 +56,16 @@ def formula_of(member: Member, split: Split, found: Threshold) -> tuple[str, str
 
 def _levels(split: Split, found: Threshold) -> Iterator[sympy.Expr]:
     """Yield what is 0 because a plain sum of residents keeps its initial value."""
-    if found.shares is None or not np.isin(shares := found.shares.round(9), (0, 1)).all():
+    if found.shares is None:
         return
     initial = [sympy.Symbol(f"initial_{y}", real=True) for y in split.symbols]
     projection = np.linalg.pinv(found.totals) @ found.totals
     for row in {tuple(np.flatnonzero(np.abs(row) > _MATCH)): 0 for row in projection}:
         weights = projection[np.ix_(row, row)]
-        if row and np.allclose(weights, 1 / len(row)):
-            states = [split.residents[k] for k in row]
-            counted = np.array(split.infected)[shares[states].any(axis=0)].tolist()
+        states = [split.residents[k] for k in row]
+        shares = found.shares[states].sum(axis=0)
+        if row and np.allclose(weights, 1 / len(row)) and np.allclose(shares, shares > _MATCH):
+            counted = np.array(split.infected)[shares > _MATCH].tolist()
             start = sympy.Add(*(initial[j] for j in [*states, *counted]))
             yield sympy.Add(*(split.symbols[j] for j in states)) - start
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 import sympy
+from numpy.typing import ArrayLike
 
 from fracx.plugin import FloatArray, Member
 
@@ -110,15 +111,15 @@ def _direction(member: Member, split: Split) -> str:
         return "undecided"
     parts = with_delayed(member, np.diag(w))
     point = with_delayed(member, found.point)
-    terms = member.rhs_derivative(point, parts[:, None], parts[None])[..., split.infected] * left
+    terms = member.rhs_derivative(point, parts, parts.sum(axis=0))[:, split.infected] * left
     if not abs(a := terms.sum()) > _ZERO * np.abs(terms).sum():
         return "undecided"
     return "forward" if a < 0 else "backward"
 
 
-def _perron(matrix: FloatArray) -> FloatArray | None:
+def _perron(matrix: ArrayLike) -> FloatArray | None:
     """Return the eigenvector of the eigenvalue 1, if that is simple."""
-    values, vectors = np.linalg.eig(matrix)
+    values, vectors = np.linalg.eig(np.asarray(matrix, float))
     at_one = np.flatnonzero(np.abs(values - 1) < math.sqrt(_ZERO))
     return np.abs(vectors[:, at_one[0]]) if len(at_one) == 1 else None
 

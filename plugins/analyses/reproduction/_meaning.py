@@ -20,10 +20,8 @@ _WORST_FIRST = ("unstable", "undefined", "marginal", "stable")
 def meaning(member: Member, split: Split, found: Threshold, direction: str) -> dict[str, Any]:
     """Return `stability`, `endemic_point` and `remark`."""
     # The Jacobian is block triangular, so the infected and the others are judged apart.
-    matrix = characteristic_matrix(member, found.point)
-    invaders = matrix.restricted(split.infected)
-    own = invaders.verdict()
-    others = matrix.restricted(split.residents).verdict() if split.residents else "stable"
+    invaders = characteristic_matrix(member, found.point).restricted(split.infected)
+    own, others = invaders.verdict(), _verdict(member, split, found, found.point, split.residents)
     endemic = _endemic(member, split, found) if found.r0 < 1 else None
     names, remarks = ", ".join(split.names), []
     if own == "undefined":
@@ -38,6 +36,11 @@ def meaning(member: Member, split: Split, found: Threshold, direction: str) -> d
             f"Hypothesis A5 {'fails' if others == 'unstable' else 'is not confirmed'}: even "
             f"without {names} the equilibrium's stability is '{others}'. So R₀ < 1 does not imply "
             "that it is stable, and R₀ does not decide an invasion of a cycle around it."
+        )
+    if not found.r0:
+        remarks.append(
+            f"R₀ is 0, since a few of {names} cause no new infections at this equilibrium. If you "
+            "mean another one, start the other states near it."
         )
     if endemic is not None:
         remarks.append(
@@ -59,15 +62,24 @@ def _endemic(member: Member, split: Split, found: Threshold) -> FloatArray | Non
         rest = settle(member, start, free)
         if rest is None or not (rest.point[split.infected] > 0).any() or rest.point.min() < 0:
             continue
-        subject, point, judged = member, rest.point, free
-        if len(rest.totals) and found.level:
-            # On a closed population's level the totals' roots at 0 are gone.
-            kept = found.level.kept
-            subject, point = found.level.reduced, point[kept]
-            judged = [k for k, j in enumerate(kept) if j in free]
-        if characteristic_matrix(subject, point).restricted(judged).verdict() == "stable":
+        if _verdict(member, split, found, rest.point, free) == "stable":
             return rest.point
     return None
+
+
+def _verdict(
+    member: Member, split: Split, found: Threshold, point: FloatArray, states: list[int]
+) -> str:
+    """Return the stability of some states. A closed population is judged on its level."""
+    level = found.level
+    if (
+        level
+        and set(level.eliminated) <= set(states)
+        and not level.weights[:, split.counters].any()
+    ):
+        member, point = level.reduced, point[level.kept]
+        states = [k for k, j in enumerate(level.kept) if j in states]
+    return characteristic_matrix(member, point).restricted(states).verdict() if states else "stable"
 
 
 def _starts(member: Member, split: Split, found: Threshold) -> Iterator[FloatArray]:

@@ -29,10 +29,9 @@ def summary(results: Results) -> Iterator[Finding]:
 
 
 def _shown(results: Results) -> tuple[int, ...] | None:
-    indices = results.sample(_MEMBERS_READ)
-    return next((index for index in indices if results.at(index)["r0"].values > 0), None) or next(
-        (index for index in indices if results.at(index)["r0"].values >= 0), None
-    )
+    """Return a member that has an R₀: one above 0, if there is any."""
+    r0 = {index: results.at(index)["r0"].values.item() for index in results.sample(_MEMBERS_READ)}
+    return max((index for index in r0 if r0[index] >= 0), key=lambda i: r0[i] > 0, default=None)
 
 
 def _member(results: Results, index: tuple[int, ...]) -> Iterator[Finding]:
@@ -101,8 +100,7 @@ def _split(results: Results, index: tuple[int, ...], found: xr.Dataset) -> Itera
         (f"{letter}[{names[i]}, {names[j]}]", written(matrix[i, j]), float(values[i, j]))
         for letter, matrix in (("F", split.f), ("V", split.v))
         for values in [found[f"{letter.lower()}_matrix"].values]
-        for i, j in np.ndindex(values.shape)
-        if matrix[i, j] != 0
+        for (i, j) in sorted(matrix.todok())
     ]
     yield Table(
         "next_generation", "F and V, without their zeros", ["entry", "formula", "value"], rows

@@ -56,7 +56,7 @@ class Uncertainty(fracx.Analysis):
     )
     output: str | None = option(
         None,
-        help="A formula at the last time, peak(…), peak_time(…), mean(…) or r0; else the first state",
+        help="A formula at the end, peak(…), peak_time(…), mean(…) or r0; else the first state",
     )
     samples: int = option(8192, help="How many samples to solve in all; it is rounded up")
     seed: int = option(0, help="The seed of the samples")

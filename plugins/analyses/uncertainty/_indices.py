@@ -7,6 +7,7 @@ the errors tend to be too large.
 """
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import stats
 
 from fracx.plugin import FloatArray
@@ -22,13 +23,13 @@ def _jackknife(estimates: FloatArray) -> tuple[FloatArray, FloatArray]:
     return estimates[0], np.sqrt((len(estimates) - 2) * estimates[1:].var(axis=0))
 
 
-def _kept(groups: FloatArray) -> FloatArray:
+def _kept(groups: NDArray[np.integer]) -> FloatArray:
     """Return masks: of all rows, and of those outside each group."""
     return np.asarray(groups != np.append(-1, np.unique(groups))[:, None])
 
 
-def sobol(outputs: FloatArray, groups: FloatArray) -> list[FloatArray]:
-    """Return the first indices, their errors, the total ones and theirs. A row with a NaN is out."""
+def sobol(outputs: FloatArray, groups: NDArray[np.integer]) -> list[FloatArray]:
+    """Return the first and the total indices, each with its errors, from the rows with no NaN."""
     whole = np.isfinite(outputs).all(axis=1)
     count = outputs.shape[1] - 2
     if len(np.unique(groups[whole])) < GROUPS // 2:
@@ -48,7 +49,7 @@ def sobol(outputs: FloatArray, groups: FloatArray) -> list[FloatArray]:
     return [*_jackknife(np.array(first)), *_jackknife(np.array(total))]
 
 
-def prcc(points: FloatArray, outputs: FloatArray, groups: FloatArray) -> list[FloatArray]:
+def prcc(points: FloatArray, outputs: FloatArray, groups: NDArray[np.integer]) -> list[FloatArray]:
     """Return each factor's partial rank correlation with the output, and its error.
 
     It is the correlation of the ranks' residuals, once the other factors are regressed out.

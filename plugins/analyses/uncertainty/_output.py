@@ -97,7 +97,7 @@ def formula_output(text: str, model: Model, place: str) -> OfSolution:
 
 
 def _peaks(times: FloatArray, curves: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """Return the time and height of each curve's top, from a parabola through its highest values."""
+    """Return the time and height of each curve's top, by a parabola through three values."""
     top, rows = curves.argmax(axis=1), np.arange(len(curves))
     if len(times) < 3:
         return times[top], curves[rows, top]

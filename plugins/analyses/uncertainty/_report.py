@@ -76,18 +76,19 @@ def figures(results: Results) -> Iterator[Plot]:
     found = _ranked(results, index).isel(factor=slice(MOST_BARS))
     note = f" The member has {results.describe(index)}." if results.shape else ""
     if failed := found["failed_samples"].item():
-        note += f" {failed:,.0f} of {found['sample_count'].item():,.0f} samples failed and are left out."
+        count = found["sample_count"].item()
+        note += f" {failed:,.0f} of {count:,.0f} samples failed and are left out."
     if found["prcc"].notnull().any():
         yield Plot(
             "uncertainty_indices",
-            f"The influence of each factor on {results.options['output']}: partial rank correlation "
-            f"coefficients and Sobol indices, with {_REACH} standard errors to each side.{note}",
+            f"The influence of each factor on {results.options['output']}: partial rank "
+            f"correlations and Sobol indices, with {_REACH} standard errors to each side.{note}",
             _indices(found),
         )
     if found["band"].notnull().any():
         yield Plot(
             "uncertainty_bands",
-            f"The median of each state at each time, and the central 50% and 95% of the samples.{note}",
+            f"The median of each state, and the central 50% and 95% of the samples.{note}",
             _bands(results, found["band"]),
         )
 

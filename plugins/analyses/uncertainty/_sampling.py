@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.stats import qmc
 
 from fracx import InputError
@@ -39,7 +40,7 @@ class _Part(NamedTuple):
     cut_short: int
 
 
-def design(ends: FloatArray, samples: int, seed: int) -> tuple[FloatArray, FloatArray]:
+def design(ends: FloatArray, samples: int, seed: int) -> tuple[FloatArray, NDArray[np.integer]]:
     """Return points of shape (row, factors + 2, factor), and each row's group.
 
     The rows are a power of two of a scrambled Sobol sequence's points. With a count between two
@@ -71,7 +72,7 @@ def study(
 
     def solve(first: int) -> _Part:
         members = _members(member, names, flat[first : first + size])
-        return _solve(members, output, in_band[first : first + size])
+        return _solve(members, output, in_band[first : first + size].tolist())
 
     starts = range(0, len(flat), size)
     if member.workers > 1:
@@ -94,7 +95,7 @@ def study(
     remarks = [_failed(failures, len(flat))] if failures else []
     if cut_short := sum(part.cut_short for part in parts):
         remarks.append(
-            f"In {cut_short:,} samples the peak is at the last time, so it may come later: raise t_end."
+            f"In {cut_short:,} samples the peak is at the last time, and may be later: raise t_end."
         )
     if paths := [path for part in parts for path in part.paths]:
         result["band"] = np.quantile(np.array(paths), quantiles, axis=0, overwrite_input=True)
