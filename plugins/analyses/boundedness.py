@@ -15,6 +15,10 @@ class Boundedness(Theorem):
     """Prove D^q W + rate·W ≤ M for a weighted sum W of the states, and so bound W.
 
     Failing that, it looks for a sum that cannot rise, and then for a box that no solution leaves.
+
+    References
+    ----------
+    .. [1] Diethelm, K. (2010). The Analysis of Fractional Differential Equations. Springer.
     """
 
     weights: Weights | None = option(

@@ -13,7 +13,12 @@ from ._proof.verdicts import VERDICT, Theorem, summarise
 @handles("order_above_one", "other_derivative")
 @dataclass(frozen=True)
 class Lipschitz(Theorem):
-    """Prove a Lipschitz constant on a box, and so existence and uniqueness there."""
+    """Prove a Lipschitz constant on a box, and so existence and uniqueness there.
+
+    References
+    ----------
+    .. [1] Diethelm, K. (2010). The Analysis of Fractional Differential Equations. Springer.
+    """
 
     box: Box | None = option(None, help="[low, high] for each state; by default, around the start")
 

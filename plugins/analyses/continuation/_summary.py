@@ -1,11 +1,13 @@
 """What the terminal and the report say of a continuation."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
 from fracx.plugin import Caution, Finding, Results, Table
+
+from .._support import support_of
 
 KINDS = {"hopf": "Hopf point", "fold": "fold", "branch": "branch point", "infinity": "pole"}
 # A larger sweep is summarised from a sample, to bound what is read from the store.
@@ -64,7 +66,7 @@ def summary(results: Results) -> Iterator[Finding]:
     whole = int(np.prod([data.sizes[dim] for dim in dims]))
     stride = int(np.ceil((whole / _MOST_MEMBERS) ** (1 / max(len(dims), 1))))
     data = data.isel(dict.fromkeys(dims, slice(None, None, stride)))
-    branches = data[["branch_location", "branch_stability"]]
+    branches = data[["branch_location", "branch_stability", "branch_point"]]
     data = data.drop_dims(["branch", "node"]).compute()
     kinds = data["kind"].values
     counts = [_counted(int((kinds == kind).sum()), words) for kind, words in KINDS.items()]
@@ -77,7 +79,7 @@ def summary(results: Results) -> Iterator[Finding]:
         number = int(np.isfinite(branches["branch_location"].values).any(axis=-1).sum())
         lines = _counted(number, "branch", "es") or "no branch"
         yield f"{where}: {lines} of equilibria in the domain, with {found}."
-        yield from _stable_ranges(param, branches.compute()) if number else ()
+        yield from _what_is_stable(param, results.states, branches.compute()) if number else ()
     if levels := _texts(data, "conserved_totals"):
         which = f"the level {levels[0]}" if len(levels) == 1 else "each member's level"
         yield f"A total is conserved. Branches and stability are those on {which}."
@@ -93,9 +95,22 @@ def _counted(number: int, words: str, plural: str = "s") -> str:
     return f"{number} {words}{plural * (number > 1)}" if number else ""
 
 
-def _stable_ranges(param: str, branches: Any) -> Iterator[str]:
-    """Say where some equilibrium is stable: on each step with a stable end and no unstable one."""
+def _what_is_stable(param: str, states: Sequence[str], branches: Any) -> Iterator[str]:
     places, labels = branches["branch_location"].values, branches["branch_stability"].values
+    supports = np.array([support_of(points, states) for points in branches["branch_point"].values])
+    ranges = {
+        support: _stable_ranges(places[supports == support], labels[supports == support])
+        for support in dict.fromkeys(supports)
+    }
+    for support, listed in ranges.items():
+        if listed:
+            yield f"An equilibrium ({support}) is stable for {param} {listed}."
+    if not any(ranges.values()):
+        yield f"None of them is {'known to be ' * (labels == 'undefined').any().item()}stable."
+
+
+def _stable_ranges(places: Any, labels: Any) -> str:
+    """Say where some branch is stable: on each step with a stable end and no unstable one."""
     stable, not_unstable = labels == "stable", (labels == "stable") | (labels == "marginal")
     steps = (stable[:, 1:] | stable[:, :-1]) & not_unstable[:, 1:] & not_unstable[:, :-1]
     ends = np.sort([places[:, :-1][steps], places[:, 1:][steps]], axis=0).T
@@ -105,11 +120,7 @@ def _stable_ranges(param: str, branches: Any) -> Iterator[str]:
             ranges[-1][1] = max(ranges[-1][1], high)
         else:
             ranges.append([low, high])
-    listed = " and ".join(f"from {low:.7g} to {high:.7g}" for low, high in ranges)
-    if ranges:
-        yield f"An equilibrium is stable for {param} {listed}."
-    else:
-        yield f"None of them is {'known to be ' * (labels == 'undefined').any().item()}stable."
+    return " and ".join(f"from {low:.7g} to {high:.7g}" for low, high in ranges)
 
 
 def _table(results: Results, data: Any, dims: list[str]) -> Table:
@@ -132,6 +143,8 @@ def _table(results: Results, data: Any, dims: list[str]) -> Table:
         cells = ["" if cell != cell else cell for cell in values[name][present].tolist()]
         if any(cell != "" for cell in cells):
             columns.append((title, np.array(cells, object)))
+    supports = [support_of(point, results.states) for point in values["point"][present]]
+    columns.append(("support", np.array(supports)))
     rows = list(zip(*(cells.tolist() for _, cells in columns), strict=True))
     return Table("continuation_events", "Bifurcation points", [name for name, _ in columns], rows)
 

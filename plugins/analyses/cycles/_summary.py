@@ -7,6 +7,7 @@ import numpy as np
 
 from fracx.plugin import Caution, Finding, Results, Table
 
+from .._support import support_of
 from ..continuation._marks import CYCLE_MARKS, runs
 from ..continuation._summary import _texts, distinct, varying
 
@@ -66,12 +67,12 @@ def _branches(results: Results, data: Any, dims: list[str]) -> Table:
     param, present = results.options["param"], np.nonzero(data["end"].values != "")
     locations = data["location"].values
     last = (*present, np.isfinite(locations[present]).sum(axis=1) - 1)
-    ranges = zip(
-        results.states, data["low"].values[last].T, data["high"].values[last].T, strict=True
-    )
+    extremes = np.stack([data["low"].values[last], data["high"].values[last]], axis=1)
+    ranges = zip(results.states, extremes[:, 0].T, extremes[:, 1].T, strict=True)
     columns = [
         *_swept(results, data, dims, present),
         ("branch", present[-1]),
+        ("support", [support_of(ends, results.states) for ends in extremes]),
         (f"from {param}", locations[present][:, 0]),
         (f"to {param}", locations[last]),
         ("ends at", [_ENDS[end] for end in data["end"].values[present]]),

@@ -19,6 +19,14 @@ class Equilibria(fracx.Analysis):
     Rational equations are solved exactly, and the search is then `exhaustive`. Others are searched
     by Newton's method from many starts. Along a sweep an index follows one branch, so an entry in
     the middle may be padding. A closed population is searched on the level that its start fixes.
+
+    References
+    ----------
+    .. [1] Matignon, D. (1996). Stability results for fractional differential equations with
+       applications to control processing. Computational Engineering in Systems Applications 2,
+       963–968.
+    .. [2] Deng, W., Li, C. and Lü, J. (2007). Stability analysis of linear fractional differential
+       system with multiple time delays. Nonlinear Dynamics 48, 409–416.
     """
 
     name = "equilibria"

@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 from fracx import drawing
 from fracx.plugin import FloatArray, Plot, Results
 
-from ._naming import MARKERS, support_of
+from .._support import support_of
+from ._naming import MARKERS
 from ._spectra_figure import spectra
 from ._summary import VERDICTS, turns
 
@@ -87,7 +88,12 @@ def _diagram(results: Results, dim: str, fixed: Mapping[str, int]) -> Plot | Non
         if len(x) > 2 and x[0] > 0 and _GEOMETRIC * np.median(x) < x[-1]:
             axes.set_xscale("log")
     keys = [
-        Line2D([], [], color=colour, label=f"{b}: {support_of(points[:, b], results.states)}")
+        Line2D(
+            [],
+            [],
+            color=colour,
+            label=f"{b}: {support_of(points[:, b], results.states, drawing.symbol)}",
+        )
         for b, colour in (colours.items() if few else ())
     ]
     for verdict in (verdict for verdict in VERDICTS if (verdicts == verdict).any()):
@@ -188,7 +194,7 @@ def _stability_map(results: Results, dims: Sequence[str], fixed: Mapping[str, in
 
     def name(branches: NDArray[np.intp]) -> str:
         if len(branches) == 1:
-            return f"{branches[0]} ({support_of(points[:, :, branches[0]], results.states, str)})"
+            return f"{branches[0]} ({support_of(points[:, :, branches[0]], results.states)})"
         few = 0 < len(branches) <= 4 and len(sets) <= 12
         return " and ".join(map(str, branches)) if few else f"{len(branches)} of them"
 

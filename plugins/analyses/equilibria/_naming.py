@@ -1,27 +1,11 @@
 """What the summary and the figures share."""
 
-import itertools
-from collections.abc import Callable, Mapping, Sequence
-
-import numpy as np
+from collections.abc import Mapping, Sequence
 
 import fracx
-from fracx import drawing
-from fracx.plugin import Experiment, FloatArray, Member, Results
+from fracx.plugin import Experiment, Member, Results
 
 MARKERS = "osD^vP<"
-
-
-def support_of(
-    points: FloatArray, states: Sequence[str], spell: Callable[[str], str] = drawing.symbol
-) -> str:
-    """Return which states are not zero along a branch."""
-    present = np.asarray(np.nan_to_num(points).reshape(-1, len(states)).any(axis=0))
-    if present.all() or not present.any():
-        return "interior" if present.any() else "origin"
-    if present.sum() > 5:
-        return f"{present.sum()} non-zero"
-    return ", ".join(map(spell, itertools.compress(states, present))) + " only"
 
 
 def member_at(results: Results, index: Sequence[int]) -> Member | None:

@@ -16,7 +16,8 @@ from .._stability import (
     common_form,
     why_no_symbol,
 )
-from ._naming import MARKERS, member_at, support_of
+from .._support import support_of
+from ._naming import MARKERS, member_at
 from ._survey import LARGE
 
 if TYPE_CHECKING:
@@ -77,7 +78,7 @@ def _draw(
     for (row, own), marker, colour in zip(values.items(), MARKERS, drawing.COLOURS, strict=False):
         point, verdict = data["point"].values[row], data["stability"].values[row]
         place = f"({', '.join(f'{x:.4g}' for x in point)})".replace("-", "−")
-        place = place if len(point) <= 3 else support_of(point, results.states)
+        place = place if len(point) <= 3 else support_of(point, results.states, drawing.symbol)
         face = colour if verdict == "stable" else "none"
         style: dict[str, Any] = {
             "marker": marker,

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from fracx.plugin import Caution, Finding, FloatArray, Member, Results, Table
 
 from .._stability import common_form, has_critical_order
+from .._support import support_of
 from ._judging import UNDEFINED
 from ._naming import member_at
 
@@ -58,7 +59,8 @@ def _of_member(results: Results) -> Iterator[Finding]:
         where, search = f"on the level {closed} that the start fixes", data["level_search"].item()
     isolated = "isolated " if search == "continuum" else ""
     count = f"{len(rows) or 'No'} {isolated}{'equilibria' if len(rows) > 1 else 'equilibrium'}"
-    yield f"{count} {where}" + ("." if isolated else f"; the search is {search}.")
+    searched = "." if isolated else f"; the search is {search}."
+    yield f"{count} {where}{searched}{_which_are_stable(results.states, data, rows)}"
     if remark:
         yield remark if search == "exhaustive" and closed else Caution(remark)
     if rows:
@@ -71,6 +73,15 @@ def _of_member(results: Results) -> Iterator[Finding]:
         if search != "heuristic" and not closed:
             yield from closed_forms(member, {row: data["point"].values[row] for row in rows})
         yield from jacobian_formulas(results.model)
+
+
+def _which_are_stable(states: Sequence[str], data: "xr.Dataset", rows: Sequence[int]) -> str:
+    verdicts, points = data["stability"].values, data["point"].values
+    stable = [f"{r} ({support_of(points[r], states)})" for r in rows if verdicts[r] == "stable"]
+    if stable:
+        more = ", …" * (len(stable) > _MOST_CHANGES)
+        return f" Stable: {', '.join(stable[:_MOST_CHANGES])}{more}."
+    return " None is stable." if rows and all(verdicts[rows] == "unstable") else ""
 
 
 def _member_table(states: Sequence[str], data: "xr.Dataset", rows: Sequence[int]) -> Table:
@@ -88,11 +99,12 @@ def _member_table(states: Sequence[str], data: "xr.Dataset", rows: Sequence[int]
                 data["stability"].values[row],
                 critical if critical == critical else "",
                 ", ".join(map(_eigenvalue, values if few else values[:1])),
+                support_of(data["point"].values[row], states),
             ]
         )
     last = "eigenvalues" if few else "first eigenvalue" if counted else "least stable eigenvalue"
     title = "Equilibria" if shown == states else f"Equilibria (the first {len(shown)} states)"
-    heads = ["index", *shown, "stability", column.replace("_", " "), last]
+    heads = ["index", *shown, "stability", column.replace("_", " "), last, "support"]
     return Table("equilibria", title, heads, table)
 
 
@@ -200,16 +212,14 @@ class _Tally:
     def table(self, states: Sequence[str]) -> Table:
         occurring = {verdict: total for verdict, total in self.verdicts.items() if total.any()}
         rows, last = [], ["critical order"] if np.isfinite(self.low[:, -1]).any() else []
+        shown = states if len(states) <= 4 else []
         for row in np.flatnonzero(sum(self.verdicts.values())).tolist():
             *ranges, critical = map(_range, self.low[row], self.high[row])
-            if len(states) > 4:
-                support = [state for state, x in zip(states, ranges, strict=True) if x != 0]
-                ranges = [" ".join(support[:12]) + (" …" if len(support) > 12 else "") or "none"]
+            support = support_of([self.low[row, :-1], self.high[row, :-1]], states)
             totals = (int(n[row]) for n in occurring.values())
-            rows.append([row, *ranges, *[critical] * len(last), *totals])
-        where = states if len(states) <= 4 else ["non-zero states"]
+            rows.append([row, *ranges[: len(shown)], *[critical] * len(last), *totals, support])
         title = "Each branch: its ranges, and at how many members it is stable or not"
-        return Table("equilibria", title, ["index", *where, *last, *occurring], rows)
+        return Table("equilibria", title, ["index", *shown, *last, *occurring, "support"], rows)
 
 
 def _range(low: float, high: float) -> Any:

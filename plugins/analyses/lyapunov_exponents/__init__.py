@@ -32,7 +32,14 @@ _LOOSEST_RTOL = 1e-9
 
 @dataclass(frozen=True)
 class LyapunovExponents(fracx.Analysis):
-    """The rates at which nearby solutions part, and whether the motion is chaotic."""
+    """The rates at which nearby solutions part, and whether the motion is chaotic.
+
+    References
+    ----------
+    .. [1] Benettin, G., Galgani, L., Giorgilli, A. and Strelcyn, J.-M. (1980). Lyapunov
+       characteristic exponents for smooth dynamical systems and for Hamiltonian systems; a method
+       for computing all of them. Meccanica 15, 9–30.
+    """
 
     count: int | None = option(None, help="how many, from the largest; by default one to a state")
 

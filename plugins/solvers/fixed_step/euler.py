@@ -19,7 +19,13 @@ from ._weights import rectangle
 @handles("delay")
 @dataclass(frozen=True)
 class Euler(FixedStep):
-    """Explicit product rectangle rule with a fixed step."""
+    """Explicit product rectangle rule with a fixed step.
+
+    References
+    ----------
+    .. [1] Garrappa, R. (2018). Numerical solution of fractional differential equations: a survey
+       and a software tutorial. Mathematics 6, 16.
+    """
 
     name = "euler"
 

@@ -23,7 +23,13 @@ from ._weights import binomial
 @handles("delay")
 @dataclass(frozen=True)
 class Grunwald(FixedStep):
-    """Explicit Grünwald–Letnikov scheme with a fixed step."""
+    """Explicit Grünwald–Letnikov scheme with a fixed step.
+
+    References
+    ----------
+    .. [1] Scherer, R., Kalla, S. L., Tang, Y. and Huang, J. (2011). The Grünwald–Letnikov method
+       for fractional differential equations. Computers & Mathematics with Applications 62, 902–917.
+    """
 
     name = "grunwald"
 

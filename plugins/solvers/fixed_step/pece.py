@@ -19,7 +19,13 @@ from ._weights import hat, rectangle
 @handles("delay")
 @dataclass(frozen=True)
 class Pece(FixedStep):
-    """Adams–Bashforth–Moulton predictor–corrector with a fixed step, as in most papers."""
+    """Adams–Bashforth–Moulton predictor–corrector with a fixed step, as in most papers.
+
+    References
+    ----------
+    .. [1] Diethelm, K., Ford, N. J. and Freed, A. D. (2002). A predictor-corrector approach for the
+       numerical solution of fractional differential equations. Nonlinear Dynamics 29, 3–22.
+    """
 
     name = "pece"
 

@@ -38,7 +38,14 @@ _VISIBLE_MISFIT = 0.01
 @handles("delay", "other_derivative")
 @dataclass(frozen=True)
 class ToufikAtangana(FixedStep):
-    """Explicit two-step Lagrange scheme with a fixed step, as in papers on other derivatives."""
+    """Explicit two-step Lagrange scheme with a fixed step, as in papers on other derivatives.
+
+    References
+    ----------
+    .. [1] Toufik, M. and Atangana, A. (2017). New numerical approximation of fractional derivative
+       with non-local and non-singular kernel: application to chaotic models. European Physical
+       Journal Plus 132, 444.
+    """
 
     name = "toufik_atangana"
 

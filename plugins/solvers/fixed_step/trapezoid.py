@@ -19,7 +19,13 @@ from ._weights import hat
 @handles("delay")
 @dataclass(frozen=True)
 class Trapezoid(FixedStep):
-    """Implicit product trapezoid rule with a fixed step."""
+    """Implicit product trapezoid rule with a fixed step.
+
+    References
+    ----------
+    .. [1] Garrappa, R. (2015). Trapezoidal methods for fractional differential equations:
+       theoretical and computational aspects. Mathematics and Computers in Simulation 110, 96–112.
+    """
 
     name = "trapezoid"
 
