@@ -18,7 +18,7 @@ COMMANDS = {
 
 _RUN_KEYS = """\
 keys, with their defaults:
-  model=karthikeyan2023   an installed model, or a YAML file's path
+  model=karthikeyan2023   an installed model, or the path of a YAML or SBML file
   model.params.NAME=…     a param; model.initial.STATE=… is an initial value
   derivative=caputo       its options are derivative.OPTION=…
   order=0.9               for all states; one to each state is 'order={u:0.95,v:0.8}'

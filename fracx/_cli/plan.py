@@ -17,6 +17,7 @@ from fracx._config.overrides import Bare, Override, is_dimension, unquoted
 from fracx._config.settings import Settings, is_choice
 from fracx._errors import InputError, shown
 from fracx._grid.grid import Range
+from fracx._model.model import FILE_SUFFIXES
 
 # Each run is composed and checked before any starts. A longer sweep is most likely a slip in a
 # range's step, and would be silent for minutes.
@@ -126,6 +127,6 @@ def _folders(runs: Sequence[Sequence[Override]], swept: Sequence[str]) -> list[s
 def _label(item: Override) -> str:
     text = str(item.value)
     text = text.lower() if item.value is None or isinstance(item.value, bool) else text
-    if item.key == "model" and text.lower().endswith((".yaml", ".yml")):
+    if item.key == "model" and text.lower().endswith(FILE_SUFFIXES):
         text = Path(text).stem
     return f"{file_name(item.key)}={file_name(text) or 'none'}"

@@ -16,7 +16,7 @@ from fracx._contracts.fields import options_of, refuse_lost_state
 from fracx._contracts.options import build
 from fracx._contracts.solver import Solver
 from fracx._errors import InputError, shown, suggest
-from fracx._model.model import Model
+from fracx._model.model import FILE_SUFFIXES, Model
 
 DEFAULT_DERIVATIVE = "caputo"
 DEFAULT_SOLVER = "collocation"
@@ -154,7 +154,8 @@ def get_model(name: str | os.PathLike[str] | Model) -> Model:
     Parameters
     ----------
     name : str, path or Model
-        A name that `fracx list models` shows, or the path of a model file.
+        A name that `fracx list models` shows, or the path of a model file: YAML, or SBML if it
+        ends in .xml or .sbml.
 
     Returns
     -------
@@ -172,9 +173,9 @@ def get_model(name: str | os.PathLike[str] | Model) -> Model:
             f"model: {shown(name)} is not a model. Give a name, a file's path or a fracx.Model; "
             "for a function, use fracx.Model.from_function."
         )
-    if isinstance(name, str) and not name.lower().endswith((".yaml", ".yml")):
+    if isinstance(name, str) and not name.lower().endswith(FILE_SUFFIXES):
         is_path = "/" in name or os.sep in name or os.path.isfile(name)
-        files = (f"{name}{suffix}" for suffix in (".yaml", ".yml"))
+        files = (f"{name}{suffix}" for suffix in FILE_SUFFIXES)
         if name not in installed("model") and (file := next(filter(os.path.isfile, files), None)):
             raise InputError(f"model: there is no model {shown(name)}. Did you mean '{file}'?")
         if name in installed("model") or not is_path:

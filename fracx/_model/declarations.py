@@ -52,6 +52,10 @@ def section(given: object, place: str, read: Callable[[Any, str], T]) -> dict[st
     return entries
 
 
+def reserved_names(states: Collection[str]) -> set[str]:
+    return {"t", "pi", "order", *(f"{key}_{s}" for key in ("order", "initial") for s in states)}
+
+
 def check_declared(place: str, states: Collection[str], **kinds: Collection[str]) -> None:
     """Refuse a name that is reserved, or declared as two things."""
     if not 0 < len(states) <= MAX_STATES:
@@ -59,7 +63,7 @@ def check_declared(place: str, states: Collection[str], **kinds: Collection[str]
             f"{place}: there are {len(states)} states, and a model has 1 to {MAX_STATES}. "
             "Give one equation to a state, as in equations: {x: -k*x}."
         )
-    reserved = {"t", "pi", "order", *(f"{key}_{s}" for key in ("order", "initial") for s in states)}
+    reserved = reserved_names(states)
     seen: dict[str, str] = {}
     for kind, names in {"state": states, **kinds}.items():
         for name in names:

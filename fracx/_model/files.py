@@ -4,6 +4,7 @@ Only the YAML parser's events are used. So every scalar is text (`NO` is a name 
 number), no tag builds an object, and nothing is interpolated.
 """
 
+import contextlib
 import glob
 import os
 import re
@@ -17,12 +18,16 @@ import yaml
 from fracx._decoding import readings
 from fracx._errors import InputError, nearest, shown
 from fracx._model.functions import BINARY, VARIADIC
-from fracx._model.model import Model
+from fracx._model.model import FILE_SUFFIXES, SBML_SUFFIXES, Model
+from fracx._model.sbml import read_sbml
 
 # Both lie far above what a person writes. They bound the memory and the recursion that a crafted
 # file can ask for.
 MAX_BYTES = 1_000_000
 MAX_NESTING = 8
+# SBML spends some hundred bytes on a term, and more on annotations.
+MAX_SBML_BYTES = 20_000_000
+_XML_ENCODING = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w.-]+)""")
 _OPENS_ARGUMENTS = re.compile(rf"\b({'|'.join(['if', *BINARY, *VARIADIC])}) *\(", re.IGNORECASE)
 
 
@@ -30,9 +35,12 @@ def load_model(path: str | os.PathLike[str]) -> Model:
     place = os.fspath(path)
     if not os.path.isfile(os.path.expanduser(path)):
         folder, name = os.path.split(place)
-        close = nearest(name, glob.glob("*.y*ml", root_dir=os.path.expanduser(folder) or "."))
+        files = glob.glob("*", root_dir=os.path.expanduser(folder) or ".")
+        close = nearest(name, (file for file in files if file.lower().endswith(FILE_SUFFIXES)))
         mend = f"Did you mean '{os.path.join(folder, close)}'?" if close else "Check the path."
         raise InputError(f"model: there is no file {shown(place)}. {mend}")
+    if place.lower().endswith(SBML_SUFFIXES):
+        return read_sbml(read_text_file(path, MAX_SBML_BYTES), place, Path(path).stem)
     keys = read_yaml(path)
     if not isinstance(keys, dict):
         raise InputError(
@@ -68,6 +76,9 @@ def read_text_file(path: str | os.PathLike[str], limit: int) -> str:
     if len(content) > limit:
         raise InputError(f"{place}: this file may have at most {limit:,} bytes. Shorten it.")
     text, encoding, line = next(readings(content, place))
+    if line and (declared := _XML_ENCODING.match(content)):
+        with contextlib.suppress(LookupError, UnicodeError):
+            text, line = content.decode(declared[1].decode()), 0
     if line:
         words = "".join(text.split("\n")[line - 1 : line]).strip()
         warnings.warn(

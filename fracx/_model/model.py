@@ -17,6 +17,8 @@ from fracx._model.syntax import Formula
 if TYPE_CHECKING:
     import sympy
 
+SBML_SUFFIXES = (".xml", ".sbml")
+FILE_SUFFIXES = (".yaml", ".yml", *SBML_SUFFIXES)
 KEYS = (
     *("name", "description", "define", "equations", "params", "initial"),
     *("history", "slope", "domain", "labels", "reference"),
