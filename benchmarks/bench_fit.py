@@ -55,8 +55,8 @@ def repeats(order: float, count: int) -> xr.Dataset:
 
 
 def coverage_of_counts(noise: str) -> Iterator[Goal]:
-    """Fit 60 daily counts of new cases, and count the 95% intervals that hold the truth."""
-    total = fracx.solve(OUTBREAK, order=0.9, t_end=60, samples=61).trajectory.sel(state="C")
+    """Fit 40 daily counts of new cases, and count the 95% intervals that hold the truth."""
+    total = fracx.solve(OUTBREAK, order=0.9, t_end=40, samples=41).trajectory.sel(state="C")
     mean, truth, covered = np.diff(total), list(OUTBREAK_TRUTH.values()), []
     for seed in range(DATA_SETS):
         random = np.random.default_rng(seed)

@@ -100,7 +100,7 @@ def test_an_order_passes_one_only_if_its_bounds_ask():
     with pytest.raises(fracx.InputError, match="pece cannot take an order above 1"):
         settings = {"model": SWINGING, "order": 0.9, "solver": "pece"}
         fit(swinging(), ["order"], settings, bounds={"order": [0.5, 1.5]})
-    with pytest.raises(fracx.InputError, match="bounds.order: .* has no higher orders"):
+    with pytest.raises(fracx.InputError, match=r"bounds.order: .* has no higher orders"):
         settings = {"model": DECAY, "order": 0.9, "derivative": "conformable"}
         fit(swinging(), ["order"], settings, bounds={"order": [0.5, 1.5]})
 

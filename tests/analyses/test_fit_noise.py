@@ -99,7 +99,7 @@ def test_negative_binomial_counts():
     assert (found.log_likelihood, found.aic) == pytest.approx((most, 8 - 2 * most), abs=1e-6)
     at_one = likeliest(lambda *others: log_likelihood(*others, 1.0), (6, *TRUTH[:2]))[1]
     assert found.aic_integer == pytest.approx(6 - 2 * at_one, abs=1e-5)
-    assert [plot.name for plot in Fit.figures(Results(tree, "fit"))][0] == "fit_curves"
+    assert next(plot.name for plot in Fit.figures(Results(tree, "fit"))) == "fit_curves"
 
 
 def test_overdispersion_does_not_pass_for_a_fractional_order():
@@ -159,7 +159,7 @@ def test_the_likelihood_and_the_band_of_normal_noise():
 
 def test_no_band_where_the_curve_depends_on_what_the_data_leave_open():
     model = fracx.Model(
-        {"x": "-a*b*x", "y": "c*max(t - 8, 0)"}, dict(a=1, b=1, c=1), dict(x=9, y=0)
+        {"x": "-a*b*x", "y": "c*max(t - 8, 0)"}, {"a": 1, "b": 1, "c": 1}, {"x": 9, "y": 0}
     )
     x = left(TIMES, 0.3, 9, 1.0) + 0.1 * np.random.default_rng(0).standard_normal(31)
     data = {"t": TIMES, "x": x, "y": np.where(TIMES < 5, 0.0, np.nan)}

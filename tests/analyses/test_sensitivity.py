@@ -6,7 +6,7 @@ from pymittagleffler import mittag_leffler
 from scipy.special import digamma, gamma
 
 import fracx
-from fracx.plugin import Caution, Results, adaptive_solver
+from fracx.plugin import Caution, Results
 from fracx_plugins.analyses.sensitivity import Sensitivity
 
 DECAY = fracx.Model({"x": "-k*x"}, {"k": 0.7}, {"x": 2})
@@ -122,5 +122,5 @@ def test_a_sweep_and_bad_names():
     tree = run(DECAY, ["initial_x"], params={"k": [0.5, 1]})
     exact = [relaxation(k, 1) for k in (0.5, 1)]
     np.testing.assert_allclose(tree["sensitivity"].gradient[..., 0, 0], exact, atol=1e-8)
-    with pytest.raises(fracx.InputError, match="sensitivity.wrt: 'x0' .* 'initial_x'"):
+    with pytest.raises(fracx.InputError, match=r"sensitivity.wrt: 'x0' .* 'initial_x'"):
         run(DECAY, ["x0"])

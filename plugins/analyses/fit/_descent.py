@@ -23,7 +23,7 @@ Mask = NDArray[np.bool_]
 # give slopes to about four and five digits.
 _STEP = 1e-5
 PRECISE_STEP = 1e-4
-# A stage needs slopes to two digits only. So its solves have a loose tolerance, and its step is long.
+# A stage needs slopes to two digits only. So its solves are loose, and its step is long.
 STAGE_RTOL, _STAGE_STEP = 1e-4, 3e-3
 
 # Sums of squares within this share of each other are one minimum: ten times the tolerance of ROUGH.
@@ -38,8 +38,8 @@ _GRADIENT_TOLERANCE = 1e-15
 # A descent has halted on a slope if one more step promises this share of the residuals' variance.
 # Less than that moves an estimate by under a third of its standard error.
 _NEGLIGIBLE_GAIN = 0.1
-# A descent joins a known minimum once it is this near in z, and that minimum's linear model gives
-# the change in the residuals to this share. Gauss–Newton steps then contract by about that share.
+# A descent joins a known minimum once it is this near in z, and the minimum's linear model gives
+# the change in the residuals to this share. Gauss–Newton steps then contract by about as much.
 _BASIN_REACH, _BASIN_MISS = 0.3, 0.25
 # Turns between the values and a dispersion. Each gains two digits or so.
 _MOST_TURNS = 8
@@ -50,7 +50,7 @@ _RISE_ON_BOUND = 1e-7
 
 
 class Basin(NamedTuple):
-    """The residuals at a minimum, and their slopes in the moving coordinates, which are `z` there."""
+    """A minimum's moving coordinates `z`, its residuals, and their slopes."""
 
     z: FloatArray
     residuals: FloatArray

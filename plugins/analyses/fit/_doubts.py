@@ -25,6 +25,8 @@ _NOISE_OVER_ERROR = 10
 # Two series have noise of unequal size if their residuals differ by this factor. With the fewest
 # values allowed, chance does that less than once in a hundred times (F(8, 8) above 9).
 _UNEQUAL_NOISE, _FEWEST_FOR_NOISE = 3, 8
+# Counts have died down where their mean is under this share of its peak. A convention.
+_DIED_DOWN = 0.02
 # The normal distribution's one-sided 1% point. The lag-1 autocorrelation of n independent values
 # has a standard deviation of about 1/√n (Bartlett 1946).
 _AUTOCORRELATION_QUANTILE = 2.33
@@ -152,6 +154,14 @@ def _doubts_of_noise(results: Results, fit: xr.Dataset) -> Iterator[str]:
                 f"The model gives {fit['series'].values[i]} a mean of 0 at t = "
                 f"{fit['observation_time'].values[row]:g}, where the count is above 0. That count "
                 "can't occur, so the likelihood means nothing. Change the model or its start."
+            )
+        rises = fit["fitted"].sel(series=list(results.options["increments"]))
+        dying = (rises.min("observation") < _DIED_DOWN * rises.max("observation")).any()
+        if dying and "order" in results.options["free"]:
+            yield (
+                "Below order 1 a state that gathers counts falls again once they die down, as its "
+                "memory fades. Such orders can't give these counts, which favours order 1. Fit the "
+                "formula of the rate instead, without increments, or fewer of the last data."
             )
     ratio = scatter(misfit[tested], fit.sizes["free"]) if kind in ("poisson", "weighted") else 1
     if ratio != 1:

@@ -43,8 +43,8 @@ def marquardt(
 ) -> Descent:
     """Descend from x = 0, whose residuals are `here`, in a region of radius 1 at first.
 
-    It rests where a step gains less than `tolerance` of the sum of squares, short of the
-    region's edge. Residuals of NaN shorten the step. It also ends at a point and residuals for which
+    It rests where a step gains less than `tolerance` of the sum of squares, short of the region's
+    edge. Residuals of NaN shorten the step. It also ends at a point and residuals for which
     `is_done` holds, and then has no slopes.
     """
     x, radius, jacobian, moved = np.zeros(len(bounds[0])), 1.0, np.empty(0), True
