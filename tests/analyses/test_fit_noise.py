@@ -82,6 +82,8 @@ def test_poisson_counts():
     for end in (found.low[2].item(), found.high[2].item()):
         held = likeliest(lambda k, x, q=end: log_likelihood(k, x, q), TRUTH[:2])[1]
         assert 2 * (most - held) == pytest.approx(stats.chi2.ppf(0.95, 1), rel=3e-3)
+    held = likeliest(lambda *rest: log_likelihood(found.high[0].item(), *rest), TRUTH[1:])[1]
+    assert 2 * (most - held) == pytest.approx(stats.chi2.ppf(0.95, 1), rel=3e-3)
     assert found.fractional == "supported"
     assert not cautions(tree)
 
@@ -103,10 +105,11 @@ def test_negative_binomial_counts():
 
 
 def test_overdispersion_does_not_pass_for_a_fractional_order():
-    tree = run_on_counts(counts(2, (0.2, 1e5, 1.0)), first=5, noise="poisson")
+    tree = run_on_counts(counts(2, (0.4, 1e5, 1.0)), first=5, noise="poisson")
     assert tree["fit"].fractional != "supported"
     assert "noise=negative_binomial" in cautions(tree)
     assert "first value of C is left out" in cautions(tree)
+    assert "falls again" in cautions(tree)
 
 
 def test_counts_without_overdispersion_have_an_infinite_dispersion():

@@ -43,7 +43,7 @@ _NEGLIGIBLE_GAIN = 0.1
 _BASIN_REACH, _BASIN_MISS = 0.3, 0.25
 # Turns between the values and a dispersion. Each gains two digits or so.
 _MOST_TURNS = 8
-# That method never quite reaches a bound. A value that ends this near one, in z, is tried on it, and
+# The method never quite reaches a bound. A value that ends this near one, in z, is tried on it, and
 # stays there unless the sum of squares rises by more than the solver's error could explain.
 _NEAR_BOUND = 1e-4
 _RISE_ON_BOUND = 1e-7

@@ -9,7 +9,7 @@ from fracx.plugin import FloatArray, adaptive_solver
 
 from ._bands import band
 from ._descent import Minimum, best_of, is_as_low, polish
-from ._noise import NegativeBinomial, rms
+from ._noise import NegativeBinomial, Poisson, rms
 from ._problem import Problem
 from ._profile import Profile
 from ._search import search
@@ -101,10 +101,13 @@ def _describe(
     stderr, edges = errors.stderr, band(problem, best.values, curve_times, errors, quantile)
     low, high = (problem.inside(best.values + sign * quantile * stderr) for sign in (-1, 1))
     nodes: dict[int, list[Minimum]] = {}
-    for j in map(int, np.flatnonzero(problem.is_order)):
+    # Counts often fix one combination of the values so well that the others lie along a curved
+    # ridge, where estimate ± quantile·stderr is too short.
+    profiled = problem.is_order | (isinstance(noise, Poisson) & np.isfinite(stderr))
+    for j in map(int, np.flatnonzero(profiled)):
         known = [integer] if integer and _is_allowed(problem, integer) else []
         profile = Profile(problem, j, [*minima, *known], rise)
-        if known and problem.is_order.sum() == 1:
+        if known and problem.is_order[j] and problem.is_order.sum() == 1:
             profile.add(known[0])
         low[j], high[j] = profile.interval(stderr[j])
         nodes[j] = [node for _, node in sorted(profile.nodes.items()) if np.isfinite(node.rss)]
@@ -129,7 +132,9 @@ def _describe(
     }
     if integer:
         orders = int(problem.is_order.sum())
-        result |= _profiles(nodes, unknowns) | {"profile_limit": best.rss + rise}
+        result |= _profiles({j: nodes[j] for j in nodes if problem.is_order[j]}, unknowns) | {
+            "profile_limit": best.rss + rise
+        }
         if np.isfinite(integer.rss):
             result["estimate_integer"], result["rss_integer"] = integer.values, integer.rss
             result["aic_integer"] = noise.aic(

@@ -55,7 +55,7 @@ def marquardt(
             jacobian = slopes(x, here)
         trial = _step(x, here, jacobian, radius, *bounds)
         step, cost = trial - x, here @ here
-        expected, length = here + jacobian @ step, np.sqrt(step @ step)
+        expected, length = here + jacobian @ step, float(np.sqrt(step @ step))
         promised = cost - expected @ expected
         if length < _SHORTEST or not promised > 0:
             return Descent(x, here, jacobian, True)

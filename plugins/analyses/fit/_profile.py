@@ -2,6 +2,7 @@
 
 The 95% interval holds the orders whose profile is within `Noise.significant_rise` of the minimum.
 Unlike estimate ± t·stderr, it follows a lopsided minimum and stops at order 1.
+A fit to counts profiles its other values in the same way, and `order` then stands for such a value.
 """
 
 from collections.abc import Sequence
@@ -21,6 +22,8 @@ _EFFORT = Effort(steps=60, tolerance=1e-7)
 # distinct, and near enough for each to be a good start for the next.
 _FIRST_STEP_IN_ERRORS = 0.6
 _LEAST_STEP, _LARGEST_FIRST_STEP, _LARGEST_STEP = 1e-9, 0.05, 0.1
+# Those limits are for an order. For another value they count in this many standard errors.
+_UNIT_IN_ERRORS = 20
 # Where a step gains less height than this, the profile is flat, and the next step is longer.
 _FLAT_GAIN, _STEP_GROWTH = 0.1, 3
 # The walk goes on past the threshold, at height 1, in case the profile dips under it again.
@@ -50,7 +53,11 @@ class Profile:
 
     def interval(self, stderr: float) -> tuple[float, float]:
         """Return the least and the greatest order that the data allow."""
-        step = float(np.clip(_FIRST_STEP_IN_ERRORS * stderr, _LEAST_STEP, _LARGEST_FIRST_STEP))
+        unit = 1.0 if self._problem.is_order[self._j] else _UNIT_IN_ERRORS * stderr
+        step = unit * float(
+            np.clip(_FIRST_STEP_IN_ERRORS * stderr / unit, _LEAST_STEP, _LARGEST_FIRST_STEP)
+        )
+        self._largest_step = unit * _LARGEST_STEP
         low, high = self._problem.low[self._j], self._problem.high[self._j]
         return self._end(-step, float(low)), self._end(step, float(high))
 
@@ -78,7 +85,7 @@ class Profile:
             order = min(order + step, bound) if step > 0 else max(order + step, bound)
             before, height = height, self._height(order)
             if height - before < _FLAT_GAIN:
-                step = float(np.clip(_STEP_GROWTH * step, -_LARGEST_STEP, _LARGEST_STEP))
+                step = float(np.clip(_STEP_GROWTH * step, -self._largest_step, self._largest_step))
 
     def _last_inside(self, sign: float) -> float:
         return max((q for q in self.nodes if self._height(q) <= 1), key=lambda q: sign * q)

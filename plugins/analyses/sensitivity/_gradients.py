@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fracx import get_solver
 from fracx.plugin import FloatArray, Member, Result, adaptive_solver
@@ -74,11 +75,12 @@ def _by_equations(member: Member, group: tuple[str, ...], check: FloatArray) -> 
         solved = _variational.solve(_solved_at(member, rtol, atol=allowed), group)
         if solved is None or not np.isfinite(solved.trajectory[valid]).all():
             return None
-        if _agree(solved.trajectory, check, _CLOSE_TRAJECTORY)[valid].all():
+        trajectory, gradient = solved
+        if _agree(trajectory, check, _CLOSE_TRAJECTORY)[valid].all():
             break
     if rtol == _TIGHT_RTOL:
         check = _solved_at(member, _PRECISE_RTOL).solution.trajectory
-    return np.where(_agree(solved.trajectory, check)[:, None, None], solved.gradient, np.nan)
+    return np.where(_agree(trajectory, check)[:, None, None], gradient, np.nan)
 
 
 def _size_so_far(values: FloatArray) -> FloatArray:
@@ -87,7 +89,7 @@ def _size_so_far(values: FloatArray) -> FloatArray:
 
 def _agree(
     trajectory: FloatArray, check: FloatArray, share: float = _SAME_TRAJECTORY
-) -> FloatArray:
+) -> NDArray[np.bool_]:
     """Return, for each time, whether two solves have agreed up to it."""
     # A state that is 0 but for round-off is measured against the others.
     size = _size_so_far(check)

@@ -67,7 +67,7 @@ def groups(model: Model, names: Sequence[str]) -> list[tuple[str, ...]]:
     """Return the names that have variational equations, in groups to be solved together."""
     able = [name for name in names if _has_equations(model, name)]
     # An order goes alone. Initial values come last, since systems of them alone share their code.
-    found = [(name,) for name in able if name in orders_of(model)]
+    found: list[tuple[str, ...]] = [(name,) for name in able if name in orders_of(model)]
     others = sorted(set(able) - set(orders_of(model)), key=lambda n: (n not in model.params, n))
     if others:
         count = -(-len(others) // max(1, _SYSTEM_SIZE // len(model.states) - 1))
@@ -170,7 +170,8 @@ def _system(model: Model, names: tuple[str, ...]) -> _System:
                 define[entry := f"{prefix}J{row}_{column}"] = write(rate.diff(present[name]))
                 jacobian[row].append((entry, i, when))
 
-    quadratures, extra = [], {}
+    quadratures = []
+    extra: dict[str, str] = {}
     for j, name in enumerate(names):
         moved = _symbols_of(model, name)
         gradient = [f"{prefix}{j}_{i}" for i in range(len(states))]
