@@ -17,6 +17,8 @@ from ._options import read_split
 _MEMBERS_READ = 64
 _MOST_REMARKS = 4
 _MOST_STATES = 12
+# Up to so many members are marked on the curve, which is only straight lines between them.
+_MOST_MARKED = 30
 
 
 def summary(results: Results) -> Iterator[Finding]:
@@ -136,6 +138,6 @@ def _curve(results: Results, dim: str) -> Any:
     r0 = results.data["r0"].sortby(dim).compute()
     figure, axes = drawing.figure()
     axes.axhline(1, color="0.4", linewidth=0.8, linestyle=":")
-    axes.plot(r0[dim], r0, color=drawing.COLOURS[0])
+    axes.plot(r0[dim], r0, color=drawing.COLOURS[0], marker="." if r0.size <= _MOST_MARKED else "")
     axes.set(xlabel=drawing.label(dim, results), ylabel="$R_0$")
     return figure
