@@ -55,7 +55,7 @@ def test_the_catalytic_oscillator_has_its_cusp_and_bogdanov_takens_points():
     ends = dict(zip(results.data.curve_kind.values, results.data.curve_end.values, strict=True))
     assert ends["hopf"].tolist() == ["bogdanov_takens"] * 2
     assert ends["fold"].tolist() == ["span"] * 2
-    assert set(results.data.sample_stable.values) == {"none", "all present", "2 × all present"}
+    assert set(results.data.sample_stable.values) == {"none", "interior", "2 × interior"}
     assert not cautions(results)
 
 
@@ -182,7 +182,7 @@ def test_the_drawn_regions_agree_with_equilibria_on_a_grid():
         tuple(np.round(255 * np.array(key.get_facecolor()))): key.get_label()
         for key in axes.patches
     }
-    labels = {(True, True): "stable: all present", (True, False): "stable: u only"}
+    labels = {(True, True): "stable: interior", (True, False): "stable: u only"}
     grid = fracx.run(
         "karthikeyan2023",
         order=orders,

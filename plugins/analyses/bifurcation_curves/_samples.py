@@ -1,13 +1,14 @@
 """What is stable at a place, from `equilibria`. That is a check on the curves."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from fracx.plugin import FloatArray
 
+from .._support import support_of
 from ._plane import Plane
 
 NONE, UNDECIDED = "none", "undecided"
@@ -26,15 +27,6 @@ class Sample(NamedTuple):
     search: str
 
 
-def support_name(present: Sequence[bool], states: Sequence[str]) -> str:
-    names = [[s for s, there in zip(states, present, strict=True) if there == x] for x in (0, 1)]
-    if not all(names):
-        return "all present" if names[1] else "origin"
-    if len(names[1]) <= len(names[0]):
-        return f"{', '.join(names[1])} only"
-    return f"without {', '.join(names[0])}"
-
-
 def sample(plane: Plane, parts: FloatArray) -> Sample:
     place = plane.place(parts)
     result = plane.at(place).result("equilibria")
@@ -42,7 +34,7 @@ def sample(plane: Plane, parts: FloatArray) -> Sample:
     rows = (result.get(name, ()) for name in ("point", "stability", "unstable_roots"))
     found = [row for row in zip(*rows, strict=True) if np.isfinite(row[0]).all()]
     states = plane.member.model.states
-    names = Counter(support_name(y != 0, states) for y, verdict, _ in found if verdict == "stable")
+    names = Counter(support_of(y, states) for y, verdict, _ in found if verdict == "stable")
     listed = "; ".join(f"{n} × " * (n > 1) + name for name, n in sorted(names.items()))
     # One with no Jacobian, as the origin often is, leaves no doubt about the others.
     doubtful = search == "continuum" or any(

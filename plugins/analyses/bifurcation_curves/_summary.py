@@ -8,7 +8,8 @@ import numpy as np
 
 from fracx.plugin import Caution, Finding, Results, Table
 
-from ._samples import NONE, UNDECIDED, support_name
+from .._support import support_of
+from ._samples import NONE, UNDECIDED
 
 CURVES = {
     "hopf": "Hopf curve",
@@ -106,7 +107,7 @@ def _curve_rows(diagram: Diagram, states: tuple[str, ...]) -> Iterator[list[Any]
     for number in np.flatnonzero(arrays["curve_kind"] != "").tolist():
         places, (first, last) = arrays["curve_location"][number], arrays["curve_end"][number]
         size = np.isfinite(places[:, 0]).sum()
-        support = support_name(arrays["curve_point"][number, size // 2] != 0, states)
+        support = support_of(arrays["curve_point"][number], states)
         ends = [*places[0].tolist(), _ENDS[first], *places[size - 1].tolist(), _ENDS[last]]
         yield [*swept.values(), number, CURVES[arrays["curve_kind"][number]], support, *ends]
 
