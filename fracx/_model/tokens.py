@@ -45,7 +45,21 @@ def _spell(letter: str) -> str:
 
 
 def plain_name(name: str) -> str:
-    """Return a name as it would be typed: `β₁` is `beta1`."""
+    """Return a name as it would be typed.
+
+    Parameters
+    ----------
+    name : str
+
+    Returns
+    -------
+    str
+
+    Examples
+    --------
+    >>> plain_name("β₁")
+    'beta1'
+    """
     if name.isascii():
         return name.strip()
     return "".join(map(_spell, unicodedata.normalize("NFKC", name).strip()))

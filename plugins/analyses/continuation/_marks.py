@@ -111,7 +111,8 @@ def write_letters(axes: Any, spots: list[Spot]) -> None:
         return
     axes.get_ylim()  # Applies any pending autoscaling, which the transforms do not.
     to_axes = axes.transData + axes.transAxes.inverted()
-    lines = np.vstack([_filled(to_axes.transform(line.get_xydata())) for line in axes.lines])
+    drawn = [line.get_xydata() for line in axes.lines]
+    lines = np.vstack([_filled(to_axes.transform(line)) for line in drawn if len(line)])
     lines = lines[np.isfinite(lines).all(axis=1)]
     taken = np.nan_to_num(to_axes.transform([spot[1:] for spot in spots]))
     angles = np.radians([90, 45, 135, 0, 180, -45, -135, -90])
