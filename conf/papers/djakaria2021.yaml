@@ -64,7 +64,7 @@ claims:
   run: fig01
   read: equilibria
   where: support = none
-  expect: stability = unstable
+  expect: stability != undefined and stability = unstable
   show: eigenvalue
   also:
   - label: At t = 50, from (0.01, 0.05)

@@ -1,12 +1,13 @@
-"""Read what is known of each paper: conf/papers/PAPER.yaml, whose keys docs/papers.md lists."""
+"""A paper with its claims, and the built-in ones: conf/papers/PAPER.yaml (see docs/papers.md)."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from fracx._config.folders import BUILT_IN, group_files, opening_comments
 from fracx._errors import InputError, shown, suggest
 from fracx._model.files import read_yaml
+from fracx._run.execute import Job
 
 
 @dataclass(frozen=True)
@@ -14,7 +15,7 @@ class Check:
     """Which results answer a claim, and what the paper says of them."""
 
     run: Sequence[str]
-    """The presets to run."""
+    """The names of runs, or of presets."""
     read: Sequence[str]
     """The groups whose variables are used. Each equilibrium or event of the first is a case."""
     overrides: Sequence[str] = ()
@@ -48,6 +49,12 @@ class Paper:
     """The settings that are ours and not the paper's."""
     define: Mapping[str, str]
     claims: Sequence[Claim]
+    jobs: Mapping[str, Job] = field(default_factory=dict)
+    """The runs of a user's file. A built-in paper has presets instead."""
+
+    @property
+    def built_in(self) -> bool:
+        return not self.jobs
 
     def title(self, figure: str) -> str:
         return opening_comments(BUILT_IN / "experiment" / self.name / f"{figure}.yaml")[0]
@@ -58,7 +65,10 @@ def read_papers(names: Sequence[str]) -> list[Paper]:
     files = group_files([BUILT_IN], "papers")
     for name in names:
         if name not in files:
-            raise InputError(f"reproduce: there is no paper {shown(name)}. {suggest(name, files)}")
+            raise InputError(
+                f"reproduce: there is no paper {shown(name)}. {suggest(name, files)} A file of "
+                "your own ends in .yaml."
+            )
     return [paper_from(name, read_yaml(files[name])) for name in dict.fromkeys(names or files)]
 
 

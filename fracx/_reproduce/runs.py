@@ -1,7 +1,7 @@
-"""Run a paper's presets, each once."""
+"""Do a paper's runs, each once."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import xarray as xr
 
@@ -32,13 +32,15 @@ def separate_runs(overrides: Sequence[str]) -> list[tuple[str, ...]]:
 
 
 class Runs:
-    """The runs of one paper, in memory."""
+    """The runs of one paper, in memory: the `jobs` of a file of claims, or else its presets."""
 
-    def __init__(self, paper: str) -> None:
+    def __init__(self, paper: str, jobs: Mapping[str, Job] | None = None) -> None:
         self.paper = paper
+        self.jobs = jobs or {}
         self.done: dict[tuple[str, ...], xr.DataTree] = {}
 
     def get(self, preset: str, overrides: Sequence[str] = ()) -> xr.DataTree:
         if (key := (preset, *overrides)) not in self.done:
-            self.done[key] = Job(experiment_of(self.paper, preset, overrides)).run()
+            job = self.jobs.get(preset) or Job(experiment_of(self.paper, preset, overrides))
+            self.done[key] = job.run()
         return self.done[key]

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from itertools import pairwise, product
 from typing import NamedTuple
 
-from fracx._reproduce.cases import Case, NoResult, members_of
+from fracx._reproduce.cases import EXHAUSTIVE, Case, Found, NoResult, members_of
 from fracx._reproduce.papers import Check, Claim, Paper
 from fracx._reproduce.runs import Runs, separate_runs
 from fracx._reproduce.statements import (
@@ -54,10 +54,7 @@ def _answer(paper: Paper, check: Check, runs: Runs) -> _Answer:
     except NoResult as reason:
         return _Answer(None, str(reason))
     if lacking:
-        place = f" ({lacking[0]})" if lacking[0] else ""
-        return _Answer(
-            False, f"none is found with {lettered(check.where).replace(' =', ':')}{place}"
-        )
+        return _none_found(check, lacking)
     if _compares_cases(check, paper):
         for before, case in pairwise(cases):
             case.previous = before
@@ -68,22 +65,36 @@ def _answer(paper: Paper, check: Check, runs: Runs) -> _Answer:
     return _Answer(all_of(answers), _summary(check, covered, answers))
 
 
+def _none_found(check: Check, lacking: Sequence[Found]) -> _Answer:
+    """That counts against the paper only where nothing can have been missed."""
+
+    def doubt(member: Found) -> str:
+        if any(holds(check.where, case) is None for case in member.cases):
+            return ", but it is undecided for some"
+        return "" if member.search == EXHAUSTIVE else f", but the search is {member.search}"
+
+    member = min(lacking, key=doubt)
+    place = f" ({member.label})" if member.label else ""
+    words = f"none is found with {lettered(check.where).replace(' =', ':')}{place}{doubt(member)}"
+    return _Answer(None if doubt(member) else False, words)
+
+
 def _compares_cases(check: Check, paper: Paper) -> bool:
     names = (*check.expect.split(), *check.show)
-    return any("previous_" in paper.define.get(name, name) for name in names)
+    return paper.built_in and any("previous_" in paper.define.get(name, name) for name in names)
 
 
-def _select(paper: Paper, check: Check, runs: Runs) -> tuple[list[Case], list[str]]:
-    """Return the cases, and the labels of the members that have none but should."""
+def _select(paper: Paper, check: Check, runs: Runs) -> tuple[list[Case], list[Found]]:
+    """Return the cases, and the members that have none but should."""
     cases, lacking = [], []
     for preset, overrides in product(check.run, separate_runs(check.overrides)):
         run, name = runs.get(preset, overrides), preset if len(check.run) > 1 else ""
-        for label, found in members_of(run, check.read, name, paper.define):
-            found = [case for case in found if holds(check.where, case)]
+        for member in members_of(run, check.read, name, paper.define):
+            found = [case for case in member.cases if holds(check.where, case)]
             if check.least:
                 found = sorted(found, key=lambda case: case.value(check.least))[:1]
             cases += found
-            lacking += [label] if check.where and not found else []
+            lacking += [member] if check.where and not found else []
     return cases, lacking
 
 
@@ -110,6 +121,8 @@ def _summary(check: Check, cases: Sequence[Case], answers: Sequence[bool | None]
 def _describe(check: Check, case: Case) -> str:
     parts = [evidence(relation, case) for relation in relations(check.expect)]
     parts += [reading(name, case) for name in check.show]
+    if "found" in check.expect and case.values.get("search", EXHAUSTIVE) != EXHAUSTIVE:
+        parts.append(reading("search", case))
     label = lettered(case.label)
     words = ", ".join(part for part in dict.fromkeys(parts) if part != label)
     return f"[{label}] {words}" if label else words

@@ -9,6 +9,7 @@ import re
 
 import pytest
 
+from fracx import InputError
 from fracx._cli.hydra_app import compose_experiment
 from fracx._config.folders import BUILT_IN, group_files
 from fracx._reproduce.cases import Case
@@ -171,7 +172,7 @@ def test_the_verdict_follows_from_the_run(check, verdict):
 
 
 def test_a_misspelt_name_is_never_a_verdict():
-    with pytest.raises(KeyError, match="stabilty"):
+    with pytest.raises(InputError, match="stabilty"):
         verdict_of(expect="stabilty = stable")
     (paper,) = read_papers([K])
     with pytest.raises(TypeError, match="expcet"):
