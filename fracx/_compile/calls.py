@@ -259,6 +259,21 @@ def watch_lanes(field: Field, t: Pointer, y: Pointer, constants: Pointer, out: P
 
 
 @helper
+def watch_slopes(field: Field, t: float, y: Pointer, constants: Pointer, out: Pointer) -> None:
+    """Write the non-zero slopes of the watches that are switches, by rows as `jacobian` does.
+
+    `field.watch_slopes` must not be 0. It is for formulas that jump by the sign of their states.
+    """
+    _call(field.watch_slopes, _boxed(t), y, constants, out)
+
+
+@helper
+def force_side(field: Field, constants: Pointer, watch: int, side: float) -> None:
+    """Make a field with `watch_slopes` take a watch's sign as `side`, ±1. With 0, as it is."""
+    constants[field.delays + watch] = side
+
+
+@helper
 def history_lanes(field: Field, t: Pointer, constants: Pointer, out: Pointer) -> None:
     """Write the states at `LANES` times up to 0. `field.delays` must not be 0.
 

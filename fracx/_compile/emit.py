@@ -8,6 +8,9 @@ Every function is `void f(double *t, double *y, double *constants, double *out)`
 - `rhs_lanes` and `watch_lanes` work on `LANES` points at once; each value is a vector.
 - `rhs_members` does too, and its constants are vectors as well. Only small models have it.
 - `history_lanes` writes the states at `LANES` times up to 0. Only models with delays have it.
+- `watch_slopes` writes the non-zero slopes of the switches: the watches of states by whose sign f
+  jumps. A model that has some has a constant to each watch, after the lags. `setup` makes it 0;
+  set to ±1, it stands for that sign.
 
 A point `y` holds the states and then the delayed values.
 """
@@ -22,7 +25,7 @@ from llvmlite import ir
 from fracx._compile.arithmetic import DOUBLE, Arithmetic, Dual, Nested, TooLargeError
 from fracx._compile.field import LANES
 from fracx._compile.limits import Whole, with_limits
-from fracx._compile.watches import find_watches
+from fracx._compile.watches import find_switches, find_watches, switch_argument
 from fracx._model.conditions import If
 from fracx._model.model import Model
 from fracx._model.symbolic import symbol
@@ -105,10 +108,7 @@ class _Function:
         if node.is_Atom and not node.is_Symbol:
             return math.constant(float(node) if node.is_extended_real else float("nan"))
         if self.setup and self.setup.is_constant(node):
-            if self.by_member:
-                return Dual(self.load(self.constants, self.setup.slot(node)), {})
-            scalar = self.load(self.constants, self.setup.slot(node), DOUBLE)
-            return Dual(math.spread(scalar), {})
+            return Dual(self.constant(self.setup.slot(node)), {})
         if node.is_Add:
             return _fold(math.add, [self.emit(term) for term in self.grouped(node)])
         if node.is_Mul or (node.is_Pow and node.exp.is_Rational and node.exp < 0):
@@ -123,8 +123,18 @@ class _Function:
             return math.branch(*map(self.emit, node.args))
         if isinstance(node, Whole):
             return self.emit(node.args[0])
-        name = type(node).__name__
-        return math.apply(_C_NAMES.get(name, name), self.emit(node.args[0]))
+        name, argument = type(node).__name__, self.emit(node.args[0])
+        if self.setup and switch_argument(node) in self.setup.sides:
+            slot, sign = self.setup.sides[node.args[0]]
+            side = self.builder.fmul(self.constant(slot), math.number(sign))
+            forced = self.builder.fcmp_ordered("!=", side, math.number(0))
+            argument = math.select(forced, Dual(side, {}), argument)
+        return math.apply(_C_NAMES.get(name, name), argument)
+
+    def constant(self, slot: int) -> Any:
+        if self.by_member:
+            return self.load(self.constants, slot)
+        return self.math.spread(self.load(self.constants, slot, DOUBLE))
 
     def grouped(self, node: sympy.Expr) -> list[sympy.Expr]:
         """Return the terms of a sum or product, with the constant ones as one."""
@@ -171,6 +181,15 @@ class _Setup(_Function):
         for index, lag in enumerate(with_limits(lags)):
             self.store(index, self.emit(lag).value)
         self.count = len(lags)
+        self.sides: dict[sympy.Expr, tuple[int, int]] = {}
+
+    def add_sides(self, switches: dict[sympy.Expr, tuple[int, int]], watches: int) -> None:
+        """Give each watch its constant. That must be done before any other is asked for."""
+        for g, (watch, sign) in zip(with_limits(list(switches)), switches.values(), strict=True):
+            self.sides[g] = self.count + watch, sign
+        for _ in range(watches):
+            self.store(self.count, self.math.number(0))
+            self.count += 1
 
     def is_constant(self, node: sympy.Expr) -> bool:
         if node not in self.constancy:
@@ -245,12 +264,19 @@ def emit_model(model: Model, with_jacobian: bool = True) -> tuple[str, dict[str,
 
     met = [(history[delay.state], lag) for delay, lag in zip(model.delays, lags, strict=True)]
     watches, timed = find_watches(model._rates, set(unknowns), symbol("t"), met)
-    rates = with_limits(model._rates)
+    rates, watched = with_limits(model._rates), with_limits(watches)
+    if switches := find_switches(model._rates, set(unknowns), watches):
+        setup.add_sides(switches, len(watches))
+        function = start("watch_slopes", 1, slopes=True)
+        for row in sorted({watch for watch, _ in switches.values()}):
+            for column, slope in function.emit(watched[row]).slopes.items():
+                function.store(row * len(unknowns) + column, slope)
+        function.builder.ret_void()
     small = len(model.states) <= _MOST_STATES_BY_MEMBER
     for name, width, expressions in (
         ("rhs", 1, rates),
         ("rhs_lanes", LANES, rates),
-        ("watch_lanes", LANES, with_limits(watches)),
+        ("watch_lanes", LANES, watched),
         ("rhs_members", LANES, rates if small else ()),
     ):
         function = start(name, width)
@@ -275,4 +301,5 @@ def emit_model(model: Model, with_jacobian: bool = True) -> tuple[str, dict[str,
         function.builder.ret_void()
     setup.builder.ret_void()
     counts = {"constants": setup.count, "watches": len(watches), "timed_watches": timed}
-    return str(module), {**counts, "has_jacobian": with_jacobian, "has_members": small}
+    routines = {"has_jacobian": with_jacobian, "has_members": small, "has_switches": bool(switches)}
+    return str(module), {**counts, **routines}

@@ -40,6 +40,7 @@ class Field(NamedTuple):
     rhs_members: int
     delays: int = 0
     history_lanes: int = 0
+    watch_slopes: int = 0
 
 
 @dataclass(frozen=True)

@@ -83,6 +83,7 @@ def _link(entry: bytes, size: int, delays: int) -> Compiled:
         address("rhs_members") if counts["has_members"] else 0,
         delays,
         address("history_lanes") if delays else 0,
+        address("watch_slopes") if counts["has_switches"] else 0,
     )
     return Compiled(field, engine, address("setup"), counts["constants"])
 

@@ -24,13 +24,20 @@ def switch_argument(node: sympy.Expr) -> sympy.Expr | None:
     return node.args[0] if isinstance(node, sympy.Heaviside | sympy.sign) else None
 
 
+def oriented(g: sympy.Expr) -> tuple[sympy.Expr, int]:
+    """Return the one watch for g and its multiples, and the sign of g where that is positive."""
+    watch = g.primitive()[1] if g.is_Add else g.as_coeff_Mul()[1]
+    sign = -1 if not g.is_Add and g.as_coeff_Mul()[0] < 0 else 1
+    return (-watch, -sign) if watch.could_extract_minus_sign() else (watch, sign)
+
+
 def _arguments(node: sympy.Expr, time: sympy.Symbol) -> Iterator[sympy.Expr]:
     if switch_argument(node) is not None or isinstance(node, sympy.Abs):
-        yield node.args[0]
+        yield oriented(node.args[0])[0]
     elif isinstance(node, sympy.floor | sympy.ceiling):
         yield sympy.sin(sympy.pi * node.args[0], evaluate=False)
     elif isinstance(node, sympy.Min | sympy.Max):
-        yield from (a - b for a, b in combinations(node.args, 2))
+        yield from (oriented(a - b)[0] for a, b in combinations(node.args, 2))
     elif isinstance(node, sympy.Pow):
         mild = node.exp.is_Rational and 0 < node.exp <= _MILD_POWER
         yield from (arg for arg in node.args if not mild and arg != time and arg.has(time))
@@ -48,6 +55,17 @@ def _delayed(watch: sympy.Expr, time: sympy.Symbol, lag: sympy.Expr) -> sympy.Ex
     if watch == time:
         return sympy.Min(time - lag, 0, evaluate=False)
     return rebuilt(watch, [_delayed(arg, time, lag) for arg in watch.args])
+
+
+def find_switches(
+    expressions: Sequence[sympy.Expr], states: Set[sympy.Symbol], watches: Sequence[sympy.Expr]
+) -> dict[sympy.Expr, tuple[int, int]]:
+    """Return each g that holds a state and makes a jump, with its watch's index and its sign."""
+    places = {watch: index for index, watch in enumerate(watches)}
+    nodes = (n for e in expressions if watches for n in sympy.preorder_traversal(e))
+    found = dict.fromkeys(g for n in nodes if (g := switch_argument(n)) is not None)
+    pairs = {g: oriented(g) for g in found if g.free_symbols & states}
+    return {g: (places[watch], sign) for g, (watch, sign) in pairs.items() if watch in places}
 
 
 def find_watches(

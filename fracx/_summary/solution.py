@@ -154,10 +154,14 @@ def _advice(status: str, config: Mapping[str, Any]) -> str:
         cause = "A formula had no value"
         if "function" in config["model"]:
             cause = "The function returned NaN, or raised a ValueError or an ArithmeticError"
+        mend = (
+            f"Try {smaller}; or guard"
+            if step
+            else "If a state comes to rest at 0, give the model domain: nonnegative. Else guard"
+        )
         return (
             f"{cause}, as with a division by zero or the root or logarithm of a "
-            f"negative number. {f'Try {smaller}; or guard' if step else 'Guard'} it, as in "
-            "sqrt(max(x, 0))."
+            f"negative number. {mend} it, as in sqrt(max(x, 0))."
         )
     if step:
         return f"The solver could not go on: try {smaller}."
@@ -165,7 +169,5 @@ def _advice(status: str, config: Mapping[str, Any]) -> str:
     budget = f"It may have used up solver.max_steps={limit}: raise that first. " if limit else ""
     return (
         f"The solver could not go on at its tolerance. {budget}"
-        "If a jump in the equations holds a state at a threshold c, write "
-        "(1 + tanh((x - c)/1e-6))/2 for heaviside(x - c), or use solver=euler. "
-        "Otherwise look there for a singularity, or a very short pulse."
+        "Look there for a singularity, or a very short pulse."
     )

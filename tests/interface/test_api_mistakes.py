@@ -56,8 +56,8 @@ def test_a_compiled_function_that_raises_says_what(capsys):
     assert "raised a ValueError" in text
 
 
-def test_sliding_is_told_to_smooth_the_jump(capsys):
-    model = fracx.Model({"x": "1 - 2*heaviside(x - 1)"}, initial={"x": 0})
+def test_sliding_in_a_function_is_told_to_smooth_the_jump(capsys):
+    model = fracx.Model.from_function(lambda t, y: [1.0 if y[0] < 1 else -1.0], initial={"x": 0})
     show(fracx.run(model, order=0.9, t_end=3, analyses=[]))
     text = " ".join(capsys.readouterr().out.split())
     assert "stalled" in text

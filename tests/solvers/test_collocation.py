@@ -205,10 +205,17 @@ def test_nothing_is_evaluated_past_the_end():
 
 
 @pytest.mark.parametrize("q", [0.5, 0.999, 1])
-def test_sliding_along_a_jump_is_stalled(q):
+def test_a_solution_slides_along_a_jump(q):
     solution = scalar("1 - 2*heaviside(y - 1)", 0, q)
-    assert solution.status == "stalled"
-    assert solution.t_stop == pytest.approx(gamma(1 + q) ** (1 / q), abs=1e-4)
+    assert_follows(solution, lambda t: np.minimum(power(t, 0, q), 1), 1e-8)
+
+
+def test_an_escape_with_ever_faster_oscillation_ends():
+    equations = {"x": "-y - z", "y": "x + 0.2*y", "z": "0.2 + z*(x - 0.5)"}
+    solution = fracx.solve(
+        fracx.Model(equations, initial={"x": 1, "y": 1, "z": 0}), order=1, t_end=500
+    )
+    assert solution.status == "stalled" and "ever faster" in solution.message.item()
 
 
 def test_the_limits_on_steps():

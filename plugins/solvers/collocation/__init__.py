@@ -72,8 +72,11 @@ class Collocation(fracx.Solver):
         )
         output, _, memory = solve(block, settings)
         solutions, controls = to_solutions(output), memory.controls
-        for k in (controls["reason"] | controls["has_instant"]).nonzero()[0]:
-            said = message(block.model.states, controls[k], memory.jumps[k])
+        for k in controls["eventful"].nonzero()[0]:
+            stuck = (
+                solutions[k].status == "stalled" and controls[k]["attempts"] <= settings.max_steps
+            )
+            said = message(block, controls[k], memory.jumps[k], memory.arrivals[k], stuck)
             solutions[k] = solutions[k].explained(said)
         return solutions
 

@@ -101,6 +101,14 @@ CONTROL = record_type(
     generations=int,  # that are left of one at t, or 0
     next_generations=int,  # and of one at the next stop
     jumps=int,  # whether y jumps at t
+    # What `_switches` and `_boundary` keep.
+    engaged=int,  # how many switches have weights on this attempt
+    unaided=int,  # whether the next attempt does without
+    entangled=int,  # whether their jumps depend on each other
+    on_threshold=int,  # whether y is on one at t
+    slid_from=float,
+    slid_until=float,  # or 0 if y never slid
+    bounded=int,  # whether a state is kept from falling below 0
     # What `_history` keeps.
     live=int,  # how many sums are up to date
     weighed=int,  # how many have their gains
@@ -113,10 +121,16 @@ CONTROL = record_type(
     attempts=int,
     productive=int,  # steps since the last review that moved y, or were as long as they may be
     t_reviewed=float,
+    t_doubled=float,  # when the count of attempts last doubled
+    doubling_gain=float,  # the time that this doubling gained
+    doubling_peak=float,  # the largest peak of a state then
+    escapes=int,  # doublings in a row on which that grew, and no more time was gained
     t_inaccurate=float,  # since when an uncontrolled error has been too large, or -1
     blowing_up=int,  # whether a state has run away since the last output
     nan_until=int,  # the attempt up to which a failure is put down to an f of NaN
     unsolved_until=int,  # or to an instant equation without a solution
+    entangled_until=int,  # or to switches that are entangled
+    eventful=int,  # whether the solve has ended with something to tell
     reason=int,  # of a failure, if there is more to say than the status
 )
 

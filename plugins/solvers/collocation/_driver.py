@@ -18,6 +18,7 @@ from ._pulses import Watch
 from ._radau import tables
 from ._stages import Newton
 from ._stops import Stops, only_the_end
+from ._switches import MOST_ENGAGED, Switches
 from ._workspace import TINY, Sizes, Work
 
 
@@ -31,7 +32,7 @@ class Solved(NamedTuple):
 
 @functools.lru_cache(maxsize=64)
 def _layout(sizes: Sizes) -> tuple[int, Starts]:
-    length, starts = lay_out((Work, History, Watch, Newton, Instant), sizes)
+    length, starts = lay_out((Work, History, Watch, Newton, Instant, Switches), sizes)
     return length, Starts(*starts)
 
 
@@ -53,19 +54,23 @@ def solve(
     field, members, states = block.field, len(block), block.model.states
     problem = Problem(
         field=field,
-        constants=block.constants,
+        # The kernel writes to the constants that force a switch's side.
+        constants=block.constants.copy() if field.watch_slopes else block.constants,
         form=block.form,
         initial=block.initial,
         slope=block.slope,
         sources=np.array([states.index(delay.state) for delay in block.model.delays], np.int64),
+        nonnegative=np.array([block.model.domain[state][0] == 0 for state in states], float),
         times=block.times,
         stops=only_the_end(members, block.times[-1]) if stops is None else stops,
         spans=_spans(block) if spans is None else spans,
     )
-    length, starts = _layout(Sizes(field.size, field.watches, field.size + field.delays))
+    switches = min(field.watches, MOST_ENGAGED) if field.watch_slopes else 0
+    length, starts = _layout(Sizes(field.size, field.watches, field.size + field.delays, switches))
     # Memory that is never touched, as Newton's matrix may be, costs nothing.
     space, controls = np.empty(length + LINE), np.zeros(members, CONTROL)
-    memory = Memory(space, starts, controls, np.zeros(block.initial.shape), empty_ring(field.size))
+    jumps, arrivals = np.zeros(block.initial.shape), np.zeros(block.initial.shape)
+    memory = Memory(space, starts, controls, jumps, arrivals, empty_ring(field.size))
     output, member = blank_output(block), 0
     while True:
         member = collocate(problem, settings, tables(), memory, output, member, block.cancel)

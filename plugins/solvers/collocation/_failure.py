@@ -15,7 +15,7 @@ from ._control import FLOOR, Control
 from ._workspace import Work, state_of
 
 # The reasons that `_messages` puts into words; 0 is none.
-NO_START, SINGULAR, UNSOLVED, STEEP_START = range(1, 5)
+NO_START, SINGULAR, UNSOLVED, STEEP_START, ENTANGLED, TWIN, JUMP_WHILE_SLIDING, ESCAPE = range(1, 9)
 # A failure is put down to the instant equation if its determinant has fallen by this factor. Steps
 # near the floor are within 1e-6 of a fold or a pole, in that measure.
 _LOG_SINGULAR = math.log(1e-4)
@@ -29,6 +29,11 @@ _WINDOW = 20_000
 # where under one step in _PRODUCTIVE_ONE_IN was productive. Empirical: they trade the wait for a
 # hopeless solve against giving up on a slow one.
 _MOST_IDLE_WINDOWS, _MOST_WINDOWS, _PRODUCTIVE_ONE_IN = 1e3, 1e9, 10
+# A solution escapes if, on so many doublings of the attempts in a row, its size grows by the second
+# number and the time gained by less than the third. Empirical: at a steady pace that gain doubles.
+_ESCAPES, _ESCAPE_GROWTH, _ESCAPE_GAIN = 5, 1.3, 1.2
+# It is given up if t_end is this many more doublings away: a million times the work so far.
+_MOST_DOUBLINGS = 20
 # A failure within this many attempts of an f without a value is put down to it. Empirical: the
 # steps that close in on the edge of a domain do not all cross it.
 _NAN_MEMORY = 1000
@@ -46,7 +51,7 @@ _PAST_PEAK, _RATE_GROWTH = 1.01, 10.0
 
 @helper
 def _is_stuck(control: Control) -> bool:
-    """Judge a window of attempts. Sliding along a jump shows as short steps that move nothing.
+    """Judge a window of attempts. Chattering along a jump shows as short steps that move nothing.
 
     A solve whose time has doubled in the window is still speeding up, and is not stuck.
     """
@@ -64,13 +69,36 @@ def before_attempt(control: Control, max_steps: float) -> int:
     too_short = control.level < control.lowest or control.near_floor > _MOST_NEAR_FLOOR
     if too_short or (control.attempts % _WINDOW == 0 and _is_stuck(control)):
         undefined = control.attempts <= control.nan_until
+        if control.attempts <= control.entangled_until and not (undefined or control.blowing_up):
+            control.reason = ENTANGLED
         return DIVERGED if control.blowing_up else UNDEFINED if undefined else STALLED
     return STALLED if control.attempts > max_steps else OK
 
 
 @helper
+def is_escaping(work: Work, control: Control) -> bool:
+    """Say whether y grows while its steps shrink exponentially, so that t_end is out of reach."""
+    windows = control.attempts // _WINDOW
+    if control.attempts % _WINDOW or windows & (windows - 1):
+        return False
+    gain, peak = control.t - control.t_doubled, 0.0
+    for i in range(work.field.size):
+        peak = max(peak, state_of(work, i).peak)
+    grows = peak > _ESCAPE_GROWTH * control.doubling_peak
+    slows = gain < _ESCAPE_GAIN * control.doubling_gain
+    control.escapes = control.escapes + 1 if grows and slows else 0
+    control.t_doubled, control.doubling_gain, control.doubling_peak = control.t, gain, peak
+    return control.escapes >= _ESCAPES and control.t_end - control.t > _MOST_DOUBLINGS * gain
+
+
+@helper
 def after_nan(control: Control) -> None:
     control.nan_until = control.attempts + _NAN_MEMORY
+
+
+@helper
+def after_entangled(control: Control) -> None:
+    control.entangled_until = control.attempts + _NAN_MEMORY
 
 
 @helper

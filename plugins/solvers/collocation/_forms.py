@@ -45,6 +45,7 @@ def begin(work: Work, control: Control, problem: Any, member: int, first: int) -
             store(state.matrix, k, load(state_of(work, same).integral, k))
         store(state.weights, 0, spread(1.0))
         state.first_alike, state.damping, state.growth = same, 1.0, 1.0
+        state.least = -math.inf
         state.base_weight = state.factor * base_weight(state.order, first)
         state.y = state.base = problem.initial[member, i]
         state.base_slope = problem.slope[member, i]

@@ -1,14 +1,27 @@
 """The collocation method's loop: choose a step, solve it, judge it, and write the output."""
 
+import math
 from typing import Any, NamedTuple
 
-from fracx.kernels import LANES, Field, checkpoint, helper, kernel, pointer, rhs
+from fracx.kernels import LANES, Field, checkpoint, helper, kernel, pointer
 from fracx.plugin import FloatArray, IntegralForm
 
 from .._lanes import Pointer, aligned, larger, largest, load, magnitude, spread, store
 from .._memory import buffers, viewer
 from .._outcome import OK, STALLED, Output
-from . import _breakpoints, _control, _delays, _dense, _failure, _forms, _history, _instant, _stages
+from . import (
+    _boundary,
+    _control,
+    _delays,
+    _dense,
+    _failure,
+    _forms,
+    _history,
+    _instant,
+    _stages,
+    _starts,
+    _switches,
+)
 from ._control import FLOOR, Control, start_time
 from ._dense import Dense
 from ._history import History
@@ -18,7 +31,8 @@ from ._radau import RULE, Tables
 from ._stages import Newton
 from ._step_error import measure_noise, step_error
 from ._stops import Stops
-from ._workspace import Work, delay_of, interpolate, interpolator, put_start, state_of
+from ._switches import Switches
+from ._workspace import Work, delay_of, interpolate, interpolator, state_of
 
 view_rule = viewer(RULE)
 # No status: the member waits for a larger ring of dense output.
@@ -35,7 +49,7 @@ _CHECK_EVERY, _SLOW_STATES = 64, 8
 
 
 class Problem(NamedTuple):
-    """What to solve. Every array but `times` and `sources` has a row to each member."""
+    """What to solve. All arrays but `times`, `sources` and `nonnegative` have rows by member."""
 
     field: Field
     constants: FloatArray
@@ -43,6 +57,7 @@ class Problem(NamedTuple):
     initial: FloatArray
     slope: FloatArray
     sources: Any  # the state of each delayed value
+    nonnegative: FloatArray  # 1 for each state whose domain starts at 0
     times: FloatArray
     stops: Stops
     spans: FloatArray  # how far back dense output is kept
@@ -65,6 +80,7 @@ class Starts(NamedTuple):
     watch: tuple[int, ...]
     newton: tuple[int, ...]
     instant: tuple[int, ...]
+    switches: tuple[int, ...]
 
 
 class Memory(NamedTuple):
@@ -74,62 +90,8 @@ class Memory(NamedTuple):
     starts: Starts
     controls: Any  # a CONTROL record to each member
     jumps: FloatArray  # of each member's states, at t = 0
+    arrivals: FloatArray  # when each first came to rest at 0, or 0
     ring: FloatArray
-
-
-@helper
-def _begin(
-    work: Work, control: Control, problem: Problem, member: int, first: int, max_step: float
-) -> None:
-    """Fill in a member's records for t = 0. `first` is the level of the slowest rate."""
-    _forms.begin(work, control, problem, member, first)
-    start_power = _forms.start_power(work)
-    if start_power < _forms.LEAST_START_POWER * (1.0 - FLOOR):
-        control.reason = _failure.STEEP_START
-    _control.begin(control, problem.times, max_step, _forms.start_scale(start_power))
-    if work.field.delays:
-        _delays.begin(work, control, problem.sources)
-        control.generations = control.most_generations = _breakpoints.generations(work, control)
-        control.jumps = _breakpoints.leaves_history(work)
-
-
-@helper
-def _renew(work: Work, instant: Instant, dense: Dense, control: Control, jumps: Pointer) -> None:
-    """Take f anew where it may have jumped. An instant term makes y jump with it, or fail."""
-    control.renew = False
-    _delays.read_start(work, dense, control)
-    if control.has_instant:
-        for i in range(work.field.size if control.attempts == 0 else 0):
-            jumps[i] = state_of(work, i).y
-        if not _instant.jump(work, instant, control):
-            control.reason = _failure.UNSOLVED if control.attempts else _failure.NO_START
-        for i in range(work.field.size if control.attempts == 0 else 0):
-            jumps[i] = state_of(work, i).y - jumps[i]
-        if control.jumps:
-            control.generations = control.most_generations
-    y, rate = work.scratch, work.other_scratch
-    put_start(work, y)
-    rhs(work.field, start_time(control), y, work.constants, rate)
-    for i in range(work.field.size):
-        state = state_of(work, i)
-        state.rate, state.ordinary_rate = rate[i], abs(rate[i])
-        state.peak, state.peak_rate = max(abs(y[i]), state.peak), max(abs(rate[i]), state.peak_rate)
-
-
-@helper
-def _prepare(
-    work: Work, instant: Instant, dense: Dense, control: Control, stops: Any, jumps: Pointer
-) -> None:
-    """Make ready for an attempt from t, and aim at the next stop. A failure sets the reason."""
-    if control.at_stop and control.singular:
-        _control.restart(control)
-        control.nudge = _delays.CLEARANCE * control.t
-    if control.renew:
-        _renew(work, instant, dense, control, jumps)
-    if work.field.delays:
-        _breakpoints.aim_at_next(work, dense, control, stops[control.stop])
-    elif control.at_stop:
-        _control.aim(control, stops[control.stop].t, stops[control.stop].singular, True)
 
 
 @helper
@@ -180,7 +142,14 @@ def _forget(work: Work, control: Control) -> None:
 
 
 @helper
-def _find_stages(work: Work, newton: Newton, dense: Dense, control: Control) -> bool:
+def _find_stages(
+    work: Work,
+    newton: Newton,
+    switches: Switches,
+    dense: Dense,
+    control: Control,
+    nonnegative: Pointer,
+) -> bool:
     """Solve the step's equations. If that fails, plan the next attempt."""
     t = start_time(control)
     if control.noisy or control.rejections:
@@ -195,11 +164,20 @@ def _find_stages(work: Work, newton: Newton, dense: Dense, control: Control) -> 
     if fresh:
         control.factorised = control.h if _stages.linearise(work, newton, t) else 0.0
     if control.factorised or not control.implicit:
-        outcome = _stages.iterate(work, newton, control.implicit > 0, control.widening)
+        outcome = _stages.iterate(work, newton, switches, control)
+        _switches.release(work, switches, control, outcome == _stages.CONVERGED)
+    if outcome == _stages.CONVERGED and control.bounded and _boundary.is_left(work):
+        outcome = _stages.NOT_FINITE
+    if control.entangled:
+        # A step below the floor may pass a corner on which y does not stay.
+        _failure.after_entangled(control)
+        outcome = outcome if control.widening > 1.0 else _stages.FAILED
     if outcome == _stages.NOT_FINITE:
         _failure.after_nan(control)
     if outcome != _stages.CONVERGED:
         _control.after_failed_iteration(control, work.field.size, fresh)
+        if control.near_floor:
+            _boundary.after_failure(work, control, outcome == _stages.NOT_FINITE, nonnegative)
         if control.has_instant and fresh and control.widening > 1.0:
             # No shorter step makes a jump of y smaller. If f jumps on this one, let it do so now.
             control.renew, control.earliest = True, work.times[LANES - 1]
@@ -209,15 +187,15 @@ def _find_stages(work: Work, newton: Newton, dense: Dense, control: Control) -> 
 
 
 @helper
-def _error(work: Work, watch: Watch, dense: Dense, control: Control) -> float:
+def _error(work: Work, watch: Watch, switches: Switches, dense: Dense, control: Control) -> float:
     """Return the step's error as a share of what is allowed."""
     t, steps = _control.rounded_time(control), control.t_end / control.h
     error, control.noisy = step_error(work, t, steps, control.widening)
     if error <= 1.0 and (work.field.watches or not work.field.watch_lanes):
-        error = max(error, hidden_error(work, watch, dense, control))
+        error = max(error, hidden_error(work, watch, switches, dense, control))
     for d in range(work.field.delays):
         if error <= 1.0:
-            error = max(error, repeated_error(work, dense, control, d))
+            error = max(error, repeated_error(work, switches, dense, control, d))
     return error
 
 
@@ -228,6 +206,7 @@ def _solve(
     newton: Newton,
     instant: Instant,
     watch: Watch,
+    switches: Switches,
     dense: Dense,
     control: Control,
     stops: Any,
@@ -235,6 +214,8 @@ def _solve(
     max_steps: float,
     out: Pointer,
     jumps: Pointer,
+    nonnegative: Pointer,
+    arrivals: Pointer,
     cancel: Any,
 ) -> int:
     """Take one member on, and return its status. A failure leaves its time in the control."""
@@ -244,7 +225,7 @@ def _solve(
             return _RING_FULL
         if control.attempts % _CHECK_EVERY == 0 or (control.implicit and size > _SLOW_STATES):
             checkpoint(cancel)
-        _prepare(work, instant, dense, control, stops, jumps)
+        _starts.prepare(work, instant, dense, control, stops, jumps)
         if control.reason:
             return STALLED
         if _control.choose_step(control):
@@ -252,15 +233,23 @@ def _solve(
         status = _failure.before_attempt(control, max_steps)
         if status != OK:
             return status
+        if max_steps == math.inf and _failure.is_escaping(work, control):
+            control.reason = _failure.ESCAPE
+            return STALLED
         _history.recall(work, history, control)
-        if not _find_stages(work, newton, dense, control):
+        if not _find_stages(work, newton, switches, dense, control, nonnegative):
             continue
-        error = _error(work, watch, dense, control)
+        error = _error(work, watch, switches, dense, control)
         if not error <= 1.0:
             _control.after_large_error(control, error)
             continue
         if control.has_instant and not _instant.keeps_branch(work, instant, control):
             continue
+        if work.field.watch_slopes:
+            if _switches.has_twin(work, switches, control):
+                control.reason = _failure.TWIN
+                return STALLED
+            _switches.after_step(work, switches, control)
         wrote, done = _write(work, control, times, out), control.sample == len(times)
         if dense.span > 0.0:
             _dense.keep(work, dense, control)
@@ -270,6 +259,8 @@ def _solve(
         if done or status != OK:
             return status
         _history.advance(work, history, control)
+        if control.bounded:
+            _boundary.after_step(work, control, arrivals)
         _control.after_accepted_step(control, size, error)
         _forget(work, control)
 
@@ -292,6 +283,7 @@ def collocate(
     size, base = field.size, aligned(pointer(memory.space, 0))
     watch, newton = Watch(*buffers(base, starts.watch)), Newton(*buffers(base, starts.newton))
     instant = Instant(*buffers(base, starts.instant))
+    switches = Switches(*buffers(base, starts.switches))
     rule = view_rule(pointer(tables.rule, 0), 0)
     at_stages = pointer(tables.decay, 0), pointer(tables.ramp, 0)
     at_end = pointer(tables.loss, 0), pointer(tables.moments, 0)
@@ -310,7 +302,9 @@ def collocate(
                 out[i] = problem.initial[member, i]
             for w in range(field.watches):
                 watch.peaks[w] = 0.0
-            _begin(work, control, problem, member, history.first, settings.max_step)
+            if field.watch_slopes:
+                _switches.begin(work, switches)
+            _starts.begin(work, control, problem, member, history.first, settings.max_step)
         limit, jumps = settings.max_steps, pointer(memory.jumps, member * size)
         status = _solve(
             work,
@@ -318,6 +312,7 @@ def collocate(
             newton,
             instant,
             watch,
+            switches,
             dense,
             control,
             stops,
@@ -325,12 +320,16 @@ def collocate(
             limit,
             out,
             jumps,
+            pointer(problem.nonnegative, 0),
+            pointer(memory.arrivals, member * size),
             cancel,
         )
         if status == _RING_FULL:
             return member
         if status != OK and control.has_instant and not control.reason:
             _failure.blame_instant_term(control, status)
+        control.eventful = control.has_instant | control.bounded | (control.slid_until > 0.0)
+        control.eventful |= status != OK
         output.status[member] = status
         output.t_stop[member] = times[-1] if status == OK else control.t
     return len(problem.initial)

@@ -9,19 +9,19 @@ differs from the step's polynomial, the step is too long.
 import math
 from typing import Annotated, Any, NamedTuple
 
-from fracx.kernels import LANES, helper, pointer, rhs, watch_lanes
+from fracx.kernels import LANES, helper, pointer
 
-from .._lanes import Lanes, Pointer, largest, load, magnitude, spread, store
+from .._lanes import Lanes, Pointer, largest, load, magnitude
 from ._control import Control, rounded_time, start_time
 from ._delays import delayed_at
 from ._dense import Dense, find, stages_of, step_of
+from ._switches import Switches, blended_rhs, evaluate_watches, switch_of
 from ._workspace import (
     EPSILON,
     Work,
     delay_of,
     interpolate,
     interpolator,
-    start_of,
     state_of,
     top_coefficient,
 )
@@ -67,7 +67,7 @@ class Watch(NamedTuple):
 
 
 @helper
-def _defect(work: Work, dense: Dense, control: Control, theta: float) -> float:
+def _defect(work: Work, switches: Switches, dense: Dense, control: Control, theta: float) -> float:
     """Return how far f is from its polynomial at the fraction θ of the step; 1 is too far."""
     size, weights, worst = work.field.size, interpolator(work.rule, theta), 0.0
     for i in range(size):
@@ -75,7 +75,7 @@ def _defect(work: Work, dense: Dense, control: Control, theta: float) -> float:
     for d in range(work.field.delays):
         work.scratch[size + d] = delayed_at(work, dense, control, d, theta)
     time = min(max(control.t + theta * control.h, control.earliest), work.times[LANES - 1])
-    rhs(work.field, time, work.scratch, work.constants, work.other_scratch)
+    blended_rhs(work, switches, control, time, weights)
     for i in range(size):
         state = state_of(work, i)
         expected = interpolate(weights, state.rate, load(work.rates, i * LANES))
@@ -136,26 +136,30 @@ def _critical_points(rule: Any, start: float, values: Lanes, out: Pointer) -> in
 
 
 @helper
-def _evaluate(work: Work, watch: Watch, t: float) -> None:
-    start = work.other_scratch
-    store(start, 0, spread(t))
-    for k in range(work.field.size + work.field.delays):
-        store(work.scratch, k * LANES, spread(start_of(work, k)))
-    watch_lanes(work.field, start, work.scratch, work.constants, watch.starts)
-    watch_lanes(work.field, work.times, work.stages, work.constants, watch.values)
+def _watched_points(
+    work: Work, watch: Watch, switches: Switches, control: Control
+) -> tuple[int, float]:
+    """List the watches' critical points in order. Also say how ill the step follows them.
 
-
-@helper
-def _watched_points(work: Work, watch: Watch, control: Control) -> tuple[int, float]:
-    """List the watches' critical points in order. Also say how ill the step follows them."""
-    _evaluate(work, watch, start_time(control))
+    On its threshold a switch is round-off, and its weight is watched instead: that may leave
+    [0, 1] between the nodes.
+    """
+    evaluate_watches(work, start_time(control), watch.starts, watch.values)
     count, unresolved = 0, 0.0
     for w in range(work.field.watches):
         start, values = watch.starts[w * LANES], load(watch.values, w * LANES)
+        weighted = False
+        for k in range(control.engaged):
+            switch = switch_of(switches, k)
+            if switch.watch == w and switch.touching:
+                start, values, weighted = switch.start, load(switches.weights, k * LANES), True
         swing = largest(magnitude(values - start))
         if not 0.0 < swing < math.inf:
             continue
-        if w < work.field.timed_watches:
+        if weighted:
+            if min(start, 1.0 - start) > _FAR_FROM_ZERO * swing:
+                continue
+        elif w < work.field.timed_watches:
             watch.peaks[w] = max(watch.peaks[w], abs(start))
             allowed = _WATCH_RTOL * (abs(start) + swing) + _WATCH_PEAK_SHARE * watch.peaks[w]
             drift = _TIME_ROUNDING * rounded_time(control) / control.h * swing
@@ -187,25 +191,27 @@ def _near(watch: Watch, count: int, probe: int) -> float:
 
 
 @helper
-def hidden_error(work: Work, watch: Watch, dense: Dense, control: Control) -> float:
+def hidden_error(
+    work: Work, watch: Watch, switches: Switches, dense: Dense, control: Control
+) -> float:
     """Return a further estimate of the step's error, as a share of what is allowed."""
     count, worst, even = 0, 0.0, not work.field.watch_lanes
     if even:
         probes = int(control.h / control.t_end * _FUNCTION_PROBES)
         probes = probes if probes > _FEWEST_PROBES else 0
     else:
-        count, worst = _watched_points(work, watch, control)
+        count, worst = _watched_points(work, watch, switches, control)
         probes = count * (2 * _SCALES + 1)
     for k in range(probes if worst <= 1.0 else 0):
         theta = (k + 1) / (probes + 1) if even else _near(watch, count, k)
-        defect = _defect(work, dense, control, theta)
+        defect = _defect(work, switches, dense, control, theta)
         if defect > 1.0:
             return defect
     return worst
 
 
 @helper
-def repeated_error(work: Work, dense: Dense, control: Control, d: int) -> float:
+def repeated_error(work: Work, switches: Switches, dense: Dense, control: Control, d: int) -> float:
     """Return an error above 1 if delayed value d holds a feature that falls between the nodes."""
     delay, values = delay_of(work, d), load(work.stages, (work.field.size + d) * LANES)
     origin, offset = control.t - delay.lag, control.t_low + control.nudge
@@ -218,7 +224,7 @@ def repeated_error(work: Work, dense: Dense, control: Control, d: int) -> float:
         if theta > 0.0 and step.h < _SHORT_STEP * control.h:
             kept = stages_of(dense, number, delay.source)[_MIDDLE]
             if abs(_at(work.rule, delay.start, values, theta) - kept) > work.rtol * abs(kept):
-                defect = _defect(work, dense, control, theta)
+                defect = _defect(work, switches, dense, control, theta)
                 if defect > 1.0:
                     return defect
     return 0.0

@@ -7,8 +7,11 @@ from fracx.kernels import LANES, helper, jacobian, pointer, rhs_lanes
 
 from .._lanes import Lanes, Pointer, larger, largest, load, magnitude, spread, store, total
 from .._linear import factorise, substitute
+from ._control import Control
 from ._delays import delayed_change, follow_stages
-from ._workspace import EPSILON, TINY, Work, delay_of, put_start, state_of
+from ._sliding import constrain
+from ._switches import Switches, blend_stages, engage
+from ._workspace import EPSILON, TINY, Work, delay_of, integral_of, put_start, state_of
 
 CONVERGED, FAILED, NOT_FINITE = range(3)
 # The part of the tolerance that the iteration may use. Its error adds up over the steps.
@@ -71,12 +74,8 @@ def integration_matrix(rule: Any, order: float, out: Pointer) -> None:
 def _set_stages(work: Work, i: int) -> Lanes:
     """Set and return state i's stages Y, from its rates F."""
     state, rates = state_of(work, i), pointer(work.rates, i * LANES)
-    even = load(state.matrix, 0) * rates[0]
-    odd = load(state.matrix, LANES) * rates[1]
-    for j in range(2, LANES, 2):
-        even += load(state.matrix, j * LANES) * rates[j]
-        odd += load(state.matrix, (j + 1) * LANES) * rates[j + 1]
-    stages = load(state.history, 0) + state.response * (even + odd)
+    stages = load(state.history, 0) + state.response * integral_of(state, rates)
+    stages = larger(spread(state.least), stages)
     store(work.stages, i * LANES, stages)
     return stages
 
@@ -125,26 +124,34 @@ def linearise(work: Work, newton: Newton, t: float) -> bool:
 
 
 @helper
-def iterate(work: Work, newton: Newton, implicit: bool, widening: float) -> int:
-    """Iterate from the last rates, as a fixed point or, if `implicit`, by Newton's method.
+def iterate(work: Work, newton: Newton, switches: Switches, control: Control) -> int:
+    """Iterate from the last rates, as a fixed point or, if `control.implicit`, by Newton's method.
 
-    `widening` scales the tolerance. A slow contraction counts as a failure, unless it is round-off
-    well within the tolerance that slows it.
+    A slow contraction counts as a failure, unless it is round-off well within the tolerance that
+    slows it. The switches that it engages must be released afterwards.
     """
+    implicit, widening = control.implicit > 0, control.widening
     size, before, earlier = work.field.size, math.inf, math.inf
     rtol, atol = min(_SHARE * work.rtol * widening, _LOOSEST), _SHARE * (work.atol + TINY)
     for i in range(size):
         store(work.rates, i * LANES, spread(state_of(work, i).rate))
         _set_stages(work, i)
     follow_stages(work)
+    if work.field.watch_slopes:
+        engage(work, switches, control)
+    engaged = control.engaged > 0
     for count in range(_MOST_ROUNDS):
         rhs_lanes(work.field, work.times, work.stages, work.constants, work.scratch)
+        if engaged:
+            blend_stages(work, switches, control)
         if implicit:
             for k in range(0, size * LANES, LANES):
                 store(work.scratch, k, load(work.scratch, k) - load(work.rates, k))
             substitute(newton.matrix, size * LANES, newton.pivots, work.scratch)
             for k in range(0, size * LANES, LANES):
                 store(work.scratch, k, load(work.scratch, k) + load(work.rates, k))
+        if engaged and not constrain(work, newton, switches, control):
+            return FAILED if math.isfinite(total(load(switches.offsets, 0))) else NOT_FINITE
         worst = unusable = spread(0.0)
         for i in range(size):
             state, rates = state_of(work, i), load(work.scratch, i * LANES)
@@ -153,6 +160,7 @@ def iterate(work: Work, newton: Newton, implicit: bool, widening: float) -> int:
             new = _set_stages(work, i)
             terms = magnitude(load(state.history, 0)) + state.response * magnitude(rates)
             floor = atol + _NOISE_SHARE * state.response * state.noise / state.damping
+            floor += state.slack + state.margin
             scale = larger(magnitude(new), spread(abs(state.y)))
             moved = magnitude(new - old) / (rtol * scale + (_ROUNDING * terms + floor))
             worst, unusable = larger(moved, worst), unusable + moved

@@ -61,7 +61,7 @@ def step_error(work: Work, t: float, steps: float, widening: float) -> tuple[flo
         terms = largest(magnitude(load(state.history, 0)) + state.response * magnitude(rates))
         rounding = _ROUNDING * (terms + abs(state.base))
         noise = state.response * state.noise / state.damping
-        allowed = wanted + rounding + noise
+        allowed = wanted + rounding + noise + (state.slack + state.margin)
         of_y = top_coefficient(work.rule, state.y, stages)
         of_f = top_coefficient(work.rule, state.rate, rates) * state.response
         if state.time_power != 0.0:

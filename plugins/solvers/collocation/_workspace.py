@@ -41,6 +41,9 @@ STATE = record_type(
     noise=float,  # the round-off in f, where it has been measured
     noise_sample=float,  # the least that `measure_noise` has found in its current call
     damping=float,  # 1 + response·|∂fᵢ/∂yᵢ| where Newton's method is in use, else 1
+    least=float,  # the stages are kept from below this: 0 once `_boundary` has taken it in
+    margin=float,  # an error that it may have besides, while it leaves 0
+    slack=float,  # and one that comes from the round-off in the switches
     allowed=float,  # the error that this step may have
     excess=float,  # this step's error if it is above the unwidened tolerance, else 0
     uncontrolled_error=float,  # the largest lasting effect of such an error
@@ -74,6 +77,7 @@ class Sizes(NamedTuple):
     states: int
     watches: int
     width: int  # of a point: the states, and then the delayed values
+    switches: int = 0  # that may be engaged at once
 
 
 # A buffer with a vector to each entry of a point.
@@ -121,6 +125,17 @@ def start_of(work: Work, k: int) -> float:
 def put_start(work: Work, point: Pointer) -> None:
     for k in range(work.field.size + work.field.delays):
         point[k] = start_of(work, k)
+
+
+@helper
+def integral_of(state: Any, rates: Pointer) -> Lanes:
+    """Return matrix·F, for a state's rates F at the stages."""
+    even = load(state.matrix, 0) * rates[0]
+    odd = load(state.matrix, LANES) * rates[1]
+    for j in range(2, LANES, 2):
+        even += load(state.matrix, j * LANES) * rates[j]
+        odd += load(state.matrix, (j + 1) * LANES) * rates[j + 1]
+    return even + odd
 
 
 @helper
