@@ -2,6 +2,7 @@
 
 import math as exact
 from pathlib import Path
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
@@ -58,6 +59,12 @@ def test_level_2_with_its_defaults_a_local_param_and_a_stoichiometry_formula():
     found = courses(model, params={"R_k": 4, "n": 5})
     assert_allclose(found["A"], np.exp(-2 * TIMES), **CLOSE)
     assert_allclose(found["B"], 5 * (1 - np.exp(-2 * TIMES)), **CLOSE)
+
+
+def test_a_stoichiometry_that_is_a_fraction():
+    third = math('<cn type="rational">1<sep/>3</cn>')
+    found = courses(read(LEVEL_2.replace(math("n"), third)))
+    assert_allclose(found["B"], (1 - np.exp(-TIMES / 2)) / 3, **CLOSE)
 
 
 def test_amounts_boundaries_conversion_factors_and_named_stoichiometries():
@@ -201,6 +208,7 @@ SAVED = {
     "latin-1": f'<?xml version="1.0" encoding="ISO-8859-1"?>{LEVEL_2}'.encode("latin-1"),
     "utf-16": f'<?xml version="1.0" encoding="UTF-16"?>{LEVEL_2}'.encode("utf-16"),
     "mark and blank line": f'\r\n<?xml version="1.0"?>\r\n{LEVEL_2}'.encode("utf-8-sig"),
+    "prefixes": ElementTree.tostring(ElementTree.fromstring(LEVEL_2)),
     "plain notes": LEVEL_2.replace("<listOfComp", "<notes>Draft</notes><listOfComp", 1),
     "empty list": LEVEL_2.replace("<listOfReactions>", "<listOfEvents/><listOfReactions>"),
 }

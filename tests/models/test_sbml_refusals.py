@@ -80,6 +80,11 @@ REFUSED = {
     "elements, the limit": decay(f"<apply><plus/>{'<ci>A</ci>' * 20_000}</apply>"),
     "DOCTYPE": decay().replace("<sbml", '<!DOCTYPE sbml [<!ENTITY e SYSTEM "e.txt">]><sbml'),
     "level 1": '<sbml level="1" version="2"/>',
+    "no one edition": decay().replace('level="3"', 'level="2"'),
+    "Make them agree": (
+        '<sbml xmlns="http://www.sbml.org/sbml/level2" xmlns:o="http://www.sbml.org/sbml/level1" '
+        'level="2" version="1"><model/></sbml>'
+    ),
     "not SBML": "<html/>",
     "not XML": decay()[:300],
 }

@@ -18,7 +18,13 @@ MAX_NESTING = 200
 MAX_ELEMENTS_IN_FORMULA = 10_000
 
 _MATHML = "{http://www.w3.org/1998/Math/MathML}"
+_EDITIONS = {
+    (str(level), str(version)): libsbml.SBMLNamespaces(level, version).getURI()
+    for level, last in ((1, 2), (2, 5), (3, 2))
+    for version in range(1, last + 1)
+}
 _PROLOGUE = re.compile(r"\A\s*<\?xml\s[^>]*\?>|<!DOCTYPE\s+[\w:]+\s*>")
+_PREFIXED_ROOT = re.compile(r"""<(\w+):sbml(?![^<>]*\sxmlns\s*=)(?=[^<>]*:\1=(["'].*?["']))""")
 _INTEGER = r"[-+]?[0-9]+"
 _REAL = rf"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE]{_INTEGER})?"
 _NUMBERS = {
@@ -42,6 +48,10 @@ def read_document(text: str, place: str) -> libsbml.SBMLDocument:
     # The text is decoded already, so its own declaration no longer holds. Lines keep their numbers.
     text = _PROLOGUE.sub(lambda found: "\n" * found[0].count("\n"), text)
     _screen(text, place)
+    if root := _PREFIXED_ROOT.search(text):
+        # libSBML rejects level 2 with a prefix on its elements, as general XML tools write it.
+        text = text.replace(root[0], f"{root[0]} xmlns={root[2]}", 1)
+        text = re.sub(f"(</?){root[1]}:", r"\1", text)
     document = libsbml.readSBMLFromString(f'<?xml version="1.0" encoding="UTF-8"?>{text}')
     for fault in map(document.getError, range(document.getNumErrors())):
         if (fault.isError() or fault.isFatal()) and fault.getErrorId() not in _HARMLESS:
@@ -69,6 +79,11 @@ class _Builder(ElementTree.TreeBuilder):
     def __init__(self, place: str) -> None:
         super().__init__()
         self.place, self.depth = place, 0
+        self.root_namespaces: set[str] = set()
+
+    def start_ns(self, _prefix: str, uri: str) -> None:
+        if not self.depth:
+            self.root_namespaces.add(uri)
 
     def doctype(self, *_: object) -> NoReturn:
         raise InputError(
@@ -88,24 +103,14 @@ class _Builder(ElementTree.TreeBuilder):
 
 
 def _screen(text: str, place: str) -> None:
+    builder = _Builder(place)
     try:
-        root = ElementTree.fromstring(text, ElementTree.XMLParser(target=_Builder(place)))
+        root = ElementTree.fromstring(text, ElementTree.XMLParser(target=builder))
     except ElementTree.ParseError as error:
         raise InputError(
             f"{place}: this is not XML ({error}). Mend that line, or export the model again."
         ) from None
-    if (tag := root.tag.rpartition("}")[2]) != "sbml":
-        raise InputError(f"{place}: this is not SBML: it opens with {shown(tag)}, not 'sbml'.")
-    if root.get("level", "").strip() == "1":
-        raise InputError(f"{place}: this is SBML level 1. Convert it to level 2 or 3.")
-    for attribute, value in root.items():
-        if attribute.endswith("}required") and value.strip() not in ("false", "0"):
-            package = re.sub(r".*/(\w+)/version\d+$", r"\1", attribute[1:].rpartition("}")[0])
-            mend = "Flatten the model" if package == "comp" else "Export the model without it"
-            raise InputError(
-                f"{place}: it requires the SBML package {shown(package)}, and only the core is "
-                f"read. {mend}."
-            )
+    _screen_root(root, builder.root_namespaces, place)
     for formula in root.iter(f"{_MATHML}math"):
         elements = list(formula.iter())
         if len(elements) > MAX_ELEMENTS_IN_FORMULA:
@@ -115,6 +120,30 @@ def _screen(text: str, place: str) -> None:
             )
         for element in elements:
             _screen_mathml(element, place)
+
+
+def _screen_root(root: ElementTree.Element, namespaces: set[str], place: str) -> None:
+    if (tag := root.tag.rpartition("}")[2]) != "sbml":
+        raise InputError(f"{place}: this is not SBML: it opens with {shown(tag)}, not 'sbml'.")
+    if root.get("level", "").strip() == "1":
+        raise InputError(f"{place}: this is SBML level 1. Convert it to level 2 or 3.")
+    level, version = (root.get(key, "").strip() for key in ("level", "version"))
+    edition = _EDITIONS.get((level, version))
+    rivals = {uri for key, uri in _EDITIONS.items() if level in ("2", key[0])} - {edition}
+    # libSBML would end the process on either.
+    if root.tag != f"{{{edition}}}sbml" or namespaces & rivals:
+        raise InputError(
+            f"{place}: level {shown(level)}, version {shown(version)} and the xmlns of <sbml> "
+            "name no one edition of SBML level 2 or 3. Make them agree."
+        )
+    for attribute, value in root.items():
+        if attribute.endswith("}required") and value.strip() not in ("false", "0"):
+            package = re.sub(r".*/(\w+)/version\d+$", r"\1", attribute[1:].rpartition("}")[0])
+            mend = "Flatten the model" if package == "comp" else "Export the model without it"
+            raise InputError(
+                f"{place}: it requires the SBML package {shown(package)}, and only the core is "
+                f"read. {mend}."
+            )
 
 
 def _screen_mathml(element: ElementTree.Element, place: str) -> None:

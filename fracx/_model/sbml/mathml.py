@@ -13,7 +13,7 @@ from fracx._errors import InputError, shown, suggest
 from fracx._model.syntax import MAX_LENGTH
 
 # Nodes visited in one file. Functions that call each other twice over need exponentially many.
-MAX_VISITS = 500_000
+MAX_VISITS = 200_000
 
 
 class Binding(IntEnum):

@@ -145,7 +145,9 @@ class System:
         if isinstance(quantity, libsbml.Compartment):
             return _finite(quantity.isSetSize(), quantity.getSize())
         if isinstance(quantity, libsbml.SpeciesReference):
-            return _finite(True, quantity.getStoichiometry())
+            # libSBML moves a stoichiometryMath that is one fraction into these two numbers.
+            count, parts = _finite(True, quantity.getStoichiometry()), quantity.getDenominator()
+            return quotient(count, number(parts)) if count and parts != 1 else count
         if not isinstance(quantity, libsbml.Species):
             return _finite(quantity.isSetValue(), quantity.getValue())
         amount = _finite(quantity.isSetInitialAmount(), quantity.getInitialAmount())
