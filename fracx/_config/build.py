@@ -94,7 +94,7 @@ def _model(given: Mapping[str, Any]) -> tuple[Model, dict[str, Any], dict[str, A
             raise InputError(f"model.{key}: a model has no such key. {mend}")
     if set(changes) - {"params", "initial"}:
         model = _edited(model, {**changes, "params": params, "initial": initial})
-    check_known(params, model.params, "model.params", f"param of {model.name}")
+    check_known(params, model.params, "model.params", f"param of {model.name}", model.define)
     return model, params, initial
 
 

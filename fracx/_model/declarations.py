@@ -77,10 +77,19 @@ def check_declared(place: str, states: Collection[str], **kinds: Collection[str]
             seen[name] = kind
 
 
-def check_known(names: Collection[str], known: Collection[str], place: str, kind: str) -> None:
+def check_known(
+    names: Collection[str],
+    known: Collection[str],
+    place: str,
+    kind: str,
+    defined: Collection[str] = (),
+) -> None:
     for name in names:
         if name not in known:
-            raise InputError(f"{place}: '{name}' is not a {kind}. {suggest(name, known)}")
+            mend = suggest(name, known)
+            if name in defined:
+                mend = "It is a definition: change it in the model's file."
+            raise InputError(f"{place}: '{name}' is not a {kind}. {mend}")
 
 
 def read_text(value: object, place: str) -> str:
