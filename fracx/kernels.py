@@ -26,6 +26,7 @@ array([0.25])
 
 from fracx._compile.calls import (
     checkpoint,
+    force_side,
     history_lanes,
     jacobian,
     pointer,
@@ -33,6 +34,7 @@ from fracx._compile.calls import (
     rhs_lanes,
     rhs_members,
     watch_lanes,
+    watch_slopes,
 )
 from fracx._compile.field import LANES, Field
 from fracx._compile.kernel import helper, kernel
@@ -41,6 +43,7 @@ __all__ = [
     "LANES",
     "Field",
     "checkpoint",
+    "force_side",
     "helper",
     "history_lanes",
     "jacobian",
@@ -50,4 +53,5 @@ __all__ = [
     "rhs_lanes",
     "rhs_members",
     "watch_lanes",
+    "watch_slopes",
 ]

@@ -263,13 +263,58 @@ def watch_slopes(field: Field, t: float, y: Pointer, constants: Pointer, out: Po
     """Write the non-zero slopes of the watches that are switches, by rows as `jacobian` does.
 
     `field.watch_slopes` must not be 0. It is for formulas that jump by the sign of their states.
+
+    Parameters
+    ----------
+    field, t, y, constants
+        As for `rhs`.
+    out : pointer
+        To `field.watches`·(`field.size` + `field.delays`) zeros.
+
+    Examples
+    --------
+    >>> import fracx, fracx.plugin, numpy as np
+    >>> model = fracx.Model({"x": "-sign(x^2 - 1)"}, initial={"x": 3})
+    >>> block = fracx.plugin.Block([fracx.plugin.Experiment(model, order=1).member()])
+    >>> @kernel
+    ... def call(field, y, constants, out):
+    ...     watch_slopes(field, 0.0, pointer(y, 0), pointer(constants, 0), pointer(out, 0))
+    >>> out = np.zeros(1)
+    >>> call(block.field, block.initial, block.constants, out)
+    >>> out
+    array([6.])
     """
     _call(field.watch_slopes, _boxed(t), y, constants, out)
 
 
 @helper
 def force_side(field: Field, constants: Pointer, watch: int, side: float) -> None:
-    """Make a field with `watch_slopes` take a watch's sign as `side`, ±1. With 0, as it is."""
+    """Make f take one side of a jump, wherever y is. `field.watch_slopes` must not be 0.
+
+    Parameters
+    ----------
+    field : Field
+    constants : pointer
+        To a copy of a member's row of `Block.constants`, which is written to.
+    watch : int
+        The index of the watch by whose sign f jumps.
+    side : float
+        ±1, which stands for that sign, or 0 for the true one.
+
+    Examples
+    --------
+    >>> import fracx, fracx.plugin, numpy as np
+    >>> model = fracx.Model({"x": "if(x > 1, 5, 7)"}, initial={"x": 3})
+    >>> block = fracx.plugin.Block([fracx.plugin.Experiment(model, order=1).member()])
+    >>> @kernel
+    ... def call(field, y, constants, out):
+    ...     force_side(field, pointer(constants, 0), 0, -1.0)
+    ...     rhs(field, 0.0, pointer(y, 0), pointer(constants, 0), pointer(out, 0))
+    >>> out = np.empty(1)
+    >>> call(block.field, block.initial, block.constants.copy(), out)
+    >>> out
+    array([7.])
+    """
     constants[field.delays + watch] = side
 
 

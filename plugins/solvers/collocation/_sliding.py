@@ -6,8 +6,7 @@ sliding starts and ends: the error test closes in on them. See docs/methods/slid
 
 from typing import Any
 
-from fracx._compile.calls import watch_slopes
-from fracx.kernels import LANES, helper, pointer, watch_lanes
+from fracx.kernels import LANES, helper, pointer, watch_lanes, watch_slopes
 
 from .._lanes import Pointer, largest, load, magnitude, spread, store
 from .._linear import factorise, substitute

@@ -6,8 +6,16 @@ anything between on it, where f = f⁻ + λ·(f⁺ − f⁻) (Filippov 1988). Se
 
 from typing import Annotated, Any, NamedTuple
 
-from fracx._compile.calls import force_side, watch_slopes
-from fracx.kernels import LANES, helper, pointer, rhs, rhs_lanes, watch_lanes
+from fracx.kernels import (
+    LANES,
+    force_side,
+    helper,
+    pointer,
+    rhs,
+    rhs_lanes,
+    watch_lanes,
+    watch_slopes,
+)
 
 from .._lanes import Lanes, Pointer, largest, load, magnitude, spread, store
 from .._layout import record_type
