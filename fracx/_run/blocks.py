@@ -14,8 +14,9 @@ from fracx._contracts.solution import Outcome
 from fracx._errors import suggest
 from fracx._grid.grid import Region, indices_in
 from fracx._store.schema import Arrays, Group, batch_size
+from fracx._store.staging import Staged
 
-Done = tuple[Region, dict[str, Arrays]]
+Done = tuple[Region, dict[str, Arrays] | Staged]
 
 # Every member of a failed sweep stores the message, so it is cut to about a screenful.
 _LONGEST_MESSAGE = 2000

@@ -1,12 +1,12 @@
 """Carry out an experiment: in memory, or into a run folder."""
 
 import contextlib
+import functools
 import json
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from fracx._contracts.experiment import Experiment
@@ -25,9 +25,10 @@ from fracx._store import identity, layout, schema
 from fracx._store.folder import Folder
 from fracx._store.memory import Memory
 from fracx._store.schema import Arrays
+from fracx._store.staging import Stage, Staged
 from fracx._store.store import Store
 
-Compute = Callable[[Iterable[Region]], Generator[Done, None, None]]
+Compute = Callable[[Iterable[Region], Stage | None], Generator[Done, None, None]]
 
 
 class RunError(RuntimeError):
@@ -85,26 +86,26 @@ class Job:
         memory, grid = Memory(self.experiment, self.groups), self.experiment._grid
         regions = grid.regions(schema.block_shape(self.experiment))
         with self._computer() as compute:
-            self._carry_out(compute(regions), grid.size, memory.write)
+            self._carry_out(compute(regions, None), grid.size, memory.write)
         return memory
 
     @contextlib.contextmanager
     def _computer(self) -> Iterator[Compute]:
         experiment, groups = self.experiment, self.groups
         if self.cluster is None:
-            yield lambda regions: on_threads(experiment, groups, regions, self.workers)
+            yield lambda regions, _: on_threads(experiment, groups, regions, self.workers)
             return
         versions = json.loads(self.attrs["versions"])
-        package = pack(experiment, groups, versions)
+        package = pack(experiment, groups)
         workers = min(self.workers, experiment._grid.size)
         with connected(self.cluster, workers, versions) as client:
-            yield lambda regions: on_cluster(client, package, versions, regions)
+            yield functools.partial(on_cluster, client, package, versions)
 
     def _carry_out(
         self,
         blocks: Generator[Done, None, None],
         members: int,
-        write: Callable[[Region, Mapping[str, Arrays]], None],
+        write: Callable[[Region, Any], None],
     ) -> None:
         total = self.experiment._grid.size
         with showing(total, total - members, self.progress) as advance, contextlib.closing(blocks):
@@ -133,10 +134,11 @@ class Job:
             regions, members = grid.regions(store.block_shape), grid.size
         failure = ""
 
-        def write(region: Region, data: Mapping[str, Arrays]) -> None:
+        def write(region: Region, data: Mapping[str, Arrays] | Staged) -> None:
             nonlocal failure
-            store.write(region, data, folder.scratch)
-            if store.path == folder.new and not (failure := _total_failure(data)):
+            block = data if isinstance(data, Staged) else stage.put(region, data)
+            store.commit(block, folder.scratch)
+            if store.path == folder.new and not (failure := block.failure):
                 folder.install(store, config)
 
         try:
@@ -147,7 +149,8 @@ class Job:
                 store.create(layout.coordinates(self.experiment, self.groups))
                 if not folder.data.exists():
                     folder.install(store, config)
-            self._carry_out(compute(regions), members, write)
+            stage = store.stage(folder.scratch)
+            self._carry_out(compute(regions, stage), members, write)
         except OSError as error:
             raise RunError(f"{_reason(error, folder)}. {_aftermath(store, folder)}") from error
         except KeyboardInterrupt as interrupt:
@@ -160,14 +163,6 @@ class Job:
 
 def _flag(value: Any, place: str) -> bool:
     return value if isinstance(value, bool) else coerce(value, bool, place)
-
-
-def _total_failure(data: Mapping[str, Arrays]) -> str:
-    """Return the first message of a block in which no member got anywhere, else ""."""
-    groups = [data["solution"]] if "solution" in data else list(data.values())
-    if all(np.all(group["status"] == "failed") for group in groups):
-        return str(groups[0]["message"].flat[0])
-    return ""
 
 
 def _reason(error: OSError, folder: Folder) -> str:

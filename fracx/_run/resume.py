@@ -9,7 +9,7 @@ from fracx._contracts.experiment import Experiment
 from fracx._errors import InputError
 from fracx._grid.grid import Region
 from fracx._run import limits
-from fracx._store import identity, layout
+from fracx._store import damage, identity, layout
 from fracx._store.folder import Folder
 from fracx._store.record import UNKNOWN_VERSIONS
 from fracx._store.schema import Arrays, Group, members_in
@@ -39,8 +39,9 @@ def remainder(
         listed = "".join(f"\n  {line}" for line in lines)
         raise InputError(f"out: {folder.name} holds a different experiment:{listed}\n{_REPLACE}")
     found = store.survey(checksums=checksums)
-    regions = experiment._grid.regions(store.block_shape)
-    left = [region for region in regions if store.place_of(region) in found.unfinished]
+    block = store.block_shape
+    regions = experiment._grid.regions(block)
+    left = [region for region in regions if damage.place_of(region, block) in found.unfinished]
     changes = _version_changes(store, attrs)
     if left and changes:
         raise InputError(

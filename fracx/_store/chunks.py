@@ -17,7 +17,7 @@ from fracx._store.atomic import Content
 
 Document = dict[str, Any]
 
-# The fastest of Zstandard's usual levels: one process compresses the results of all workers.
+# The fastest of Zstandard's usual levels: one thread may compress the results of all others.
 _ZSTD: dict[str, Any] = {"level": 1, "checksum": True}
 _COMPRESSED = {"name": "zstd", "configuration": _ZSTD}
 _CHECKSUMMED = {"name": "crc32c"}

@@ -12,6 +12,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from fracx._grid.grid import Region
 from fracx._store import chunks
 from fracx._store.chunks import Document
 from fracx._store.hierarchy import Hierarchy, dims_of, is_coordinate, read_json
@@ -38,6 +39,10 @@ class _File(NamedTuple):
 
     array: str
     tail: Place
+
+
+def place_of(region: Region, block_shape: Sequence[int]) -> Place:
+    return tuple(part.start // step for part, step in zip(region, block_shape, strict=True))
 
 
 def manifest_path(notes: Path, place: Sequence[int]) -> Path:

@@ -180,7 +180,8 @@ class Folder:
         with self._locked():
             self._tidy()
             try:
-                self.scratch.mkdir()
+                # A worker of a killed run may have written there while it was being cleared.
+                self.scratch.mkdir(exist_ok=True)
                 yield
             finally:
                 self._tidy()

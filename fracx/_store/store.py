@@ -3,6 +3,7 @@
 import itertools
 import json
 import math
+import uuid
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
@@ -13,12 +14,12 @@ import xarray as xr
 
 from fracx._contracts.experiment import Experiment
 from fracx._errors import InputError, shown
-from fracx._grid.grid import Region
 from fracx._store import chunks, damage, layout, schema
-from fracx._store.atomic import Content, write_together
+from fracx._store.atomic import Content, put_in_place, write_drafts, write_together
 from fracx._store.hierarchy import Hierarchy, dims_of, read_hierarchy, read_json, root_document
 from fracx._store.record import recorded_attrs
 from fracx._store.schema import Arrays, Group
+from fracx._store.staging import Stage, Staged
 
 Files = Iterator[tuple[Path, Content]]
 
@@ -99,9 +100,6 @@ class Store:
     def block_shape(self) -> tuple[int, ...]:
         return chunks.chunk_shape(self._status)
 
-    def place_of(self, region: Region) -> damage.Place:
-        return tuple(r.start // step for r, step in zip(region, self.block_shape, strict=True))
-
     def create(self, coordinates: Arrays) -> None:
         """Write the store with every member pending, in a place where nobody reads it yet."""
         copy = [(self._notes / _ATTRS, json.dumps(self.attrs).encode())]
@@ -120,32 +118,22 @@ class Store:
         )
         write_together(itertools.chain(self._labels(coordinates), wrong), scratch)
 
-    def write(self, region: Region, data: Mapping[str, Arrays], scratch: Path) -> None:
-        """Store a block: first any longer ragged dimensions, then the values, last the statuses."""
-        arrays = {f"{g}/{name}": part for g, parts in data.items() for name, part in parts.items()}
+    def stage(self, scratch: Path) -> Stage:
+        """Return a new place for blocks. No other has its name, here or on another machine."""
+        folder = scratch / uuid.uuid4().hex
+        folder.mkdir()
+        return Stage(folder, self.nodes, self.block_shape, self._notes.relative_to(self.path))
+
+    def commit(self, block: Staged, scratch: Path) -> None:
+        """Put a block in place: first any longer ragged dimensions, then its own files."""
         grown = []
-        for key, part in arrays.items():
+        for key, filled in block.shapes.items():
             shape = self.nodes[key]["shape"]
-            if (needed := list(map(max, shape, part.shape))) != shape:
+            if (needed := list(map(max, shape, filled))) != shape:
                 self.nodes[key]["shape"] = needed
                 grown.append(key)
-        block = self._block(self.place_of(region), arrays)
-        write_together(itertools.chain(self._documents(grown) if grown else (), block), scratch)
-
-    def _block(self, place: damage.Place, arrays: Arrays) -> Files:
-        manifest: damage.Manifest = {}
-        statuses = []
-        for key, values in arrays.items():
-            for chunk in chunks.encode(self.nodes[key], values, place):
-                if not chunk.blank:
-                    manifest[f"{key}/{chunk.key}"] = len(chunk.content)
-                file = self.path / key / chunk.key, chunk.content
-                if key.endswith("/status"):
-                    statuses.append(file)
-                else:
-                    yield file
-        yield damage.manifest_path(self._notes, place), json.dumps(manifest).encode()
-        yield from statuses
+        documents = write_drafts(self._documents(grown), scratch) if grown else []
+        put_in_place(documents + block.drafts, self.path)
 
     def survey(self, *, checksums: bool) -> damage.Survey:
         return damage.survey(self.path, self.hierarchy, self._notes, checksums=checksums)
