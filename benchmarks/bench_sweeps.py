@@ -1,9 +1,10 @@
 """Sweeps from the command line, start to stored: speed, scaling, memory, and Dask.
 
-It takes about eight minutes on two cores, and 4 GB of temporary files. Parts can be run by name:
-`python -m benchmarks.bench_sweeps speed workers scaling million client`.
+It takes about 15 minutes on two cores, and 4 GB of temporary files. Parts can be run by name:
+`python -m benchmarks.bench_sweeps speed workers gil scaling million client`.
 """
 
+import contextlib
 import functools
 import subprocess
 import sys
@@ -11,7 +12,7 @@ import tempfile
 import time
 from collections.abc import Iterator
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,8 +21,30 @@ from benchmarks.timing import HEADLINE, Goal, seconds
 from fracx._run.threads import available_cores
 
 MEMBERS = 10_000
-BLOCK = 200
-"""The members in each block of a sweep with the square of this many."""
+
+# Sweeps whose time goes in Python, of about a minute on one core.
+_CONTINUATION = """
+analysis = fracx.get_analysis("continuation", param="theta", span=(0, 1))
+model, params = "karthikeyan2023", {"mu": np.linspace(0.01, 0.05, 64)}
+"""
+_FIT = """
+from benchmarks.bench_fit import FREE, PARAMS, synthetic
+analysis = fracx.get_analysis("fit", data=synthetic(0.9, 0, 0.1), free=FREE[1:], scale="log")
+model, params = "lotka_volterra", {**PARAMS, "a": np.linspace(0.5, 0.6, 64)}
+"""
+_ON_CORES = """
+import hashlib, os, sys, time
+os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[: int(sys.argv[1])])
+import numpy as np
+import fracx._api
+{case}
+start = time.perf_counter()
+found = fracx.run(model, order=0.9, params=params, solver=None, analyses=analysis)[analysis.name]
+taken = time.perf_counter() - start
+assert (found["status"] == "ok").all()
+values = [v.values.tolist() for v in found.data_vars.values()]
+print(taken, hashlib.sha256(repr(values).encode()).hexdigest())
+"""
 
 # A child starts with its parent's peak memory, so a small process stands between.
 _WATCHER = """
@@ -108,6 +131,22 @@ def workers() -> Iterator[Goal]:
     yield Goal("two workers, times faster than one", one / two, least=1.8, detail=detail)
 
 
+def on_cores(case: str, cores: int) -> tuple[float, str]:
+    """Return the time of a new process's first sweep, with default settings, and its digest."""
+    program = [sys.executable, "-c", _ON_CORES.format(case=case), str(cores)]
+    taken, digest = subprocess.check_output(program, cwd=Path(__file__).parents[1]).split()
+    return float(taken), digest.decode()
+
+
+def gil() -> Iterator[Goal]:
+    """It needs Linux, to keep a process to some of the cores."""
+    for name, case in (("continuation", _CONTINUATION), ("fit", _FIT)):
+        (two, digest), (one, expected) = on_cores(case, 2), on_cores(case, 1)
+        assert digest == expected
+        what = f"a sweep of {name}, times faster on two cores than on one"
+        yield Goal(what, one / two, least=1.7, detail=f"{one:.3g} s against {two:.3g} s")
+
+
 def scaling() -> Iterator[Goal]:
     small, large = cost(MEMBERS, "workers=2"), cost(10 * MEMBERS, "workers=2")
     times = f"{small.seconds:.3g} s to {large.seconds:.3g} s"
@@ -129,33 +168,45 @@ def million() -> Iterator[Goal]:
     yield Goal(f"{what}, seconds", found.seconds, detail=f"peak {found.bytes / 2**20:.0f} MiB")
 
 
-def client_seconds(dask: object, members: int, keep_solution: bool) -> float:
-    """Return this process's CPU time for a sweep whose solves are nearly free."""
-    quick = {**HEADLINE, "t_end": 2, "solver": fracx.get_solver("pece", step=0.5), "analyses": []}
+def cpu_seconds(dask: Any, members: int) -> np.ndarray:
+    """Return the CPU time of the client, the scheduler and all workers for a headline sweep."""
+
+    def clocks() -> np.ndarray:
+        others = dask.run_on_scheduler(time.process_time), sum(dask.run(time.process_time).values())
+        return np.array([time.process_time(), *others])
+
     with tempfile.TemporaryDirectory() as out:
-        keys = {"keep_solution": keep_solution, "out": out, "report": False, "cluster": dask}
-        start = time.process_time()
-        fracx.run(**quick, params={"theta": thetas(members)}, **keys)
-        return time.process_time() - start
+        keys = {"analyses": [], "out": out, "report": False, "cluster": dask}
+        start = clocks()
+        run = fracx.run(**HEADLINE, params={"theta": thetas(members)}, **keys)
+        taken = clocks() - start
+        assert (run["solution/status"] == "ok").all()
+    return taken
 
 
 def client() -> Iterator[Goal]:
-    """A client's CPU time, with the scheduler's in it, is the part that no worker can share."""
+    """The client's and the scheduler's time are the parts that no worker can share."""
     from distributed import Client
 
-    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
-    with Client(n_workers=2, threads_per_worker=1, **local) as dask:
-        client_seconds(dask, 4, True)
-        for keep in (True, False):
-            block = client_seconds(dask, BLOCK**2, keep) / BLOCK
-            yield Goal(
-                f"client's and scheduler's ms for a block of {BLOCK}, keep_solution={keep}",
-                1e3 * block,
-                detail=f"enough for {BLOCK * solve_seconds() / block:.0f} cores of headline solves",
-            )
+    with contextlib.ExitStack() as stack:
+        file = Path(stack.enter_context(tempfile.TemporaryDirectory()), "scheduler.json")
+        loopback = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+        worker = ["worker", "--nthreads", "1", "--no-nanny"]
+        for role in (["scheduler", "--port", "0"], worker, worker):
+            program = [sys.executable, "-m", "dask", *role, *loopback, "--scheduler-file", file]
+            process = stack.enter_context(subprocess.Popen(program, stderr=subprocess.DEVNULL))
+            stack.callback(process.kill)
+        dask = stack.enter_context(Client(scheduler_file=str(file)))
+        dask.wait_for_workers(2)
+        cpu_seconds(dask, 64)
+        ours, scheduler, theirs = 1e6 * cpu_seconds(dask, MEMBERS) / MEMBERS
+    detail = f"{theirs:.3g} µs against {ours:.3g} µs"
+    what = f"a worker's CPU time for each of {MEMBERS:,} members, over the"
+    yield Goal(f"{what} client's", theirs / ours, least=30, detail=detail)
+    yield Goal(f"{what} scheduler's", theirs / scheduler, detail=f"{scheduler:.3g} µs")
 
 
-PARTS = {part.__name__: part for part in (speed, workers, scaling, million, client)}
+PARTS = {part.__name__: part for part in (speed, workers, gil, scaling, million, client)}
 
 
 def measure(*names: str) -> Iterator[Goal]:

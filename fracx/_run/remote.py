@@ -37,7 +37,7 @@ _SPARE_TASKS = 2
 # A task costs the client and the scheduler a few milliseconds each, so quick blocks that workers
 # stage go several to a task, of about these seconds. Their number is bounded, since a worker that
 # turns out not to see the folder sends them all back at once.
-_TASK_SECONDS = 1.0
+_TASK_SECONDS = 2.0
 _MOST_BLOCKS = 8
 
 # Dask warns of a task over 10 MB, which it takes for a slip. A model's data may well be larger.

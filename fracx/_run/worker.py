@@ -92,10 +92,10 @@ def unpack(package: bytes) -> Callable[[bytes], tuple[list[Done], float]]:
 def _carry_out(
     experiment: Experiment, groups: Mapping[str, Group], task: bytes
 ) -> tuple[list[Done], float]:
-    """Return a task's blocks, staged if that can be done from here, and the seconds for each."""
+    """Return a task's blocks, staged if that can be done from here, and the CPU time of each."""
     regions, stage = pickle.loads(task)
     blocks: list[Done] = []
-    start = time.monotonic()
+    start = time.thread_time()
     for region in regions:
         data = compute_block(experiment, groups, region)
         blocks.append((region, data))
@@ -103,4 +103,4 @@ def _carry_out(
         with contextlib.suppress(OSError):
             if stage:
                 blocks[-1] = region, stage.put(region, data)
-    return blocks, (time.monotonic() - start) / len(blocks)
+    return blocks, (time.thread_time() - start) / len(blocks)

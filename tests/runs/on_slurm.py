@@ -13,8 +13,9 @@ from sweep_plugins import files, wait_for
 import fracx
 from fracx._store.staging import Stage
 
-SWEEP = {"order": 0.9, "params": {"theta": "range(0,0.9,0.001)"}, "t_end": 500, "report": False}
-BLOCKS = 30
+THETA = "range(0,0.8,0.0005)"
+SWEEP = {"order": 0.9, "params": {"theta": THETA}, "t_end": 500, "report": False}
+BLOCKS = BLOCK_SIZE = 40
 PATIENCE = 300
 
 
@@ -64,19 +65,22 @@ def test_submitit_with_a_job_that_is_cancelled_and_submitted_again(local, tmp_pa
     out = tmp_path / "run"
     command = [
         *(sys.executable, "-m", "fracx", "run", "-m", "model=karthikeyan2023", "order=0.9"),
-        *("model.params.theta=range(0,0.9,0.001)", "t_end=500", "report=false", f"out={out}"),
+        *(f"model.params.theta={THETA}", "t_end=500", "report=false", f"out={out}"),
         *("hydra/launcher=submitit_slurm", "workers=1"),
     ]
     with subprocess.Popen(command) as first:
         wait_for(lambda: stored(out) >= 3 or first.poll() is not None, PATIENCE)
-        slurm("scancel", *slurm("squeue", "--noheader", "--format=%i"))
+        (job,) = slurm("squeue", "--noheader", "--format=%i")
+        # Submitit ignores SIGTERM, and so short a run would finish before Slurm's SIGKILL.
+        slurm("scontrol", "suspend", job)
+        slurm("scancel", job)
         wait_for(lambda: not slurm("squeue", "--noheader"))
         # Submitit learns of a job's end from Slurm's accounting, which is not set up here.
         first.kill()
     assert 3 <= stored(out) < BLOCKS
     done = (fracx.open_run(out)["solution/status"] != "pending").sum()
     kept = {path: path.stat().st_mtime_ns for path in out.glob("data.zarr/solution/status/c/*")}
-    assert done == len(kept) * 30
+    assert done == len(kept) * BLOCK_SIZE
     subprocess.run(command, check=True, timeout=PATIENCE)
     assert files(out / "data.zarr") == local
     assert kept == {path: path.stat().st_mtime_ns for path in kept}

@@ -1,8 +1,10 @@
 """Runs on Dask, with a real scheduler and worker processes on loopback."""
 
 import contextlib
+import dataclasses
 import importlib
 import json
+import shutil
 import socket
 import subprocess
 import sys
@@ -16,6 +18,7 @@ from sweep_plugins import Closed, environment, files, sweep, wait_for
 import fracx
 from fracx._run import cluster
 from fracx._run.execute import RunError
+from fracx._store.staging import Stage
 
 distributed = pytest.importorskip("distributed")
 
@@ -99,6 +102,69 @@ def test_a_function_defined_on_the_spot(machines):
     assert run["solution/trajectory"].values[:, 1, 0] == pytest.approx(
         np.exp(-2) * np.array([1, 3])
     )
+
+
+@pytest.fixture
+def written_here(monkeypatch):
+    """Give the list of the blocks whose files this process writes."""
+    regions, put = [], Stage.put
+    monkeypatch.setattr(Stage, "put", lambda *given: regions.append(given[1]) or put(*given))
+    return regions
+
+
+def test_workers_that_see_the_folder_write_every_block(machines, tmp_path, written_here):
+    sweep(7, out=tmp_path / "there")
+    written_here.clear()
+    sweep(cluster=machines.client, out=tmp_path / "there", overwrite=True)
+    assert not written_here
+    sweep(out=tmp_path / "here")
+    assert files(tmp_path / "there") == files(tmp_path / "here")
+
+
+def test_an_old_run_outlasts_one_that_fails_on_the_workers(machines, tmp_path):
+    sweep(7, out=tmp_path)
+    old = files(tmp_path)
+    with pytest.raises(RunError, match=r"Every member failed.*no luck"):
+        sweep(2, solver=Closed(raises_at=2), cluster=machines.client, out=tmp_path, overwrite=True)
+    assert files(tmp_path) == old
+
+
+@pytest.mark.parametrize("view", ["nothing", "a copy"])
+def test_the_client_writes_for_other_workers(machines, tmp_path, written_here, view):
+    def alter(view):
+        put = Stage.real_put = getattr(Stage, "real_put", Stage.put)
+
+        def elsewhere(stage, region, data):
+            if view == "nothing":
+                return put(dataclasses.replace(stage, folder=stage.folder / "absent"), region, data)
+            staged = put(stage, region, data)
+            shutil.move(staged.drafts[0].source, tmp_path / "copy")
+            return staged
+
+        Stage.put = elsewhere if view else put
+
+    machines.client.run(alter, view)
+    try:
+        sweep(cluster=machines.client, out=tmp_path / "there")
+    finally:
+        machines.client.run(alter, None)
+    assert len(written_here) == len(list(tmp_path.glob("there/data.zarr/ladder/status/c/*/*")))
+    sweep(out=tmp_path / "here")
+    assert files(tmp_path / "there") == files(tmp_path / "here")
+
+
+def test_a_worker_that_outlives_its_run_writes_nothing(tmp_path, monkeypatch):
+    calls, put = [], Stage.put
+    monkeypatch.setattr(Stage, "put", lambda *given: calls.append(given) or put(*given))
+    sweep(1, out=tmp_path)
+
+    def after_the_old_worker(*given):
+        with pytest.raises(FileNotFoundError):
+            put(*calls[0])
+        return put(*given)
+
+    monkeypatch.setattr(Stage, "put", after_the_old_worker)
+    assert (sweep(2, out=tmp_path, overwrite=True)["ladder/count"] == 2).all()
 
 
 def test_a_worker_is_killed_in_mid_run(machines, tmp_path):
