@@ -55,6 +55,7 @@ def can_move(experiment: Experiment) -> bool:
     That is known only of built-in plugins and compiled models. Other code may read or change
     anything in this process. The built-in solvers alone hold no GIL.
     """
+    chosen: list[tuple[str, object]]
     chosen = [("derivative", experiment.derivative), ("solver", experiment.solver)]
     chosen += [("analysis", analysis) for analysis in experiment.analyses]
     return (

@@ -184,10 +184,12 @@ def test_a_worker_is_killed_in_mid_run(machines, tmp_path):
 
 def test_a_worker_with_another_version_is_refused(machines, tmp_path):
     def pretend(version):
+        from fracx._run import worker
         from fracx._store import schema
 
         schema.VERSION = version
         schema.versions_of.cache_clear()
+        worker.unpack.cache_clear()
 
     machines.client.run(pretend, "0.0.1")
     try:
