@@ -63,7 +63,7 @@ def summary(results: Results, statuses: Counter[str]) -> Iterator[Finding]:
     for status in ("ok", *_STOPS):
         said = messages(results, status) if statuses[status] else Messages([], 0)
         if status != "ok" and statuses[status]:
-            yield _stopped(results, status, statuses[status], said.count < statuses[status])
+            yield _stopped(results, status, statuses[status], said.members < statuses[status])
         for who, message in said.commonest:
             text = message if results.size == 1 else f"{who}: {message}"
             yield text if status == "ok" else Caution(text)
@@ -75,7 +75,7 @@ class Messages(NamedTuple):
     """Who has each of the commonest messages, how many members have any, and how many another."""
 
     commonest: list[tuple[str, str]]
-    count: int
+    members: int
     others: int = 0
 
 

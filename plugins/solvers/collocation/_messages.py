@@ -71,7 +71,7 @@ def _jump(states: Sequence[str], jumps: FloatArray) -> str:
 
 
 def _arrivals(states: Sequence[str], arrivals: FloatArray) -> str:
-    arrived = sorted(np.flatnonzero(arrivals), key=lambda i: arrivals[i])
+    arrived = sorted(np.flatnonzero(arrivals).tolist(), key=lambda i: arrivals[i])
     times = ", ".join(f"{states[i]} at t = {arrivals[i]:.6g}" for i in arrived[:_MOST_NAMED])
     rest = f", and {len(arrived) - _MOST_NAMED} more" if len(arrived) > _MOST_NAMED else ""
     return f"The solution reaches 0 in {times}{rest}, and stays there while its equation holds it."
