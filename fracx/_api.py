@@ -76,7 +76,7 @@ def solve(
     solver : Solver or str
         A name, or `fracx.get_solver(name, **options)`.
     workers : int, optional
-        The threads to use; by default, one to a core.
+        The cores to use; by default, all.
     progress : bool
         Whether to show how far a long sweep has got.
 

@@ -28,7 +28,7 @@ keys, with their defaults:
   experiment=NAME         a preset of these keys, from conf/experiment
   out=FOLDER              by default a new folder in runs/
   keep_solution=true report=true overwrite=false
-  workers=N               threads; by default all cores
+  workers=N               the cores to use; by default all
   cluster=ADDRESS         a Dask scheduler, or local
 
 examples:
