@@ -38,6 +38,7 @@ from fracx._compile.calls import (
 )
 from fracx._compile.field import LANES, Field
 from fracx._compile.kernel import helper, kernel
+from fracx._compile.sparse import sparse_jacobian
 
 __all__ = [
     "LANES",
@@ -52,6 +53,7 @@ __all__ = [
     "rhs",
     "rhs_lanes",
     "rhs_members",
+    "sparse_jacobian",
     "watch_lanes",
     "watch_slopes",
 ]

@@ -11,33 +11,41 @@ Every function is `void f(double *t, double *y, double *constants, double *out)`
 - `watch_slopes` writes the non-zero slopes of the switches: the watches of states by whose sign f
   jumps. A model that has some has a constant to each watch, after the lags. `setup` makes it 0;
   set to ±1, it stands for that sign.
+- `sparse_jacobian` writes the entries that the table `pattern` lists. Only large models have it.
 
-A point `y` holds the states and then the delayed values.
+A point `y` holds the states and then the delayed values. A large model's functions are `Tape`s.
 """
 
+import contextlib
 import itertools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
+import numpy as np
 import sympy
 from llvmlite import ir
 
-from fracx._compile.arithmetic import DOUBLE, Arithmetic, Dual, Nested, TooLargeError
+from fracx._compile.arithmetic import Dual, Nested, TooLargeError
+from fracx._compile.code import Code, add_table
 from fracx._compile.field import LANES
 from fracx._compile.limits import Whole, with_limits
+from fracx._compile.tape import Tape
 from fracx._compile.watches import find_switches, find_watches, switch_argument
 from fracx._model.conditions import If
 from fracx._model.model import Model
 from fracx._model.symbolic import symbol
+from fracx._model.totals import LARGE
 
 # `rhs_members` is one more copy of the formulas to compile, so only small models get it.
 _MOST_STATES_BY_MEMBER = 16
-# LLVM takes time in the square of a block's length, so a block ends after this many instructions.
-_BLOCK_LENGTH = 300
 # Each term of the chain rule is an instruction or two to compile. Past this many the Jacobian is
 # left to differences: the value trades the wait for a first solve against exact slopes.
 _MOST_JACOBIAN_TERMS = 100_000
+# The sparse Jacobian, being a table, may have this many more for each state.
+_TERMS_PER_STATE = 1000
 _C_NAMES = {"Abs": "fabs", "ceiling": "ceil", "gamma": "tgamma", "Heaviside": "heaviside"}
+
+Totals = dict[sympy.Expr, sympy.Expr]
 
 
 def _fold(combine: Callable[[Dual, Dual], Dual], items: Sequence[Dual]) -> Dual:
@@ -70,45 +78,58 @@ def _past(model: Model) -> tuple[Sequence[sympy.Expr], dict[str, sympy.Expr]]:
     return parsed.expressions(parsed.lags), history
 
 
-class _Function:
-    """One function under construction. Each sub-expression is emitted once."""
+def _formulas(model: Model) -> tuple[Sequence[sympy.Expr], Totals]:
+    """Return the rates, and the expression of each total that they hold as a symbol."""
+    parsed, totals = model._parsed, Totals()
+    return parsed.expressions(
+        parsed.rates.values(), totals
+    ) if parsed.totals else model._rates, totals
 
-    def __init__(self, module: Any, name: str, width: int, setup: "_Setup | None") -> None:
-        signature = ir.FunctionType(ir.VoidType(), [DOUBLE.as_pointer()] * 4)
-        function = ir.Function(module, signature, name)
-        function.attributes.add("nounwind")
-        self.t, self.y, self.constants, self.out = function.args
-        self.builder = ir.IRBuilder(function.append_basic_block())
-        self.math = Arithmetic(self.builder, width)
-        self.setup = setup
-        self.by_member = name == "rhs_members"
+
+def _code(module: Any, model: Model, name: str, width: int = 1) -> Code | Tape:
+    if len(model.states) > LARGE:
+        return Tape().begin(module, name, width)
+    return Code(module, name, width, by_member=name == "rhs_members")
+
+
+def _limited(totals: Totals) -> Totals:
+    return dict(zip(totals, with_limits(list(totals.values())), strict=True))
+
+
+class _Function:
+    """Translates expressions for one function, or one tape. Each is emitted once."""
+
+    def __init__(self, code: Code | Tape, setup: "_Setup | None", totals: Totals) -> None:
+        self.code, self.math, self.setup, self.totals = code, code.math, setup, totals
         self.known: dict[sympy.Expr, Dual] = {}
 
-    def address(self, base: Any, index: int, kind: Any) -> Any:
-        start = self.builder.bitcast(base, kind.as_pointer())
-        return self.builder.gep(start, [ir.IntType(64)(index)])
+    def write(self, expressions: Iterable[sympy.Expr]) -> None:
+        """Make the function give these values."""
+        for index, expression in enumerate(expressions):
+            self.code.store(index, self.emit(expression).value)
+        self.code.finish()
 
-    def load(self, base: Any, index: int, kind: Any = None) -> Any:
-        return self.builder.load(self.address(base, index, kind or self.math.type), align=8)
-
-    def store(self, index: int, value: Any) -> None:
-        self.builder.store(value, self.address(self.out, index, self.math.type), align=8)
+    def write_slopes(self, rows: Iterable[tuple[int, sympy.Expr]], width: int) -> None:
+        """Make the function give the non-zero entries of these rows of a dense Jacobian."""
+        for row, expression in rows:
+            for column, slope in self.emit(expression).slopes.items():
+                self.code.store(row * width + column, slope)
+        self.code.finish()
 
     def emit(self, node: sympy.Expr) -> Dual:
-        if node not in self.known:
-            if len(self.builder.block.instructions) > _BLOCK_LENGTH:
-                block = self.builder.append_basic_block()
-                self.builder.branch(block)
-                self.builder.position_at_end(block)
-            self.known[node] = self.translate(node)
-        return self.known[node]
+        if (found := self.known.get(node)) is None:
+            self.code.pause()
+            found = self.known[node] = self.translate(node)
+        return found
 
     def translate(self, node: sympy.Expr) -> Dual:
         math = self.math
         if node.is_Atom and not node.is_Symbol:
             return math.constant(float(node) if node.is_extended_real else float("nan"))
         if self.setup and self.setup.is_constant(node):
-            return Dual(self.constant(self.setup.slot(node)), {})
+            return Dual(self.code.load("constants", self.setup.slot(node)), {})
+        if node.is_Symbol:
+            return self.emit(self.totals[node])
         if node.is_Add:
             return _fold(math.add, [self.emit(term) for term in self.grouped(node)])
         if node.is_Mul or (node.is_Pow and node.exp.is_Rational and node.exp < 0):
@@ -126,15 +147,10 @@ class _Function:
         name, argument = type(node).__name__, self.emit(node.args[0])
         if self.setup and switch_argument(node) in self.setup.sides:
             slot, sign = self.setup.sides[node.args[0]]
-            side = self.builder.fmul(self.constant(slot), math.number(sign))
-            forced = self.builder.fcmp_ordered("!=", side, math.number(0))
+            side = math.builder.fmul(self.code.load("constants", slot), math.number(sign))
+            forced = math.builder.fcmp_ordered("!=", side, math.number(0))
             argument = math.select(forced, Dual(side, {}), argument)
         return math.apply(_C_NAMES.get(name, name), argument)
-
-    def constant(self, slot: int) -> Any:
-        if self.by_member:
-            return self.load(self.constants, slot)
-        return self.math.spread(self.load(self.constants, slot, DOUBLE))
 
     def grouped(self, node: sympy.Expr) -> list[sympy.Expr]:
         """Return the terms of a sum or product, with the constant ones as one."""
@@ -169,17 +185,19 @@ class _Function:
 class _Setup(_Function):
     """The function that computes the constants, which grows as the others ask for them."""
 
-    def __init__(self, module: Any, model: Model, lags: Sequence[sympy.Expr]) -> None:
-        super().__init__(module, "setup", 1, None)
-        self.varying = {symbol("t"), *_unknowns(model)}
+    def __init__(
+        self, module: Any, model: Model, lags: Sequence[sympy.Expr], varying: Iterable[sympy.Expr]
+    ) -> None:
+        super().__init__(_code(module, model, "setup"), None, {})
+        self.varying = {symbol("t"), *varying}
         self.slots: dict[sympy.Expr, int] = {}
         self.constancy: dict[sympy.Expr, bool] = {}
         for name, column in _columns(model).items():
-            self.known[name] = Dual(self.load(self.constants, column), {})
+            self.known[name] = Dual(self.code.load("constants", column), {})
         for name in (f"initial_{state}" for state in model.states if lags):
-            self.known[symbol(name)] = Dual(self.load(self.constants, model._columns[name]), {})
+            self.known[symbol(name)] = Dual(self.code.load("constants", model._columns[name]), {})
         for index, lag in enumerate(with_limits(lags)):
-            self.store(index, self.emit(lag).value)
+            self.code.store(index, self.emit(lag).value)
         self.count = len(lags)
         self.sides: dict[sympy.Expr, tuple[int, int]] = {}
 
@@ -188,7 +206,7 @@ class _Setup(_Function):
         for g, (watch, sign) in zip(with_limits(list(switches)), switches.values(), strict=True):
             self.sides[g] = self.count + watch, sign
         for _ in range(watches):
-            self.store(self.count, self.math.number(0))
+            self.code.store(self.count, self.math.number(0))
             self.count += 1
 
     def is_constant(self, node: sympy.Expr) -> bool:
@@ -201,7 +219,7 @@ class _Setup(_Function):
     def slot(self, node: sympy.Expr) -> int:
         if node not in self.slots:
             self.slots[node], self.count = self.count, self.count + 1
-            self.store(self.slots[node], self.emit(node).value)
+            self.code.store(self.slots[node], self.emit(node).value)
         return self.slots[node]
 
 
@@ -214,7 +232,8 @@ def emit_derivative(model: Model, moved: Sequence[range | None]) -> tuple[str, d
     0, so ∂/∂p of p·sqrt(x) has a value at x = 0.
     """
     module = ir.Module()
-    function = _Function(module, "rhs", 1, None)
+    rates, totals = _formulas(model)
+    function = _Function(code := _code(module, model, "rhs"), None, _limited(totals))
     levels = [function.math]
     for _ in moved[1:]:
         levels.append(Nested(levels[-1]))
@@ -228,78 +247,93 @@ def emit_derivative(model: Model, moved: Sequence[range | None]) -> tuple[str, d
             value = Dual(value, {} if slope is None else {0: lifted})
         return value
 
-    function.known[symbol("t")] = seeded(function.load(function.t, 0), [None] * len(moved))
+    function.known[symbol("t")] = seeded(code.load("t", 0), [None] * len(moved))
     for index, unknown in enumerate(_unknowns(model)):
         places = itertools.count(size + index, size)
-        slopes = [function.load(function.y, next(places)) if m is None else None for m in moved]
-        function.known[unknown] = seeded(function.load(function.y, index), slopes)
+        slopes = [code.load("y", next(places)) if m is None else None for m in moved]
+        function.known[unknown] = seeded(code.load("y", index), slopes)
     for name, column in _columns(model).items():
         slopes = [levels[0].number(1) if column in (m or ()) else None for m in moved]
-        function.known[name] = seeded(function.load(function.constants, column), slopes)
+        function.known[name] = seeded(code.load("constants", column), slopes)
     function.math = levels[-1]
-    results: list[Any] = [function.emit(expression) for expression in with_limits(model._rates)]
+    results: list[Any] = [function.emit(expression) for expression in with_limits(rates)]
     for level in reversed(levels):
         results = [result.slopes.get(0, level.number(0)) for result in results]
-    function.math = levels[0]
     for index, result in enumerate(results):
-        function.store(index, result)
-    function.builder.ret_void()
+        code.store(index, result)
+    code.finish()
     return str(module), {}
+
+
+def _write_sparse(function: _Function, rates: Sequence[sympy.Expr], width: int) -> list[int]:
+    """Write `sparse_jacobian`. Return the counts of entries and totals, then rows and columns."""
+    inner = []
+    for column, (total, expression) in enumerate(function.totals.items(), width):
+        inner.append(function.emit(expression))
+        function.known[total] = Dual(inner[-1].value, {column: function.math.number(1)})
+    rows, columns = list[int](), []
+    for row, dual in enumerate([*map(function.emit, rates), *inner]):
+        for column, slope in dual.slopes.items():
+            function.code.store(len(rows), slope)
+            rows.append(row)
+            columns.append(column)
+    function.code.finish()
+    return [len(rows), len(inner), *rows, *columns]
 
 
 def emit_model(model: Model, with_jacobian: bool = True) -> tuple[str, dict[str, int]]:
     """Return the model's LLVM code, and the counts that its callers need."""
-    module = ir.Module()
+    module, size = ir.Module(), len(model.states)
     lags, history = _past(model)
-    setup = _Setup(module, model, lags)
-    unknowns = _unknowns(model)
+    unknowns, (typed, totals) = _unknowns(model), _formulas(model)
+    varying, limited = {*unknowns, *totals}, _limited(totals)
+    setup, shared = _Setup(module, model, lags, varying), dict[str, _Function]()
 
-    def start(name: str, width: int, slopes: bool = False) -> _Function:
-        function = _Function(module, name, width, setup)
-        function.known[symbol("t")] = Dual(function.load(function.t, 0), {})
+    def start(name: str, width: int = 1, slopes: str = "") -> _Function:
+        """Begin a function. Those of a large model that carry the same `slopes` share a tape."""
+        if (function := shared.get(slopes)) and isinstance(function.code, Tape):
+            function.code.begin(module, name, width)
+            return function
+        function = shared[slopes] = _Function(_code(module, model, name, width), setup, limited)
+        function.known[symbol("t")] = Dual(function.code.load("t", 0), {})
         for index, unknown in enumerate(unknowns):
             seed = {index: function.math.number(1)} if slopes else {}
-            function.known[unknown] = Dual(function.load(function.y, index), seed)
+            function.known[unknown] = Dual(function.code.load("y", index), seed)
         return function
 
     met = [(history[delay.state], lag) for delay, lag in zip(model.delays, lags, strict=True)]
-    watches, timed = find_watches(model._rates, set(unknowns), symbol("t"), met)
-    rates, watched = with_limits(model._rates), with_limits(watches)
-    if switches := find_switches(model._rates, set(unknowns), watches):
+    formulas = [*typed, *totals.values()]
+    watches, timed = find_watches(formulas, varying, symbol("t"), met)
+    rates, watched = with_limits(typed), with_limits(watches)
+    if switches := find_switches(formulas, varying, watches):
         setup.add_sides(switches, len(watches))
-        function = start("watch_slopes", 1, slopes=True)
-        for row in sorted({watch for watch, _ in switches.values()}):
-            for column, slope in function.emit(watched[row]).slopes.items():
-                function.store(row * len(unknowns) + column, slope)
-        function.builder.ret_void()
-    small = len(model.states) <= _MOST_STATES_BY_MEMBER
-    for name, width, expressions in (
-        ("rhs", 1, rates),
-        ("rhs_lanes", LANES, rates),
-        ("watch_lanes", LANES, watched),
-        ("rhs_members", LANES, rates if small else ()),
-    ):
-        function = start(name, width)
-        for index, expression in enumerate(expressions):
-            function.store(index, function.emit(expression).value)
-        function.builder.ret_void()
+        rows = [(row, watched[row]) for row in sorted({watch for watch, _ in switches.values()})]
+        start("watch_slopes", slopes="by the point").write_slopes(rows, len(unknowns))
+    small = size <= _MOST_STATES_BY_MEMBER
+    start("rhs").write(rates)
+    start("rhs_lanes", LANES).write(rates)
+    start("watch_lanes", LANES).write(watched)
+    start("rhs_members", LANES).write(rates if small else ())
     if model.delays:
-        function = _Function(module, "history_lanes", LANES, setup)
-        function.known[symbol("t")] = Dual(function.load(function.t, 0), {})
-        for index, expression in enumerate(with_limits(list(history.values()))):
-            function.store(index, function.emit(expression).value)
-        function.builder.ret_void()
+        function = _Function(_code(module, model, "history_lanes", LANES), setup, {})
+        function.known[symbol("t")] = Dual(function.code.load("t", 0), {})
+        function.write(with_limits(list(history.values())))
+    if size > LARGE:
+        with contextlib.suppress(TooLargeError):
+            function = start("sparse_jacobian", slopes="by totals" if totals else "by the point")
+            function.math.most_terms = _MOST_JACOBIAN_TERMS + _TERMS_PER_STATE * size
+            pattern = np.array(_write_sparse(function, rates, len(unknowns)), np.int64)
+            add_table(module, "pattern", pattern, ir.IntType(64))
     if with_jacobian:
-        function = start("jacobian", 1, slopes=True)
+        function = start("jacobian", slopes="by the point")
         function.math.most_terms = _MOST_JACOBIAN_TERMS
         try:
-            for row, expression in enumerate(rates):
-                for column, slope in function.emit(expression).slopes.items():
-                    function.store(row * len(unknowns) + column, slope)
+            function.write_slopes(enumerate(rates), len(unknowns))
         except TooLargeError:
-            return emit_model(model, with_jacobian=False)
-        function.builder.ret_void()
-    setup.builder.ret_void()
+            # A tape leaves nothing in the module until it is finished.
+            if size <= LARGE:
+                return emit_model(model, with_jacobian=False)
+    setup.code.finish()
     counts = {"constants": setup.count, "watches": len(watches), "timed_watches": timed}
-    routines = {"has_jacobian": with_jacobian, "has_members": small, "has_switches": bool(switches)}
-    return str(module), {**counts, **routines}
+    routines = {f"has_{name}": name in module.globals for name in ("jacobian", "pattern")}
+    return str(module), {**counts, **routines, "has_members": small, "has_switches": bool(switches)}

@@ -41,6 +41,8 @@ class Field(NamedTuple):
     delays: int = 0
     history_lanes: int = 0
     watch_slopes: int = 0
+    sparse_jacobian: int = 0
+    pattern: int = 0
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ from fracx import _cache
 from fracx._compile.field import Compiled, Field
 from fracx._compile.sources import COMPILER_STAMP, machine
 from fracx._model.model import Model
+from fracx._model.totals import LARGE
 
 # Characters of LLVM code above which optimising it takes longer than it saves.
 _LARGE_CODE = 1_500_000
@@ -58,7 +59,8 @@ def _build(model: Model, moved: tuple[range | None, ...]) -> bytes:
 
     code, counts = emit_derivative(model, moved) if moved else emit_model(model)
     module = llvm.parse_assembly(code)
-    target = _target(2 if len(code) < _LARGE_CODE else 0)
+    # A large model's text is tables, and its code a few short loops.
+    target = _target(2 if len(code) < _LARGE_CODE or len(model.states) > LARGE else 0)
     module.triple, module.data_layout = target.triple, str(target.target_data)
     return json.dumps(counts).encode() + b"\n" + target.emit_object(module)
 
@@ -84,6 +86,8 @@ def _link(entry: bytes, size: int, delays: int) -> Compiled:
         delays,
         address("history_lanes") if delays else 0,
         address("watch_slopes") if counts["has_switches"] else 0,
+        address("sparse_jacobian") if counts["has_pattern"] else 0,
+        engine.get_global_value_address("pattern") if counts["has_pattern"] else 0,
     )
     return Compiled(field, engine, address("setup"), counts["constants"])
 

@@ -12,8 +12,8 @@ from fracx._model.tokens import is_name, plain_name
 T = TypeVar("T")
 Interval = tuple[float, float]
 
-# These bound the time to read a file from a stranger. A Jacobian is dense: 8 MB at 1,000 states.
-MAX_STATES = 1000
+# These bound the time to read a file from a stranger.
+MAX_STATES = 10_000
 MAX_NAMES = 10_000
 MAX_TEXT = 10_000
 MAX_NAME_LENGTH = 100
@@ -60,7 +60,7 @@ def check_declared(place: str, states: Collection[str], **kinds: Collection[str]
     """Refuse a name that is reserved, or declared as two things."""
     if not 0 < len(states) <= MAX_STATES:
         raise InputError(
-            f"{place}: there are {len(states)} states, and a model has 1 to {MAX_STATES}. "
+            f"{place}: there are {len(states)} states, and a model has 1 to {MAX_STATES:,}. "
             "Give one equation to a state, as in equations: {x: -k*x}."
         )
     reserved = reserved_names(states)

@@ -8,6 +8,7 @@ from fracx._errors import InputError
 from fracx._model.delays import Namer, causes_of_change, check_lags
 from fracx._model.parser import MAX_DEPTH
 from fracx._model.syntax import CONDITIONS, Formula, Node
+from fracx._model.totals import LARGE, find_totals
 
 if TYPE_CHECKING:
     import sympy
@@ -16,6 +17,8 @@ if TYPE_CHECKING:
 # walks it each time; a call counts apart, as it is made once for each lane.
 MAX_NODES = 100_000
 MAX_CALLS = 10_000
+# A large model may have this many more for each state, as it is compiled in linear time.
+_NODES_PER_STATE, _CALLS_PER_STATE = 100, 10
 
 
 class _Size(NamedTuple):
@@ -41,8 +44,10 @@ class Equations:
         for formula in formulas:
             formula.check_names(known)
         self.define = _in_order_of_use(define)
-        self._check_size()
-        _check_calls(formulas)
+        self.totals = set(find_totals(rates, self.define))
+        counted = len(rates) if len(rates) > LARGE else 0
+        self._check_size(MAX_NODES + _NODES_PER_STATE * counted)
+        _check_calls(formulas, MAX_CALLS + _CALLS_PER_STATE * counted)
         self.causes = causes_of_change(rates, self.define)
         for formula in formulas:
             check_lags(formula, self.causes)
@@ -78,8 +83,8 @@ class Equations:
             namer.rewrite(formula)
         return namer, [namer.rewrite(formula) for formula in formulas]
 
-    def _check_size(self) -> None:
-        """Bound the formulas as they are once every definition is written out."""
+    def _check_size(self, most: int) -> None:
+        """Bound the formulas as they are once every definition but the totals is written out."""
         measured: dict[str, _Size] = {}
 
         def measure(node: Node) -> _Size:
@@ -113,18 +118,23 @@ class Equations:
         for name, formula in (*self.define.items(), *self.rates.items(), *self.history.items()):
             size = measure(formula.tree)
             if name in self.define:
-                measured[name] = size
+                measured[name] = _Size(depth=size.depth) if name in self.totals else size
             total += size.nodes
-            if total > MAX_NODES or size.depth > MAX_DEPTH:
+            if total > most or size.depth > MAX_DEPTH:
                 raise InputError(
                     f"{formula.place}: with its definitions written out, the model passes the "
-                    f"limit of {MAX_NODES:,} terms or {MAX_DEPTH} levels. Simplify it, or use "
+                    f"limit of {most:,} terms or {MAX_DEPTH} levels. Simplify it, or use "
                     "Model.from_function."
                 )
 
-    def expressions(self, formulas: Collection[Formula]) -> tuple["sympy.Expr", ...]:
-        """Return `formulas` in sympy, with the definitions written out and conditions as `If`."""
-        from fracx._model.symbolic import to_expression
+    def expressions(
+        self, formulas: Collection[Formula], totals: "dict[sympy.Expr, sympy.Expr] | None" = None
+    ) -> tuple["sympy.Expr", ...]:
+        """Return `formulas` in sympy, with the definitions written out and conditions as `If`.
+
+        If `totals` is given, each total stays a symbol, and is entered there with its expression.
+        """
+        from fracx._model.symbolic import symbol, to_expression
 
         define = self.define
         if self.has_lags or any(node.kind == "delayed" for f in formulas for node in f.names()):
@@ -140,19 +150,21 @@ class Equations:
         defined: dict[str, sympy.Expr] = {}
         for name, formula in define.items():
             defined[name] = to_expression(formula, defined)
+            if totals is not None and name in self.totals:
+                totals[symbol(name)], defined[name] = defined[name], symbol(name)
         return tuple(to_expression(formula, defined) for formula in formulas)
 
 
-def _check_calls(formulas: Collection[Formula]) -> None:
+def _check_calls(formulas: Collection[Formula], most: int) -> None:
     """Bound the calls of functions, each of which takes far longer to compile than a product."""
     calls = 0
     for formula in formulas:
         for node in formula.tree.walk():
             exponent = node.args[1].value if node.kind == "power" else 1.0
             calls += node.kind == "call" or exponent is None or not exponent.is_integer()
-        if calls > MAX_CALLS:
+        if calls > most:
             raise InputError(
-                f"{formula.place}: the model passes the limit of {MAX_CALLS:,} functions and "
+                f"{formula.place}: the model passes the limit of {most:,} functions and "
                 "fractional powers. Name repeated parts under 'define'."
             )
 

@@ -1,21 +1,16 @@
-"""A bounded search in a model of many states: a few starts, with sparse linear algebra.
-
-The Jacobian's columns that share no row are differenced together (Curtis, Powell and Reid 1974), so
-a step of a sparse model costs a few evaluations of f and one sparse factorisation.
-"""
+"""A bounded search in a model of many states: a few starts, with sparse linear algebra."""
 
 import contextlib
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
-from scipy import sparse
 from scipy.sparse import linalg
 
-from fracx.plugin import FloatArray, Member
+from fracx.plugin import Block, FloatArray, Member
 
 from .._algebra.budget import Budget, OverBudget
 from .._stability import NEGLIGIBLE, ComplexArray
+from ._bordered import Bordered
 from ._survey import LARGE, Equilibrium, Survey, equilibria_from, in_order
 
 # The budget of the search, in entries of the Jacobian and of its factors: a few seconds' worth. An
@@ -33,9 +28,9 @@ _ITERATIONS, _HALVINGS = 60, 6
 _SHIFT_DECAY = 0.5
 # A step that would leave the domain divides the distance to the boundary by this instead.
 _APPROACH = 16
-# The step of a forward difference, √ε. Newton's method has converged after a relative step below
-# the second number, and a state below the third share of its typical size is 0.
-_STEP, _CONVERGED, _VANISHED = 1.5e-8, 1e-11, 1e-13
+# Newton's method has converged after a relative step below this, and a state below the second share
+# of its typical size is 0.
+_CONVERGED, _VANISHED = 1e-11, 1e-13
 # f is zero if it is below this share of its terms; two zeros that agree to the second are one.
 _ON_A_ZERO, _SAME = 1e-10, 1e-7
 # A slope that changes by this share of the largest over so short a relative step has a kink.
@@ -75,26 +70,17 @@ def survey(member: Member, initial: Sequence[float]) -> Survey:
 class _Newton:
     def __init__(self, member: Member, initial: FloatArray) -> None:
         model, sizes = member.model, np.abs(initial)
-        self.member, self.budget = member, Budget(_WORK)
+        self.member, self.block, self.budget = member, Block([member]), Budget(_WORK)
         self.low, self.high = np.array([model.domain[state] for state in model.states], float).T
         self.typical = np.where(sizes > 0, sizes, np.median(sizes[sizes > 0]) if sizes.any() else 1)
-        # Slopes that are zero at an arbitrary point are taken to be so everywhere. If one is not,
-        # the iteration is slower, and its end is still tested on f itself.
-        anywhere = initial + self.typical * np.random.RandomState(0).uniform(0.1, 0.2, len(sizes))
-        pattern = sparse.csc_array(member.jacobian(np.clip(anywhere, self.low, self.high)) != 0)
-        self.rows, self.columns = pattern.nonzero()
-        self.groups = _groups(pattern)
 
-    def _slopes(self, point: FloatArray, rate: FloatArray) -> Any:
-        count, size = self.groups.max() + 1, len(point)
-        self.budget.spend(len(self.rows) + count * (size + len(self.rows) / _ENTRIES_PER_PASS))
-        steps = _STEP * np.maximum(
-            np.abs(point), _STEP * self.typical + (point == 0) * self.typical
-        )
-        steps = np.where(point + steps > self.high, -steps, steps)
-        rises = self.member.rhs(point + steps * (self.groups == np.arange(count)[:, None])) - rate
-        entries = rises[self.groups[self.columns], self.rows] / steps[self.columns]
-        return sparse.csc_array((entries, (self.rows, self.columns)), shape=(size, size))
+    def _slopes(self, point: FloatArray) -> Bordered:
+        """Return the Jacobian for a step. An infinite slope, as of a root at 0, is left out."""
+        slopes = Bordered(self.block, point)
+        differenced = 0 if self.block.field.pattern else len(point) ** 2 / _ENTRIES_PER_PASS
+        self.budget.spend(slopes.entries.nnz + len(point) + differenced)
+        np.nan_to_num(slopes.entries.data, copy=False, posinf=0, neginf=0)
+        return slopes
 
     def zero(self, point: FloatArray, shifted: bool) -> FloatArray | None:
         """Iterate from a point: if `shifted`, by implicit Euler steps of growing length first."""
@@ -103,16 +89,16 @@ class _Newton:
         for iteration in range(_ITERATIONS):
             if not rate.any():
                 return point
-            slopes = self._slopes(point, rate)
+            slopes = self._slopes(point)
             if shifted and not iteration:
                 shift = 2 * np.abs(rate / self.typical).max()
             shift = shift * _SHIFT_DECAY if iteration < _ITERATIONS // 2 else 0.0
             try:
-                factors = linalg.splu(shift * sparse.eye_array(size, format="csc") - slopes)
+                inverse, entries = slopes.resolvent(shift)
             except RuntimeError:  # It is singular, or has no value.
                 return None
-            self.budget.spend(factors.nnz * (1 + factors.nnz / size / _ENTRIES_PER_PASS))
-            step = factors.solve(rate)
+            self.budget.spend(entries * (1 + entries / size / _ENTRIES_PER_PASS))
+            step = inverse @ rate
             if not shift and (np.abs(step) <= _CONVERGED * (np.abs(point) + self.typical)).all():
                 return self._if_zero(np.clip(point + step, self.low, self.high), slopes)
             # The merit is the next step's length, which no scaling of the equations changes.
@@ -120,9 +106,7 @@ class _Newton:
             for halvings in range(_HALVINGS):
                 trial = self._inside(point, step / 2**halvings)
                 rate = self.member.rhs(trial)
-                if np.linalg.norm(factors.solve(rate) / self.typical) < (
-                    np.inf if shift else before
-                ):
+                if np.linalg.norm((inverse @ rate) / self.typical) < (np.inf if shift else before):
                     break
             point = trial
         return None
@@ -133,54 +117,40 @@ class _Newton:
             moved = np.where(beyond, face + (point - face) / _APPROACH, moved)
         return moved
 
-    def _if_zero(self, point: FloatArray, slopes: Any) -> FloatArray | None:
+    def _if_zero(self, point: FloatArray, slopes: Bordered) -> FloatArray | None:
         """Return the point, on the faces that it has all but reached, if f is zero there."""
         for trial in (np.where(np.abs(point) < _VANISHED * self.typical, 0.0, point), point):
-            if (np.abs(self.member.rhs(trial)) <= _ON_A_ZERO * (abs(slopes) @ np.abs(trial))).all():
+            if (np.abs(self.member.rhs(trial)) <= _ON_A_ZERO * slopes.terms(trial)).all():
                 return trial
         return None
 
     def equilibrium(self, point: FloatArray, whole: bool) -> Equilibrium:
         """Return a zero with all its eigenvalues, or else with some and then NaN."""
-        jacobian, values = sparse.csc_array(self.member.jacobian(point)), np.empty(0, complex)
-        smooth = np.isfinite(jacobian.data).all()
+        jacobian, values = Bordered(self.block, point), np.empty(0, complex)
+        entries, largest = jacobian.entries, abs(jacobian.entries).max()
+        smooth = np.isfinite(entries.data).all()
         for side in (-1, 1):
             step = side * _KINK_STEP * self.typical * np.linspace(1, 0.6, len(point))
-            near = sparse.csc_array(
-                self.member.jacobian(np.clip(point + step, self.low, self.high))
-            )
-            smooth &= abs(near - jacobian).max() <= _KINK * abs(jacobian).max()
+            near = Bordered(self.block, np.clip(point + step, self.low, self.high))
+            smooth &= abs(near.entries - entries).max() <= _KINK * largest
         if smooth:
-            values = np.linalg.eigvals(jacobian.toarray()) + 0j if whole else _rightmost(jacobian)
-            values[np.abs(values) <= NEGLIGIBLE * len(point) * abs(jacobian).max()] = 0
+            values = np.linalg.eigvals(jacobian.dense()) + 0j if whole else _rightmost(jacobian)
+            values[np.abs(values) <= NEGLIGIBLE * len(point) * jacobian.scale()] = 0
         known = values if len(values) else np.array([complex(np.nan, np.nan)])
-        unstored = np.broadcast_to(np.nan, (1, *jacobian.shape))
+        unstored = np.broadcast_to(np.nan, (1, len(point), len(point)))
         found = equilibria_from(point[None], unstored, known[None])[0]
         unknown = np.full(len(point) - len(known), complex(np.nan, np.nan))
         return found._replace(eigenvalues=np.append(found.eigenvalues, unknown), partial=not whole)
 
 
-def _groups(pattern: Any) -> Any:
-    """Return a group for each column, such that the columns of a group share no row."""
-    taken = np.zeros((pattern.shape[0], 1), bool)
-    groups = np.zeros(pattern.shape[1], int)
-    for column in range(len(groups)):
-        rows = pattern.indices[pattern.indptr[column] : pattern.indptr[column + 1]]
-        if (busy := taken[rows].any(axis=0)).all():
-            taken, busy = np.hstack([taken, np.zeros_like(taken)]), np.append(busy, False)
-        groups[column] = busy.argmin()
-        taken[rows, groups[column]] = True
-    return groups
-
-
-def _rightmost(jacobian: Any) -> ComplexArray:
+def _rightmost(jacobian: Bordered) -> ComplexArray:
     """Return some eigenvalues, by shift and invert: those nearest to a point right of 0."""
-    start = np.random.RandomState(0).standard_normal(jacobian.shape[0])
+    start = np.random.RandomState(0).standard_normal(jacobian.size)
     keys = {"v0": start, "maxiter": _RESTARTS, "return_eigenvectors": False}
     values = np.empty(0, complex)
     # The first pass finds the scale. If the second fails, its values stand.
     with contextlib.suppress(RuntimeError):
         for _ in range(2):
             shift = _RIGHTWARD * np.abs(values).max(initial=0)
-            values = linalg.eigs(jacobian, _SOUGHT, sigma=shift, **keys)
+            values = shift - 1 / linalg.eigs(jacobian.resolvent(shift)[0], _SOUGHT, **keys)
     return values

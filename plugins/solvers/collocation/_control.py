@@ -45,7 +45,7 @@ _LEAST_ERROR = 1e-30
 _MOST_HALVINGS = 6
 # Steps that Newton's method takes before the cheaper fixed point is tried again. Empirical.
 _NEWTON_STEPS = 8
-# A factorisation costs about this many steps, times the number of states squared. Empirical.
+# A dense factorisation costs about this many steps, times the number of states squared. Empirical.
 _FACTORISATION_COST = 0.03
 # It must cost less than the solve so far, and this many times less than the rest. Empirical.
 _NEWTON_MARGIN = 30.0
@@ -86,6 +86,8 @@ CONTROL = record_type(
     stiff=int,  # whether Newton's method has been found to pay
     implicit=int,  # steps that it has left
     factorised=float,  # the h of its matrix, or 0
+    sparse=int,  # the id of a large model's `_sparse.Factors`, or 0; set by the driver
+    sparse_cost=float,  # what their factorisation costs, in steps
     noisy=int,  # whether round-off in f counted on the last step
     # What `_forms` and `_instant` keep.
     shaped=int,  # whether a state has an instant term or a weight
@@ -225,7 +227,7 @@ def _rungs(error: float) -> int:
 @helper
 def _newton_pays(control: Control, size: int) -> bool:
     """Weigh a factorisation against going on without, both as a span of time at this step."""
-    cost = _FACTORISATION_COST * size * size * control.h
+    cost = (control.sparse_cost or _FACTORISATION_COST * size * size) * control.h
     return cost < min(control.t, (control.t_end - control.t) / _NEWTON_MARGIN)
 
 

@@ -9,14 +9,15 @@ from fracx.plugin import Block, FloatArray
 
 from .._layout import LINE, lay_out
 from .._outcome import Output, blank_output
+from ._callback import MOST_DENSE
 from ._control import CONTROL
 from ._dense import empty_ring, grown
 from ._history import History
 from ._instant import Instant
 from ._kernel import Memory, Problem, Settings, Starts, collocate
+from ._newton import Newton
 from ._pulses import Watch
 from ._radau import tables
-from ._stages import Newton
 from ._stops import Stops, only_the_end
 from ._switches import MOST_ENGAGED, Switches
 from ._workspace import TINY, Sizes, Work
@@ -66,9 +67,16 @@ def solve(
         spans=_spans(block) if spans is None else spans,
     )
     switches = min(field.watches, MOST_ENGAGED) if field.watch_slopes else 0
-    length, starts = _layout(Sizes(field.size, field.watches, field.size + field.delays, switches))
+    width, dense = field.size + field.delays, field.size if field.size <= MOST_DENSE else 0
+    length, starts = _layout(Sizes(field.size, field.watches, width, switches, dense))
     # Memory that is never touched, as Newton's matrix may be, costs nothing.
     space, controls = np.empty(length + LINE), np.zeros(members, CONTROL)
+    if not dense:
+        from ._sparse import Factors
+
+        # The kernel has only its id, so this name must keep it alive.
+        factors = Factors(field, problem.sources, space, problem.constants)
+        controls["sparse"], controls["sparse_cost"] = id(factors), factors.cost(block.initial[0])
     jumps, arrivals = np.zeros(block.initial.shape), np.zeros(block.initial.shape)
     memory = Memory(space, starts, controls, jumps, arrivals, empty_ring(field.size))
     output, member = blank_output(block), 0

@@ -11,6 +11,7 @@ from fracx.kernels import LANES, helper, jacobian, rhs
 
 from .._lanes import Pointer
 from .._linear import factorise, substitute
+from ._callback import FACTORISE_INSTANT, SOLVE_INSTANT, call_back
 from ._control import Control, after_large_error, start_time
 from ._delays import is_tied
 from ._failure import SINGULAR
@@ -39,9 +40,9 @@ _LEAST_JUMP = 1e-11
 class Instant(NamedTuple):
     """The factors of I − a·J, the Jacobian J, and the points of the path."""
 
-    matrix: Annotated[Pointer, lambda n: n.states**2]
-    pivots: Annotated[Pointer, lambda n: 2 * n.states]
-    slopes: Annotated[Pointer, lambda n: n.states * n.width]
+    matrix: Annotated[Pointer, lambda n: n.dense**2]
+    pivots: Annotated[Pointer, lambda n: 2 * n.dense]
+    slopes: Annotated[Pointer, lambda n: n.dense * n.width]
     point: Annotated[Pointer, lambda n: n.width]
     reached: Annotated[Pointer, lambda n: n.states]  # the last point that is on the path
     first_rate: Annotated[Pointer, lambda n: n.states]  # f after the jump, at the y before it
@@ -51,6 +52,14 @@ class Instant(NamedTuple):
 def _factorise(work: Work, instant: Instant, control: Control, t: float, share: float) -> int:
     """Factorise I − share·a·J at the point. Return its determinant's sign, and keep its size."""
     size, width, matrix = work.field.size, work.field.size + work.field.delays, instant.matrix
+    if control.sparse:
+        for k in range(width):
+            tied = k >= size and is_tied(control, delay_of(work, k - size))
+            work.scratch[k] = share * state_of(work, k).instant if k < size else 1.0 * tied
+        arguments = t, instant.point, work.constants, work.scratch
+        sign = call_back(control.sparse, FACTORISE_INSTANT, arguments)
+        control.log_determinant = work.scratch[0] if sign else control.log_determinant
+        return sign
     jacobian(work.field, t, instant.point, work.constants, instant.slopes)
     for i in range(size):
         state = state_of(work, i)
@@ -105,7 +114,10 @@ def _correct(
             state = state_of(work, i)
             pull = share * change[i] + (theta - share) * instant.first_rate[i] - theta * state.rate
             change[i] = state.y - point[i] + (state.instant * pull if state.instant else 0.0)
-        substitute(instant.matrix, size, instant.pivots, change)
+        if control.sparse:
+            call_back(control.sparse, SOLVE_INSTANT, (change,))
+        else:
+            substitute(instant.matrix, size, instant.pivots, change)
         moved, largest, converged = 0.0, 0.0, True
         for i in range(size):
             point[i] += change[i]

@@ -26,9 +26,9 @@ from ._control import FLOOR, Control, start_time
 from ._dense import Dense
 from ._history import History
 from ._instant import Instant
+from ._newton import Newton, linearise
 from ._pulses import Watch, hidden_error, repeated_error
 from ._radau import RULE, Tables
-from ._stages import Newton
 from ._step_error import measure_noise, step_error
 from ._stops import Stops
 from ._switches import Switches
@@ -162,7 +162,7 @@ def _find_stages(
     _delays.read_stages(work, dense, control)
     outcome, fresh = _stages.FAILED, control.implicit > 0 and control.factorised != control.h
     if fresh:
-        control.factorised = control.h if _stages.linearise(work, newton, t) else 0.0
+        control.factorised = control.h if linearise(work, newton, control, t) else 0.0
     if control.factorised or not control.implicit:
         outcome = _stages.iterate(work, newton, switches, control)
         _switches.release(work, switches, control, outcome == _stages.CONVERGED)

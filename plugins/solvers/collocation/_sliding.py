@@ -11,6 +11,7 @@ from fracx.kernels import LANES, helper, pointer, watch_lanes, watch_slopes
 from .._lanes import Pointer, largest, load, magnitude, spread, store
 from .._linear import factorise, substitute
 from ._control import Control
+from ._newton import correct
 from ._switches import LEAST_PULL, Switches, reset_slack, switch_of
 from ._workspace import Work, integral_of, state_of
 
@@ -60,7 +61,7 @@ def _change_of_rates(
             change += load(steps, k * LANES) * load(switches.gaps, k * length + at)
         store(switches.change, at, change)
     if control.implicit:
-        substitute(newton.matrix, length, newton.pivots, switches.change)
+        correct(work, newton, control, switches.change)
 
 
 @helper

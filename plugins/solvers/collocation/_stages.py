@@ -1,17 +1,17 @@
 """Solve one step's collocation equations, F = f(t, Y) with Y = history + response·matrix·F."""
 
 import math
-from typing import Annotated, Any, NamedTuple
+from typing import Any
 
-from fracx.kernels import LANES, helper, jacobian, pointer, rhs_lanes
+from fracx.kernels import LANES, helper, pointer, rhs_lanes
 
 from .._lanes import Lanes, Pointer, larger, largest, load, magnitude, spread, store, total
-from .._linear import factorise, substitute
 from ._control import Control
-from ._delays import delayed_change, follow_stages
+from ._delays import follow_stages
+from ._newton import Newton, correct
 from ._sliding import constrain
 from ._switches import Switches, blend_stages, engage
-from ._workspace import EPSILON, TINY, Work, delay_of, integral_of, put_start, state_of
+from ._workspace import EPSILON, TINY, Work, integral_of, state_of
 
 CONVERGED, FAILED, NOT_FINITE = range(3)
 # The part of the tolerance that the iteration may use. Its error adds up over the steps.
@@ -37,14 +37,6 @@ _FIRST_ROUNDS, _SLOW, _DIVERGING = 3, 0.4, 3.0
 _STALLED_AT_ROUND_OFF = 100.0
 # States that start at 0 each take one more round to be reached; this many are waited for.
 _LONGEST_CHAIN = 20
-
-
-class Newton(NamedTuple):
-    """The factors of Newton's matrix, with a row to each stage of each state, and the Jacobian."""
-
-    matrix: Annotated[Pointer, lambda n: (n.states * LANES) ** 2]
-    pivots: Annotated[Pointer, lambda n: 2 * n.states * LANES]
-    slopes: Annotated[Pointer, lambda n: n.states * n.width]
 
 
 @helper
@@ -81,49 +73,6 @@ def _set_stages(work: Work, i: int) -> Lanes:
 
 
 @helper
-def _couple_delay(work: Work, newton: Newton, d: int) -> None:
-    """Add to Newton's matrix the part of a delayed value that lies inside the step."""
-    size, delay = work.field.size, delay_of(work, d)
-    source = state_of(work, delay.source)
-    for i in range(size):
-        slope = newton.slopes[i * (size + work.field.delays) + size + d] * source.response
-        if slope == 0.0 or not math.isfinite(slope):
-            continue
-        for stage in range(LANES):
-            change = delayed_change(delay, pointer(source.matrix, stage * LANES), 0.0)
-            at = ((delay.source * LANES + stage) * size + i) * LANES
-            store(newton.matrix, at, load(newton.matrix, at) - slope * change)
-        if i == delay.source:
-            source.damping = max(source.damping, 1.0 + abs(slope))
-
-
-@helper
-def linearise(work: Work, newton: Newton, t: float) -> bool:
-    """Factorise I − J·response·matrix, with the Jacobian J at the step's start."""
-    size, full = work.field.size, work.field.size * LANES
-    put_start(work, work.scratch)
-    jacobian(work.field, t, work.scratch, work.constants, newton.slopes)
-    for j in range(size):
-        state = state_of(work, j)
-        scale = abs(state.y) / state.response + abs(state.rate) + TINY
-        store(work.scratch, j * LANES, spread(scale))
-        for i in range(size):
-            slope = newton.slopes[i * (size + work.field.delays) + j] * state.response
-            slope = slope if math.isfinite(slope) else 0.0
-            for stage in range(LANES):
-                block = -slope * load(state.matrix, stage * LANES)
-                store(newton.matrix, (j * LANES + stage) * full + i * LANES, block)
-            if i == j:
-                state.damping = 1.0 + abs(slope)
-    for d in range(work.field.delays):
-        if delay_of(work, d).inside:
-            _couple_delay(work, newton, d)
-    for k in range(full):
-        newton.matrix[k * full + k] += 1.0
-    return factorise(newton.matrix, full, work.scratch, newton.pivots)
-
-
-@helper
 def iterate(work: Work, newton: Newton, switches: Switches, control: Control) -> int:
     """Iterate from the last rates, as a fixed point or, if `control.implicit`, by Newton's method.
 
@@ -147,7 +96,7 @@ def iterate(work: Work, newton: Newton, switches: Switches, control: Control) ->
         if implicit:
             for k in range(0, size * LANES, LANES):
                 store(work.scratch, k, load(work.scratch, k) - load(work.rates, k))
-            substitute(newton.matrix, size * LANES, newton.pivots, work.scratch)
+            correct(work, newton, control, work.scratch)
             for k in range(0, size * LANES, LANES):
                 store(work.scratch, k, load(work.scratch, k) + load(work.rates, k))
         if engaged and not constrain(work, newton, switches, control):

@@ -77,7 +77,8 @@ class Sizes(NamedTuple):
     states: int
     watches: int
     width: int  # of a point: the states, and then the delayed values
-    switches: int = 0  # that may be engaged at once
+    switches: int  # that may be engaged at once
+    dense: int  # the states, or 0 if their matrices are sparse
 
 
 # A buffer with a vector to each entry of a point.

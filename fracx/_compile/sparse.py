@@ -1,0 +1,62 @@
+"""A model's Jacobian as a sparse array."""
+
+import ctypes
+from typing import Any
+
+import numpy as np
+
+from fracx._arrays import FloatArray
+from fracx._compile.calls import as_points, call_at
+from fracx._compile.field import Field, Routine
+
+
+def _table(address: int, start: int, length: int) -> Any:
+    return np.frombuffer((ctypes.c_int64 * length).from_address(address + 8 * start), np.int64)
+
+
+def sparse_jacobian(field: Field, t: float, y: FloatArray, constants: FloatArray) -> Any:
+    """Return the Jacobian at a point as a sparse array. Python calls this, and no kernel.
+
+    Formulas of over 100 states list the same entries at every point, in linear time. For other
+    models these are the non-zero entries of the dense Jacobian.
+
+    Parameters
+    ----------
+    field : Field
+        `Block.field`.
+    t : float
+    y : ndarray
+        The states, and then the delayed values.
+    constants : ndarray
+        A member's row of `Block.constants`.
+
+    Returns
+    -------
+    scipy.sparse.coo_array
+        A row to each state, and a column to each entry of `y`. After those, a large model may have
+        a row and a column to each total: a long definition that many formulas use. Its column has
+        the slopes by it, and its row its own slopes, which the chain rule leaves to the caller.
+
+    Examples
+    --------
+    >>> import fracx, fracx.plugin
+    >>> model = fracx.Model({"x": "x*y", "y": "-y"}, initial={"x": 2, "y": 3})
+    >>> block = fracx.plugin.Block([fracx.plugin.Experiment(model, order=1).member()])
+    >>> sparse_jacobian(block.field, 0.0, block.initial[0], block.constants[0]).data
+    array([ 3.,  2., -1.])
+    """
+    from scipy import sparse
+
+    point, constants = (
+        as_points(y, field.size + field.delays),
+        np.ascontiguousarray(constants, float),
+    )
+    if not field.pattern:
+        return sparse.coo_array(call_at(field, t, point, constants, slopes=True))
+    count, totals = _table(field.pattern, 0, 2).tolist()
+    rows, columns = _table(field.pattern, 2, 2 * count).reshape(2, count).copy()
+    time, slopes = np.array([t], float), np.empty(count)
+    Routine(field.sparse_jacobian)(
+        *(array.ctypes.data for array in (time, point, constants, slopes))
+    )
+    return sparse.coo_array((slopes, (rows, columns)), (field.size + totals, len(point) + totals))
