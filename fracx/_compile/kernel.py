@@ -5,6 +5,7 @@ writers, and misses a change to a function that a kernel calls from another file
 """
 
 import contextlib
+import functools
 import logging
 import pickle
 import sys
@@ -13,11 +14,12 @@ from typing import Any, TypeVar, cast
 
 import llvmlite
 import numba
-from numba.core import caching, codegen, compiler, serialize
+from numba.core import caching, compiler, serialize
 
 from fracx import _cache
 from fracx._compile.fingerprint import fingerprint
 from fracx._compile.frozen import compiled_reach, renew_helpers
+from fracx._compile.pipelines import HelperCompiler, KernelCompiler, PlainLoopsCompiler
 from fracx._compile.sources import machine
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -34,14 +36,15 @@ _KERNEL_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": Tr
 
 
 class _KernelCache(caching.NullCache):
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self.function = function
+    def __init__(self, function: Callable[..., Any], pipeline: type) -> None:
+        self.function, self.pipeline = function, pipeline
         self.name = f"{function.__module__}.{function.__qualname__}"
         self.key_to_save: str | None = None
 
     def key(self, signature: Any) -> str:
         # The decorators' options are part of the code.
-        code = compiled_reach(self.function).digest, fingerprint(helper), _KERNEL_OPTIONS
+        options = fingerprint(helper), self.pipeline.__name__, _KERNEL_OPTIONS
+        code = compiled_reach(self.function).digest, *options
         arguments = fingerprint(tuple(getattr(signature, "args", signature)))
         settings = [getattr(numba.config, name, None) for name in _CODE_SETTINGS]
         versions = numba.__version__, llvmlite.__version__, sys.version
@@ -54,6 +57,8 @@ class _KernelCache(caching.NullCache):
                 _prepare(context)
                 return compiler.CompileResult._rebuild(context, *pickle.loads(entry))
         _log.info("compiling %s", self.name)
+        if not _log.isEnabledFor(logging.INFO):
+            _explain_wait()
         # Compiling may touch what the kernel reaches, so the key is the one taken before it.
         self.key_to_save = key if renew_helpers(self.function) else None
         return None
@@ -65,6 +70,15 @@ class _KernelCache(caching.NullCache):
                 _cache.save(self.key_to_save, serialize.dumps(result._reduce()))
 
 
+@functools.cache
+def _explain_wait() -> None:
+    """Say it once, as a warning, which Python shows unless a program's logging says otherwise."""
+    _log.warning(
+        "fracx is compiling what this call needs, which takes about ten seconds. "
+        "Later calls take it from the cache."
+    )
+
+
 def _prepare(context: Any) -> None:
     """Start numba's runtime, which is all of the compiler that finished code needs."""
     from numba.core.runtime import rtsys
@@ -72,7 +86,7 @@ def _prepare(context: Any) -> None:
     rtsys.initialize(context)
 
 
-def kernel(function: F) -> F:
+def kernel(function: F, *, vectorise: bool = True) -> F:
     """Compile a function that Python calls: it releases the GIL and is cached on disk.
 
     Arithmetic follows IEEE 754, so 1/0 is inf and raises nothing. The cache is renewed when the
@@ -82,34 +96,18 @@ def kernel(function: F) -> F:
     ----------
     function : callable
         In the subset of Python that numba compiles. It is compiled at its first call.
+    vectorise : bool
+        Whether to vectorise and unroll loops. If all are short, that only lengthens the wait.
 
     Examples
     --------
     >>> kernel(lambda x: 1 / x)(0.0)
     inf
     """
-    dispatcher = numba.njit(function, **_KERNEL_OPTIONS)
-    dispatcher._cache = _KernelCache(function)
+    pipeline = KernelCompiler if vectorise else PlainLoopsCompiler
+    dispatcher = numba.njit(function, **_KERNEL_OPTIONS, pipeline_class=pipeline)
+    dispatcher._cache = _KernelCache(function, pipeline)
     return cast(F, dispatcher)
-
-
-class _InlineOnly(codegen.JITCodeLibrary):
-    """Code that is only ever inlined. Optimising and emitting it alone would double the wait."""
-
-    def _optimize_final_module(self) -> None:
-        for function in self._final_module.functions:
-            if not function.is_declaration and b"alwaysinline" in b" ".join(function.attributes):
-                function.linkage = "available_externally"
-
-
-class _HelperCompiler(compiler.Compiler):
-    def __init__(self, typing: Any, target: Any, library: Any, *rest: Any) -> None:
-        super().__init__(typing, target, _InlineOnly(target.codegen(), "helper"), *rest)
-
-    def define_pipelines(self) -> Any:
-        # Rewrites slow the compiler, but one of them drops the branches that a None rules out.
-        self.state.flags.no_rewrites = numba.types.none not in self.state.args
-        return super().define_pipelines()
 
 
 def helper(function: F) -> F:
@@ -128,5 +126,5 @@ def helper(function: F) -> F:
     10.0
     """
     bare = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
-    options = {"error_model": "numpy", "forceinline": True, "pipeline_class": _HelperCompiler}
+    options = {"error_model": "numpy", "forceinline": True, "pipeline_class": HelperCompiler}
     return cast(F, numba.njit(function, **bare, **options))

@@ -2,8 +2,9 @@
 
 import json
 import threading
+import weakref
 from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property
+from functools import cache, cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -36,6 +37,9 @@ _STARTS_TRIED = 4096
 # An analysis derives a few models from the run's. This caps one that derives ever more.
 _MOST_VARIANTS = 64
 _prepare_lock = threading.RLock()
+# What depends on a model alone is kept while the model lives.
+_formulas: weakref.WeakKeyDictionary[Model, Compiled] = weakref.WeakKeyDictionary()
+_mappings: weakref.WeakKeyDictionary[Model, dict[str, Any]] = weakref.WeakKeyDictionary()
 
 
 class Experiment:
@@ -84,10 +88,12 @@ class Experiment:
         keep_solution: Any = True,
     ) -> None:
         self.model = registry.get_model(model)
-        self.derivative = registry.get_derivative(derivative)
-        self.solver = None if solver in (None, "none") else registry.get_solver(solver)
+        self.derivative = _plugin("derivative", derivative)
+        self.solver = None if solver in (None, "none") else _plugin("solver", solver)
         self.analyses, self._optional, self._left_out = selection.select(analyses)
-        self._keep_solution: bool = coerce(keep_solution, bool, "keep_solution")
+        self._keep_solution: bool = keep_solution is True or coerce(
+            keep_solution, bool, "keep_solution"
+        )
         self._times = Times(t_end, samples, t_eval)
         self._grid = Grid(self.model, order, params, initial, _taken_names(self.analyses))
         self._unlisted: dict[str, Analysis] = {}
@@ -167,9 +173,11 @@ class Experiment:
     def _compiled(self) -> Compiled:
         if self.model.function:
             return compile_function(self.model)
-        from fracx._compile.formulas import compile_formulas
+        if (compiled := _formulas.get(self.model)) is None:
+            from fracx._compile.formulas import compile_formulas
 
-        return compile_formulas(self.model)
+            compiled = _formulas[self.model] = compile_formulas(self.model)
+        return compiled
 
     def _analysis(self, name: str) -> Analysis:
         """Return the run's analysis of that name, or else one with its default options."""
@@ -252,9 +260,13 @@ class Experiment:
         )
 
     def _config(self) -> dict[str, Any]:
-        """Return the experiment as plain data, which `_from_config` reads."""
-        given = {name: write_values(values) for name, values in self._grid.given.items()}
-        states, model = self.model.states, self.model._to_mapping()
+        """Return the experiment as plain data, which `_from_config` reads. Parts are shared."""
+        if (mapping := _mappings.get(self.model)) is None:
+            mapping = _mappings[self.model] = self.model._to_mapping()
+        given = self._grid.given
+        if self.shape:
+            given = {name: write_values(values) for name, values in given.items()}
+        states, model = self.model.states, dict(mapping)
         model["params"] = {name: given[name] for name in self.model.params}
         model["initial"] = {state: given[f"initial_{state}"] for state in states}
         if self.model.function:
@@ -286,8 +298,38 @@ class Experiment:
         return {**kept, "_variants": {}}
 
 
-def _recorded(plugin: Derivative | Solver) -> dict[str, Any]:
+@cache
+def _built_ins() -> frozenset[type]:
+    """Return fracx's own derivatives and solvers. They are frozen, so experiments can share one."""
+    offered = *registry._offered("derivative"), *registry._offered("solver")
+    return frozenset(entry.plugin for entry in offered if entry.package == registry._OURS)
+
+
+@lru_cache(maxsize=64)
+def _shared(kind: str, given: Any) -> Any:
+    return registry.configured(kind, given, {})
+
+
+def _plugin(kind: str, given: Any) -> Any:
+    """Return a derivative or solver. Checking its options anew would slow a short solve."""
+    found = registry.find(kind, given) if isinstance(given, str) else given
+    if (found if isinstance(found, type) else type(found)) in _built_ins():
+        try:
+            return _shared(kind, found)
+        except TypeError:  # An option has no hash; the check below says what is wrong with it.
+            pass
+    return registry.configured(kind, found, {})
+
+
+def _options(plugin: Derivative | Solver) -> dict[str, Any]:
     return {"name": plugin.name, **plain(options_of(plugin))}
+
+
+_shared_options = lru_cache(maxsize=64)(_options)
+
+
+def _recorded(plugin: Derivative | Solver) -> dict[str, Any]:
+    return dict(_shared_options(plugin)) if type(plugin) in _built_ins() else _options(plugin)
 
 
 def recorded_config(attrs: Mapping[str, Any]) -> dict[str, Any]:

@@ -378,6 +378,8 @@ class Block(Sequence[Member]):
     @cached_property
     def slope(self) -> FloatArray:
         """y′(0), as in `Member.slope`."""
+        if not any(self._setting.slope):
+            return np.zeros(self.order.shape)
         return np.where(self.form.power > 1, self._setting.slope, 0.0)
 
     @property
@@ -417,8 +419,10 @@ class Block(Sequence[Member]):
 def _forms(derivative: Derivative, orders: FloatArray) -> IntegralForm:
     listed = orders.ravel().tolist()
     known = {order: derivative.integral_form(order) for order in set(listed)}
-    fields = np.array([known[order] for order in listed], float).T.copy()
-    return IntegralForm(*fields.reshape(-1, *orders.shape))
+    fields = np.array([*zip(*map(known.get, listed), strict=True)], float)
+    fields = fields.reshape(-1, *orders.shape)
+    # Unpacking an array would end in an IndexError, which costs more than all of this.
+    return IntegralForm(*map(fields.__getitem__, range(len(fields))))
 
 
 def adjusted(analysis: Analysis | type[Analysis], member: Member, result: Result) -> Member:

@@ -77,6 +77,8 @@ class Range:
 
 def read_values(given: Any, place: str) -> float | FloatArray | Range:
     """Return one number, or the values of a sweep."""
+    if isinstance(given, float | int):
+        return to_number(given, place)
     if isinstance(given, range):
         given = f"range({given.start},{given.stop},{given.step})"
     if isinstance(given, str):
@@ -142,30 +144,39 @@ class Grid:
     def __init__(
         self, model: Model, order: Any, params: Any, initial: Any, taken: Collection[str]
     ) -> None:
-        self.model = model
+        self.model, orders = model, _read_order(model, order)
         self.given = {
-            **_read_order(model, order),
+            **orders,
             **_read_section(params, model.params, "model.params", "param"),
             **{f"initial_{s}": v for s, v in _read_initial(model, initial).items()},
         }
-        self.row = np.empty(len(model.params) + 2 * len(model.states))
+        fixed = [
+            values if isinstance(values, float) else math.nan for values in self.given.values()
+        ]
+        count = len(orders)
+        start = len(model.params) + count
+        by_state = fixed[:count] * (len(model.states) // count)
+        self.row = np.array(fixed[count:start] + by_state + fixed[start:])
         self.axes: dict[str, Axis] = {}
-        self._columns = []
-        used = {name.casefold() for name in taken}
+        self._columns: list[slice] = []
+        self.shape: tuple[int, ...] = ()
+        if any(map(math.isnan, fixed)):
+            self._add_axes(taken)
+        self.size = math.prod(self.shape)
+
+    def _add_axes(self, taken: Collection[str]) -> None:
+        model, used = self.model, {name.casefold() for name in taken}
         used.update(name.casefold() for name in self.given if name not in model.params)
         for name, values in self.given.items():
-            place = columns(model, name)
             if isinstance(values, float):
-                self.row[place] = values
                 continue
             dim = name
             while dim.casefold() in used and (name in model.params or self._has_axis(dim)):
                 dim = f"param_{dim}"
             used.add(dim.casefold())
             self.axes[dim] = Axis(name, values)
-            self._columns.append(place)
+            self._columns.append(columns(model, name))
         self.shape = tuple(axis.size for axis in self.axes.values())
-        self.size = math.prod(self.shape)
 
     def order_ends(self) -> dict[str, tuple[float, float]]:
         """Return the lowest and highest value under each key that gives an order."""
@@ -197,6 +208,8 @@ def indices_in(region: Region) -> list[tuple[int, ...]]:
 def _read_section(
     given: Any, defaults: Mapping[str, float], place: str, kind: str
 ) -> dict[str, Any]:
+    if given is None:
+        return dict(defaults)
     values = section(given, place, lambda value, name: read_values(value, f"{place}.{name}"))
     check_known(values, defaults, place, kind)
     return {**defaults, **values}
@@ -204,7 +217,7 @@ def _read_section(
 
 def _read_initial(model: Model, given: Any) -> dict[str, Any]:
     initial = _read_section(given, model.initial, "model.initial", "state")
-    for state, values in initial.items():
+    for state, values in initial.items() if given is not None else ():
         for end in _ends(values):
             check_inside(end, model.domain[state], f"model.initial.{state}")
     return initial

@@ -1,10 +1,14 @@
 """Solve one small member without the machinery of a run, which costs half as much as the solve."""
 
 import functools
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from xarray.core.indexing import PandasIndexingAdapter
+from xarray.indexes import PandasIndex
 
 from fracx._contracts.experiment import Experiment
 from fracx._contracts.member import Block, Member
@@ -12,7 +16,6 @@ from fracx._contracts.solution import Trajectory
 from fracx._grid.times import Times
 from fracx._run.blocks import failure
 from fracx._store import schema
-from fracx._store.memory import assemble
 
 # Beyond this many values the solve takes so long that the saving is lost in it.
 _MOST_VALUES = 200_000
@@ -48,10 +51,32 @@ def solve_single(experiment: Experiment) -> xr.Dataset:
         "message": np.array(message, object),
         "status": np.array(status, object),
     }
-    indexes = {"time": time.view(), "state": _states(model.states).view()}
-    solution = assemble(experiment, _VARIABLES, arrays, indexes)
-    solution.attrs = schema.root_attrs(experiment)
-    return solution
+    return _dataset(arrays, (time, _states(model.states)), schema.root_attrs(experiment))
+
+
+def _dataset(
+    arrays: schema.Arrays, labels: Sequence[pd.Index], attrs: dict[str, Any]
+) -> xr.Dataset:
+    """Do as `memory.assemble` does, without xarray's checks, which cost a fifth of a solve."""
+    variables: dict[Any, xr.Variable] = {
+        name: _variable(xr.Variable, dims, arrays[name], long_name)
+        for name, (long_name, dims, _) in _VARIABLES.items()
+    }
+    indexes: dict[Any, xr.Index] = {}
+    sizes: dict[Any, int] = {}
+    for shared in labels:
+        data = object.__new__(PandasIndexingAdapter)
+        data.array, data._dtype, dim = shared.view(), shared.dtype, shared.name
+        indexes[dim] = PandasIndex(data.array, dim, data._dtype, fastpath=True)
+        variables[dim], sizes[dim] = _variable(xr.IndexVariable, (dim,), data, dim), len(shared)
+    return xr.Dataset._construct_direct(variables, set(indexes), sizes, attrs, indexes)
+
+
+def _variable(kind: type[xr.Variable], dims: Any, data: Any, long_name: Any) -> xr.Variable:
+    variable = object.__new__(kind)
+    variable._dims, variable._data, variable._encoding = tuple(dims), data, None
+    variable._attrs = {"long_name": long_name}
+    return variable
 
 
 def _index(values: np.ndarray, name: str) -> pd.Index:

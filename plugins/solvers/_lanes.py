@@ -4,6 +4,7 @@ The loops here are too short for a compiler to vectorise well by itself. `+ - * 
 lane, also with a float on either side. Nothing is assumed about NaN or infinity.
 """
 
+import functools
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -111,6 +112,23 @@ def store(typing: Any, start: Any, offset: Any, value: Any) -> Any:
 
 
 @intrinsic
+def combination(typing: Any, start: Any, stride: Any, factors: Any) -> Any:
+    """Return the sum of load(start, j·stride)·factors[j] for j below LANES: a matrix's product."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        terms = []
+        for j in map(ir.IntType(64), range(LANES)):
+            column = _address(context, builder, signature, (args[0], builder.mul(args[1], j)))
+            factor = _spread(builder, builder.load(builder.gep(args[2], [j])))
+            terms.append(builder.fmul(builder.load(column, align=8), factor, flags=("contract",)))
+        # Two partial sums, so that fewer additions wait for the one before.
+        add = functools.partial(builder.fadd, flags=("contract",))
+        return add(functools.reduce(add, terms[::2]), functools.reduce(add, terms[1::2]))
+
+    return _LANES(_doubles(start), types.int64, _POINTER), emit
+
+
+@intrinsic
 def spread(typing: Any, value: Any) -> Any:
     """Return a float in every lane."""
     return _LANES(types.float64), lambda context, builder, _, args: _spread(builder, args[0])
@@ -138,6 +156,14 @@ def total(typing: Any, value: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return _reduce(builder, args[0], builder.fadd)
+
+    return types.float64(_LANES), emit
+
+
+@intrinsic
+def product(typing: Any, value: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return _reduce(builder, args[0], builder.fmul)
 
     return types.float64(_LANES), emit
 

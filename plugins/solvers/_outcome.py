@@ -24,5 +24,5 @@ def blank_output(block: Block) -> Output:
 
 
 def to_solutions(output: Output) -> list[Solution]:
-    rows = zip(output.trajectory, output.status.tolist(), output.t_stop.tolist(), strict=True)
-    return [Solution(trajectory, _STATUSES[int(code)], t_stop) for trajectory, code, t_stop in rows]
+    ends = enumerate(zip(output.status.tolist(), output.t_stop.tolist(), strict=True))
+    return [Solution(output.trajectory[k], _STATUSES[int(code)], t) for k, (code, t) in ends]

@@ -7,14 +7,12 @@ and Zhang 2017). It turns to Newton's method where a system is stiff.
 docs/methods/collocation.md derives the method, and says which file holds each part.
 """
 
-import math
-from collections.abc import Sequence
+import functools
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import fracx
 from fracx.plugin import Block, Solution, handles, option
-
-from .._outcome import to_solutions
 
 # Below a few units of round-off a tolerance can't be met. Above a tenth, an error is not
 # small beside the state, as the error estimate assumes.
@@ -60,25 +58,15 @@ class Collocation(fracx.Solver):
             )
 
     def solve_block(self, block: Block) -> Sequence[Solution]:
-        from ._driver import solve
-        from ._kernel import Settings
-        from ._messages import message
+        return _loaded()(block, self)
 
-        settings = Settings(
-            rtol=float(self.rtol),
-            atol=float(self.atol),
-            max_step=float(self.max_step or math.inf),
-            max_steps=float(self.max_steps or math.inf),
-        )
-        output, _, memory = solve(block, settings)
-        solutions, controls = to_solutions(output), memory.controls
-        for k in controls["eventful"].nonzero()[0]:
-            stuck = (
-                solutions[k].status == "stalled" and controls[k]["attempts"] <= settings.max_steps
-            )
-            said = message(block, controls[k], memory.jumps[k], memory.arrivals[k], stuck)
-            solutions[k] = solutions[k].explained(said)
-        return solutions
+
+@functools.cache
+def _loaded() -> Callable[[Block, Collocation], list[Solution]]:
+    """Import numba only for a solve, and spare later solves the cost of an import statement."""
+    from ._driver import solutions
+
+    return solutions
 
 
 @fracx.hookimpl

@@ -4,8 +4,9 @@ Its stages are kept from falling below 0. That only hides round-off: a step on w
 takes it further counts as one without a value. See docs/methods/sliding.md.
 """
 
-from fracx.kernels import LANES, helper, pointer
+from fracx.kernels import LANES, pointer
 
+from .._deferred import deferred
 from .._lanes import Pointer, largest, load
 from ._control import Control
 from ._workspace import EPSILON, TINY, Work, integral_of, state_of
@@ -21,7 +22,7 @@ _CLEAR, _OUTSIDE = 1e3, 10.0
 _ROUNDING = 1e3 * EPSILON
 
 
-@helper
+@deferred
 def after_failure(work: Work, control: Control, no_value: bool, nonnegative: Pointer) -> None:
     """After a failed iteration near the floor, take in the states that have arrived at 0."""
     for i in range(work.field.size):
@@ -39,7 +40,7 @@ def after_failure(work: Work, control: Control, no_value: bool, nonnegative: Poi
             control.renew = True
 
 
-@helper
+@deferred
 def is_left(work: Work) -> bool:
     """Say whether the step's rates take a state below 0."""
     for i in range(work.field.size):
@@ -53,7 +54,7 @@ def is_left(work: Work) -> bool:
     return False
 
 
-@helper
+@deferred
 def after_step(work: Work, control: Control, arrivals: Pointer) -> None:
     """Note when each state first is at 0, and take back the margins that have served."""
     for i in range(work.field.size):

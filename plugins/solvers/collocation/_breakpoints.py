@@ -9,6 +9,7 @@ from typing import Any
 
 from fracx.kernels import LANES, helper
 
+from .._deferred import deferred
 from ._control import Control, aim, time_scale
 from ._delays import CLEARANCE, history_at
 from ._dense import Dense, step_of
@@ -66,7 +67,7 @@ def _next_repeat(dense: Dense, control: Control, delay: Any) -> float:
     return math.inf
 
 
-@helper
+@deferred
 def aim_at_next(work: Work, dense: Dense, control: Control, stop: Any) -> None:
     """Aim at the next breakpoint, or at the STOP record if that comes first."""
     here = step_of(dense, control.kept)

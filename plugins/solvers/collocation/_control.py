@@ -36,9 +36,13 @@ _WIDEST = 1e100
 # a step that does not land onto or past the stop.
 _STRETCH = 1.0 + 1e-12
 # The share of the allowed error that the next step aims at. Empirical: more brings rejections.
-_SAFETY = 0.6
+_SAFETY = 0.5
 # One estimate changes the step by at most a factor of 8, as it holds only for steps like its own.
 _MOST_RUNGS = 9
+# A trend shortens the next step by at most this many levels more. Empirical.
+_MOST_TREND = 3.0
+# An error that would allow a step this many levels longer says too little to show a trend.
+_CLEAR_OF_ROUND_OFF = 3.0
 # Keeps the logarithm of an error of 0 finite.
 _LEAST_ERROR = 1e-30
 # Each rejection in a row halves the step once more than the last did, up to this many times.
@@ -82,6 +86,7 @@ CONTROL = record_type(
     widening=float,  # the factor on the tolerance, above 1 only near the floor
     near_floor=int,  # attempts in a row near the floor
     rejections=int,  # since the last accepted step
+    last_ideal=float,  # the level at which the last accepted step would have met its aim
     hold=int,  # steps before h may grow again
     stiff=int,  # whether Newton's method has been found to pay
     implicit=int,  # steps that it has left
@@ -89,6 +94,9 @@ CONTROL = record_type(
     sparse=int,  # the id of a large model's `_sparse.Factors`, or 0; set by the driver
     sparse_cost=float,  # what their factorisation costs, in steps
     noisy=int,  # whether round-off in f counted on the last step
+    # What `_guess` keeps.
+    guide_length=float,  # of the step whose rates are still in `work.rates`, or 0 for none
+    guide_start=float,  # the fraction of that step at which the next starts
     # What `_forms` and `_instant` keep.
     shaped=int,  # whether a state has an instant term or a weight
     has_instant=int,
@@ -169,7 +177,7 @@ def begin(control: Control, times: Any, max_step: float, start_scale: float) -> 
     control.earliest = _SHORTEST_DOUBLE if control.has_instant else 0.0
     control.max_step, control.t_inaccurate = max_step, -1.0
     control.at_stop = control.singular = True
-    in_tables = max(LOWEST - slowest_level(1.0, control.t_end), LOWEST + 2 * REACH)
+    in_tables = max(LOWEST - slowest_level(control.t_end), LOWEST + 2 * REACH)
     shortest = max(_SHORTEST_STEP * FLOOR * control.t_fine, _SHORTEST_DOUBLE)
     control.lowest = max(_level(shortest), in_tables)
     control.highest = _level(min(max_step, control.t_end))
@@ -212,16 +220,23 @@ def choose_step(control: Control) -> bool:
     control.near_floor = control.near_floor + 1 if shortness > _NEAR_FLOOR else 0
     # A step short enough to pass a jump in y may be too short to change y at all. So the longer a
     # solve stays near the floor, the more it is allowed.
-    overdue = min(max(control.near_floor - _WIDEN_AFTER, 0), _WIDEN_FOR)
-    control.widening = min(max(1.0, shortness) ** 2 * 2.0 ** (overdue / _DOUBLE_EVERY), _WIDEST)
+    control.widening = 1.0
+    if control.near_floor:
+        overdue = min(max(control.near_floor - _WIDEN_AFTER, 0), _WIDEN_FOR)
+        widening = max(1.0, shortness * shortness) * 2.0 ** (overdue / _DOUBLE_EVERY)
+        control.widening = min(widening, _WIDEST)
     return control.h != before
 
 
 @helper
-def _rungs(error: float) -> int:
-    """Return by how many levels the step should change, as the error goes with h⁸."""
-    rungs = math.floor(math.log(_SAFETY / (error + _LEAST_ERROR)) / (LANES * RUNG))
-    return max(-_MOST_RUNGS, min(_MOST_RUNGS, rungs))
+def _to_aim(error: float) -> float:
+    """Return by how many levels the step should have differed, as the error goes with h⁸."""
+    return (math.log(_SAFETY) - math.log(error + _LEAST_ERROR)) * (1.0 / (LANES * RUNG))
+
+
+@helper
+def _rungs(levels: float) -> int:
+    return max(-_MOST_RUNGS, min(_MOST_RUNGS, math.floor(levels)))
 
 
 @helper
@@ -246,7 +261,8 @@ def after_failed_iteration(control: Control, size: int, fresh_matrix: bool) -> N
 @helper
 def after_large_error(control: Control, error: float) -> None:
     """Shorten the step; ever faster if that does not help, as at a jump."""
-    control.level += min(_rungs(error), -max(1, 3 * min(control.rejections, _MOST_HALVINGS)))
+    least_cut = max(1, 3 * min(control.rejections, _MOST_HALVINGS))
+    control.level += min(_rungs(_to_aim(error)), -least_cut)
     control.rejections += 1
     control.hold = 1
 
@@ -262,7 +278,12 @@ def after_accepted_step(control: Control, size: int, error: float) -> None:
         control.stop += control.listed
         if control.singular:
             control.earliest = np.nextafter(control.t, math.inf)
-    rungs = min(_rungs(error), 0) if control.hold else _rungs(error)
+    change = _to_aim(error)
+    ideal, smooth = control.level + change, not (control.near_floor or control.noisy)
+    # Steps that have had to shrink are expected to shrink as much again (Gustafsson 1994).
+    trend = max(min(ideal - control.last_ideal, 0.0), -_MOST_TREND) if smooth else 0.0
+    control.last_ideal = ideal if change < _CLEAR_OF_ROUND_OFF else -math.inf
+    rungs = min(_rungs(change + trend), 0 if control.hold else _MOST_RUNGS)
     control.level = min(control.level + rungs, control.highest)
     control.rejections, control.hold = 0, max(control.hold - 1, 0)
     control.implicit = max(control.implicit - 1, 0)

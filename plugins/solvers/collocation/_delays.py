@@ -8,6 +8,7 @@ from typing import Any
 
 from fracx.kernels import LANES, helper, history_lanes, pointer
 
+from .._deferred import deferred
 from .._lanes import Lanes, Pointer, load, spread, store
 from ._control import Control
 from ._dense import Dense, look_up
@@ -63,7 +64,7 @@ def _before_step(work: Work, dense: Dense, control: Control, delay: Any, ahead: 
     return value
 
 
-@helper
+@deferred
 def read_start(work: Work, dense: Dense, control: Control) -> None:
     """Read the delayed values at the step's start anew, as they may have jumped."""
     for d in range(work.field.delays):
@@ -74,7 +75,7 @@ def read_start(work: Work, dense: Dense, control: Control) -> None:
             delay.start = _before_step(work, dense, control, delay, control.nudge)
 
 
-@helper
+@deferred
 def read_stages(work: Work, dense: Dense, control: Control) -> None:
     """Write each delayed value at the stages as `known` + `weights`·(Y − y)."""
     for d in range(work.field.delays):
@@ -103,7 +104,7 @@ def delayed_change(delay: Any, values: Pointer, start: float) -> Lanes:
     return change
 
 
-@helper
+@deferred
 def follow_stages(work: Work) -> None:
     """Bring the delayed values that lie inside the step up to date with the stages."""
     for d in range(work.field.delays):

@@ -13,6 +13,7 @@ import numpy as np
 from fracx.kernels import LANES, helper, pointer
 from fracx.plugin import FloatArray
 
+from .._deferred import deferred
 from .._lanes import Pointer, load, store
 from .._layout import record_type
 from .._memory import viewer
@@ -66,7 +67,7 @@ def _since(step: Any, origin: float, offset: float) -> float:
     return (origin - step.t) + (offset - step.t_low)
 
 
-@helper
+@deferred
 def keep(work: Work, dense: Dense, control: Control) -> None:
     """Keep the step that has just been accepted, and drop those that have left the span."""
     size, step = work.field.size, step_of(dense, control.kept)

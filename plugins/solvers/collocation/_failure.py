@@ -10,6 +10,7 @@ from typing import Any
 
 from fracx.kernels import LANES, helper
 
+from .._deferred import deferred
 from .._outcome import DIVERGED, OK, STALLED, UNDEFINED
 from ._control import FLOOR, Control
 from ._workspace import Work, state_of
@@ -76,11 +77,15 @@ def before_attempt(control: Control, max_steps: float) -> int:
 
 
 @helper
+def has_doubled(control: Control) -> bool:
+    """Say whether the attempts are a power of 2 of windows, which is when `is_escaping` is due."""
+    windows = control.attempts // _WINDOW
+    return control.attempts % _WINDOW == 0 and windows & (windows - 1) == 0
+
+
+@deferred
 def is_escaping(work: Work, control: Control) -> bool:
     """Say whether y grows while its steps shrink exponentially, so that t_end is out of reach."""
-    windows = control.attempts // _WINDOW
-    if control.attempts % _WINDOW or windows & (windows - 1):
-        return False
     gain, peak = control.t - control.t_doubled, 0.0
     for i in range(work.field.size):
         peak = max(peak, state_of(work, i).peak)

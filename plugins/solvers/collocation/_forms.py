@@ -9,6 +9,7 @@ from typing import Any
 
 from fracx.kernels import LANES, helper, pointer
 
+from .._deferred import deferred
 from .._lanes import load, spread, store
 from ._control import FLOOR, Control
 from ._history import base_weight
@@ -41,12 +42,13 @@ def begin(work: Work, control: Control, problem: Any, member: int, first: int) -
             same += 1
         if same == i:
             integration_matrix(work.rule, state.order, pointer(state.integral, 0))
+            state.base_weight = state.factor * base_weight(state.order, first)
         for k in range(0, LANES * LANES, LANES):
             store(state.matrix, k, load(state_of(work, same).integral, k))
         store(state.weights, 0, spread(1.0))
         state.first_alike, state.damping, state.growth = same, 1.0, 1.0
         state.least = -math.inf
-        state.base_weight = state.factor * base_weight(state.order, first)
+        state.base_weight = state_of(work, same).base_weight
         state.y = state.base = problem.initial[member, i]
         state.base_slope = problem.slope[member, i]
         control.has_instant |= state.instant != 0.0
@@ -73,12 +75,14 @@ def set_length(work: Work, h: float) -> None:
     """Work out what depends on the step's length alone. For Caputo's derivative that is all."""
     for i in range(work.field.size):
         state = state_of(work, i)
-        same = state.first_alike
-        state.scale = state.factor * h**state.order if same == i else state_of(work, same).scale
+        if state.first_alike == i:
+            state.scale = state.factor * (h if state.order == 1.0 else h**state.order)
+        else:
+            state.scale = state_of(work, state.first_alike).scale
         state.response = state.scale
 
 
-@helper
+@deferred
 def shape(work: Work, t: float) -> None:
     """Put the instant term and the weights at `work.times` into the matrices of a step from t."""
     for i in range(work.field.size):

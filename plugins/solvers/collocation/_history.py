@@ -2,23 +2,41 @@
 
 With rates λₖ = 2^(k/3), the kernel t^(q−1)/Γ(q) is Σ wₖ exp(−λₖt), wₖ = RUNG·(sin πq/π)·λₖ^(1−q).
 Each sum uₖ(t) = wₖ ∫ exp(−λₖ(t − τ)) f dτ advances exactly, as f is a polynomial on a step.
-Rates too slow to decay by the end are one sum, a state's `base`. At order 1 that is all there is.
+Rates too slow to decay much by the end are shared out among the slowest few and one plain integral,
+a state's `base`. At order 1 that is all there is.
 Above order 1 the sums are those of y′, whose order is 1 less.
 """
 
 import math
 from typing import Annotated, Any, NamedTuple
 
-from fracx.kernels import LANES, helper, pointer
+import numpy as np
 
-from .._lanes import Lanes, Pointer, load, spread, store, total
+from fracx.kernels import LANES, helper, pointer
+from fracx.plugin import FloatArray
+
+from .._deferred import deferred
+from .._lanes import Lanes, Pointer, combination, load, spread, store, total
 from ._radau import FULL_DECAY, HIGHEST, LARGE_MU, LEVELS, LOWEST, RAMP_REACH, REACH, RUNG
 from ._workspace import EPSILON, Work, ladder, state_of
 
 # The most sums that a state can need, in whole vectors.
 _ROOM = ((RAMP_REACH - LOWEST) // LANES + 1) * LANES
-# The logarithm of 1e-15, the relative error allowed for lumping the slowest rates together.
-_LOG_LUMPING_ERROR = -34.5
+# Below the first rate, exp(−λt) is interpolated in λ: at 0, and at these levels above the first.
+_NODES = np.array([0, 2, 4, 6])
+# The logarithm of the first rate times t_end. The kernel then errs by under 1e-15 of itself.
+_LOG_SLOWEST = math.log(1.5e-3)
+
+
+def _lagrange_coefficients() -> FloatArray:
+    """Return the coefficient of xᵖ in the polynomial of each level's node, for x = λ/λ_first."""
+    points = np.concatenate([[0.0], 2.0 ** (_NODES / 3)])
+    coefficients = np.zeros((LANES, len(points)))
+    coefficients[_NODES] = np.linalg.inv(np.vander(points, increasing=True)).T[1:]
+    return coefficients
+
+
+_LAGRANGE = _lagrange_coefficients()
 
 
 class History(NamedTuple):
@@ -42,20 +60,19 @@ class History(NamedTuple):
 
 
 @helper
-def slowest_level(order: float, t_end: float) -> int:
-    """Return the level below which rates count as 0. That errs by (λ·t_end)^(2−q)."""
-    return math.floor((_LOG_LUMPING_ERROR / (2.0 - order) - math.log(t_end)) / RUNG)
+def slowest_level(t_end: float) -> int:
+    """Return the level of the first rate that has a sum."""
+    return math.floor((_LOG_SLOWEST - math.log(t_end)) / RUNG)
 
 
 @helper
 def extent(order: Pointer, size: int, t_end: float) -> tuple[int, int, int]:
     """Return a member's `room`, `first` and `reach`."""
-    highest, reach = 0.0, REACH
+    room, reach = 0, REACH
     for i in range(size):
-        # The higher the order, the slower the rates that it needs; but order 1 needs none.
-        highest = max(highest, order[i] % 1.0)
+        room = room if order[i] == 1.0 else _ROOM
         reach = RAMP_REACH if order[i] > 1.0 else reach
-    return _ROOM if highest else 0, slowest_level(highest, t_end), reach
+    return room, slowest_level(t_end), reach
 
 
 @helper
@@ -64,12 +81,28 @@ def _strength(order: float) -> float:
 
 
 @helper
+def _slow_share(order: float, k: int) -> float:
+    """Return the weight that sum k takes over from the rates below the first, in units of w_first.
+
+    It is Σ wⱼ·Lₖ(λⱼ) over those rates, and so a geometric series for each power of λ.
+    """
+    share = 0.0
+    for power in range(1, len(_NODES) + 1):
+        if _LAGRANGE[k, power] != 0.0:
+            share += _LAGRANGE[k, power] / math.expm1((1.0 - order + power) * RUNG)
+    return share
+
+
+@helper
 def base_weight(order: float, first: int) -> float:
-    """Return the sum of wₖ below level `first`, a geometric series."""
+    """Return the sum of wₖ below level `first`, less what the slowest sums have taken over."""
     if order == 1.0:
         return 1.0
     order %= 1.0
-    return _strength(order) * ladder(first) ** (1.0 - order) / math.expm1((1.0 - order) * RUNG)
+    share = 1.0 / math.expm1((1.0 - order) * RUNG)
+    for k in range(LANES):
+        share -= _slow_share(order, k)
+    return _strength(order) * ladder(first) ** (1.0 - order) * share
 
 
 @helper
@@ -87,18 +120,13 @@ def _weigh(work: Work, history: History, start: int, stop: int) -> None:
         if state.first_alike == i:
             order = state.order % 1.0
             strength = state.factor * _strength(order)
-            for k in range(start, stop):
-                gain = strength * ladder(history.first + k) ** -order
-                history.gains[i * history.room + k] = gain
-
-
-@helper
-def _gather(moments: Pointer, column: int, rates: Pointer) -> Lanes:
-    """Return Σⱼ Mⱼ(μ)·Fⱼ for LANES levels of μ, from a column of the table on."""
-    gathered = spread(0.0)
-    for j in range(LANES):
-        gathered += load(moments, j * LEVELS + column) * rates[j]
-    return gathered
+            gains, ratios = pointer(history.gains, i * history.room), work.scratch
+            for k in range(LANES):
+                ratios[k] = ladder(k) ** -order
+            for k in range(start, stop, LANES):
+                store(gains, k, strength * ladder(history.first + k) ** -order * load(ratios, 0))
+            for k in range(LANES if start == 0 else 0):
+                gains[k] *= 1.0 + _slow_share(order, k) / (ladder(k) * ratios[k])
 
 
 @helper
@@ -110,7 +138,7 @@ def _revive(work: Work, history: History, control: Any, stop: int) -> None:
         gains = pointer(history.gains, state.first_alike * history.room)
         for k in range(control.live, stop, LANES):
             column = min(history.first + k + control.last_level, HIGHEST) - LOWEST
-            gathered = _gather(moments, column, pointer(state.last_rates, 0))
+            gathered = combination(pointer(moments, column), LEVELS, pointer(state.last_rates, 0))
             store(history.sums, i * history.room + k, load(gains, k) * gathered)
 
 
@@ -146,7 +174,7 @@ def _lagrange_moments(rule: Any, mu: float) -> Lanes:
     return moments
 
 
-@helper
+@deferred
 def _tabulate_moments(work: Work, history: History, h: float, level: int) -> None:
     """Write the loss and the moments of a step that has landed, for every sum that it can feed."""
     for column in range(history.first + level - LOWEST, LEVELS):
@@ -162,7 +190,8 @@ def recall(work: Work, history: History, control: Any) -> None:
     """Set each state's `history`: what its stages would be if f were 0 from the step's start on."""
     live = _terms_reaching(history, control.level)
     if live > control.live:
-        _weigh(work, history, control.weighed, live)
+        if live > control.weighed:
+            _weigh(work, history, control.weighed, live)
         _revive(work, history, control, live)
         control.live, control.weighed = live, max(control.weighed, live)
     row = (history.first + control.level - LOWEST) * LANES
@@ -209,6 +238,8 @@ def advance(work: Work, history: History, control: Any) -> None:
         sums = pointer(history.sums, i * history.room)
         gains = pointer(history.gains, state.first_alike * history.room)
         for k in range(0, live if state.order != 1.0 else 0, LANES):
-            gathered = _gather(moments, column + k, pointer(state.last_rates, 0))
+            gathered = combination(
+                pointer(moments, column + k), LEVELS, pointer(state.last_rates, 0)
+            )
             old = load(sums, k)
             store(sums, k, old + (load(gains, k) * gathered - load(loss, column + k) * old))

@@ -9,6 +9,7 @@ from typing import Annotated, NamedTuple
 
 from fracx.kernels import LANES, helper, jacobian, rhs
 
+from .._deferred import deferred
 from .._lanes import Pointer
 from .._linear import factorise, substitute
 from ._callback import FACTORISE_INSTANT, SOLVE_INSTANT, call_back
@@ -81,7 +82,7 @@ def _factorise(work: Work, instant: Instant, control: Control, t: float, share: 
     return sign
 
 
-@helper
+@deferred
 def keeps_branch(work: Work, instant: Instant, control: Control) -> bool:
     """Say whether det(I − a·J) has kept its sign over a step. If not, close in on its zero."""
     for k in range(work.field.size + work.field.delays):

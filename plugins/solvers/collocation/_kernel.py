@@ -1,5 +1,6 @@
 """The collocation method's loop: choose a step, solve it, judge it, and write the output."""
 
+import functools
 import math
 from typing import Any, NamedTuple
 
@@ -16,6 +17,7 @@ from . import (
     _dense,
     _failure,
     _forms,
+    _guess,
     _history,
     _instant,
     _stages,
@@ -159,13 +161,16 @@ def _find_stages(
     store(work.times, 0, 0.0 - larger(0.0 - times, spread(-control.latest)))
     if control.shaped:
         _forms.shape(work, control.t)
-    _delays.read_stages(work, dense, control)
+    if work.field.delays:
+        _delays.read_stages(work, dense, control)
     outcome, fresh = _stages.FAILED, control.implicit > 0 and control.factorised != control.h
     if fresh:
         control.factorised = control.h if linearise(work, newton, control, t) else 0.0
     if control.factorised or not control.implicit:
+        _guess.guess_rates(work, control)
         outcome = _stages.iterate(work, newton, switches, control)
-        _switches.release(work, switches, control, outcome == _stages.CONVERGED)
+        if work.field.watch_slopes:
+            _switches.release(work, switches, control, outcome == _stages.CONVERGED)
     if outcome == _stages.CONVERGED and control.bounded and _boundary.is_left(work):
         outcome = _stages.NOT_FINITE
     if control.entangled:
@@ -233,13 +238,15 @@ def _solve(
         status = _failure.before_attempt(control, max_steps)
         if status != OK:
             return status
-        if max_steps == math.inf and _failure.is_escaping(work, control):
+        due = max_steps == math.inf and _failure.has_doubled(control)
+        if due and _failure.is_escaping(work, control):
             control.reason = _failure.ESCAPE
             return STALLED
         _history.recall(work, history, control)
         if not _find_stages(work, newton, switches, dense, control, nonnegative):
             continue
         error = _error(work, watch, switches, dense, control)
+        _guess.remember(work, control, error <= 1.0)
         if not error <= 1.0:
             _control.after_large_error(control, error)
             continue
@@ -265,7 +272,7 @@ def _solve(
         _forget(work, control)
 
 
-@kernel
+@functools.partial(kernel, vectorise=False)
 def collocate(
     problem: Problem,
     settings: Settings,

@@ -5,6 +5,7 @@ from typing import Annotated, NamedTuple
 
 from fracx.kernels import LANES, helper, jacobian, pointer
 
+from .._deferred import deferred
 from .._lanes import Pointer, load, spread, store
 from .._linear import factorise, substitute
 from ._callback import FACTORISE, SOLVE, call_back
@@ -38,7 +39,7 @@ def _couple_delay(work: Work, newton: Newton, d: int) -> None:
             source.damping = max(source.damping, 1.0 + abs(slope))
 
 
-@helper
+@deferred
 def linearise(work: Work, newton: Newton, control: Control, t: float) -> bool:
     """Factorise I − J·response·matrix, with the Jacobian J at the step's start."""
     size, full = work.field.size, work.field.size * LANES

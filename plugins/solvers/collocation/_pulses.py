@@ -11,6 +11,7 @@ from typing import Annotated, Any, NamedTuple
 
 from fracx.kernels import LANES, helper, pointer
 
+from .._deferred import deferred
 from .._lanes import Lanes, Pointer, largest, load, magnitude
 from ._control import Control, rounded_time, start_time
 from ._delays import delayed_at
@@ -190,7 +191,7 @@ def _near(watch: Watch, count: int, probe: int) -> float:
     return point + (neighbour - point) * (2.0 * 0.25 ** abs(scale) if scale else 0.0)
 
 
-@helper
+@deferred
 def hidden_error(
     work: Work, watch: Watch, switches: Switches, dense: Dense, control: Control
 ) -> float:
@@ -210,7 +211,7 @@ def hidden_error(
     return worst
 
 
-@helper
+@deferred
 def repeated_error(work: Work, switches: Switches, dense: Dense, control: Control, d: int) -> float:
     """Return an error above 1 if delayed value d holds a feature that falls between the nodes."""
     delay, values = delay_of(work, d), load(work.stages, (work.field.size + d) * LANES)

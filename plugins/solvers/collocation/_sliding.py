@@ -8,6 +8,7 @@ from typing import Any
 
 from fracx.kernels import LANES, helper, pointer, watch_lanes, watch_slopes
 
+from .._deferred import deferred
 from .._lanes import Pointer, largest, load, magnitude, spread, store
 from .._linear import factorise, substitute
 from ._control import Control
@@ -152,7 +153,7 @@ def _take_steps(work: Work, switches: Switches, control: Control) -> None:
             state.slack += doubt * state.response * largest(magnitude(gaps))
 
 
-@helper
+@deferred
 def constrain(work: Work, newton: Any, switches: Switches, control: Control) -> bool:
     """Correct the weights, and with them the next rates in `scratch`. Say whether that worked."""
     _find_normals(work, switches, control)

@@ -5,6 +5,7 @@ from typing import Any
 
 from fracx.kernels import LANES, helper, pointer, rhs_lanes
 
+from .._deferred import deferred
 from .._lanes import Lanes, Pointer, larger, largest, load, magnitude, spread, store, total
 from ._control import Control
 from ._delays import follow_stages
@@ -15,7 +16,8 @@ from ._workspace import EPSILON, TINY, Work, integral_of, state_of
 
 CONVERGED, FAILED, NOT_FINITE = range(3)
 # The part of the tolerance that the iteration may use. Its error adds up over the steps.
-_SHARE = 3e-3
+# Newton's method contracts faster, and so leaves less of the last change.
+_SHARE, _NEWTON_SHARE = 1e-3, 3e-3
 # However wide the tolerance, the stages must solve their equations this well. Else a step could
 # pass a pole, where they have no solution.
 _LOOSEST = 1e-5
@@ -35,6 +37,8 @@ _PREDICTED, _PREDICT_WITHIN = 0.3, 3000.0
 _FIRST_ROUNDS, _SLOW, _DIVERGING = 3, 0.4, 3.0
 # Newton's method that stalls below this change, a third of the step's tolerance, is at round-off.
 _STALLED_AT_ROUND_OFF = 100.0
+# A round that changes the tolerance by less than this share leaves it as it is.
+_SETTLED = 0.05
 # States that start at 0 each take one more round to be reached; this many are waited for.
 _LONGEST_CHAIN = 20
 
@@ -73,19 +77,40 @@ def _set_stages(work: Work, i: int) -> Lanes:
 
 
 @helper
+def _tolerance(state: Any, stages: Lanes, rates: Lanes, rtol: float, atol: float) -> Lanes:
+    """Return the change in a state's stages that the iteration may leave."""
+    terms = magnitude(load(state.history, 0)) + state.response * magnitude(rates)
+    floor = atol + _NOISE_SHARE * state.response * state.noise / state.damping
+    floor += state.slack + state.margin
+    return rtol * larger(magnitude(stages), spread(abs(state.y))) + (_ROUNDING * terms + floor)
+
+
+@deferred
+def _newton_round(work: Work, newton: Newton, control: Control) -> None:
+    """Replace f at the stages, in `scratch`, by the next rates of Newton's method."""
+    size = work.field.size
+    for k in range(0, size * LANES, LANES):
+        store(work.scratch, k, load(work.scratch, k) - load(work.rates, k))
+    correct(work, newton, control, work.scratch)
+    for k in range(0, size * LANES, LANES):
+        store(work.scratch, k, load(work.scratch, k) + load(work.rates, k))
+
+
+@helper
 def iterate(work: Work, newton: Newton, switches: Switches, control: Control) -> int:
-    """Iterate from the last rates, as a fixed point or, if `control.implicit`, by Newton's method.
+    """Iterate from guessed rates, as a fixed point or, if `control.implicit`, by Newton's method.
 
     A slow contraction counts as a failure, unless it is round-off well within the tolerance that
     slows it. The switches that it engages must be released afterwards.
     """
     implicit, widening = control.implicit > 0, control.widening
     size, before, earlier = work.field.size, math.inf, math.inf
-    rtol, atol = min(_SHARE * work.rtol * widening, _LOOSEST), _SHARE * (work.atol + TINY)
+    share = _NEWTON_SHARE if implicit else _SHARE
+    rtol, atol = min(share * work.rtol * widening, _LOOSEST), share * (work.atol + TINY)
     for i in range(size):
-        store(work.rates, i * LANES, spread(state_of(work, i).rate))
         _set_stages(work, i)
-    follow_stages(work)
+    if work.field.delays:
+        follow_stages(work)
     if work.field.watch_slopes:
         engage(work, switches, control)
     engaged = control.engaged > 0
@@ -94,26 +119,23 @@ def iterate(work: Work, newton: Newton, switches: Switches, control: Control) ->
         if engaged:
             blend_stages(work, switches, control)
         if implicit:
-            for k in range(0, size * LANES, LANES):
-                store(work.scratch, k, load(work.scratch, k) - load(work.rates, k))
-            correct(work, newton, control, work.scratch)
-            for k in range(0, size * LANES, LANES):
-                store(work.scratch, k, load(work.scratch, k) + load(work.rates, k))
+            _newton_round(work, newton, control)
         if engaged and not constrain(work, newton, switches, control):
             return FAILED if math.isfinite(total(load(switches.offsets, 0))) else NOT_FINITE
         worst = unusable = spread(0.0)
+        # The tolerance follows the stages, until a round has hardly moved them.
+        settled = before * (rtol + _ROUNDING) < _SETTLED and not engaged
         for i in range(size):
             state, rates = state_of(work, i), load(work.scratch, i * LANES)
             old = load(work.stages, i * LANES)
             store(work.rates, i * LANES, rates)
             new = _set_stages(work, i)
-            terms = magnitude(load(state.history, 0)) + state.response * magnitude(rates)
-            floor = atol + _NOISE_SHARE * state.response * state.noise / state.damping
-            floor += state.slack + state.margin
-            scale = larger(magnitude(new), spread(abs(state.y)))
-            moved = magnitude(new - old) / (rtol * scale + (_ROUNDING * terms + floor))
+            if not settled:
+                store(state.sharpness, 0, 1.0 / _tolerance(state, new, rates, rtol, atol))
+            moved = magnitude(new - old) * load(state.sharpness, 0)
             worst, unusable = larger(moved, worst), unusable + moved
-        follow_stages(work)
+        if work.field.delays:
+            follow_stages(work)
         if not math.isfinite(total(unusable)):
             return NOT_FINITE
         moved = largest(worst)

@@ -1,9 +1,11 @@
 """Start a solve, and make ready for each attempt: after a stop or a jump, start afresh."""
 
+import math
 from typing import Any
 
 from fracx.kernels import helper, rhs
 
+from .._deferred import deferred
 from .._lanes import Pointer
 from . import _breakpoints, _control, _delays, _failure, _forms, _instant
 from ._control import FLOOR, Control, start_time
@@ -23,25 +25,37 @@ def begin(
         control.reason = _failure.STEEP_START
     _control.begin(control, problem.times, max_step, _forms.start_scale(start_power))
     if work.field.delays:
-        _delays.begin(work, control, problem.sources)
-        control.generations = control.most_generations = _breakpoints.generations(work, control)
-        control.jumps = _breakpoints.leaves_history(work)
+        _begin_delays(work, control, problem.sources)
+
+
+@deferred
+def _begin_delays(work: Work, control: Control, sources: Any) -> None:
+    _delays.begin(work, control, sources)
+    control.generations = control.most_generations = _breakpoints.generations(work, control)
+    control.jumps = _breakpoints.leaves_history(work)
+
+
+@deferred
+def _jump(work: Work, instant: Instant, control: Control, jumps: Pointer) -> None:
+    """Let y jump with f, and at t = 0 note by how much."""
+    for i in range(work.field.size if control.attempts == 0 else 0):
+        jumps[i] = state_of(work, i).y
+    if not _instant.jump(work, instant, control):
+        control.reason = _failure.UNSOLVED if control.attempts else _failure.NO_START
+    for i in range(work.field.size if control.attempts == 0 else 0):
+        jumps[i] = state_of(work, i).y - jumps[i]
+    if control.jumps:
+        control.generations = control.most_generations
 
 
 @helper
 def _renew(work: Work, instant: Instant, dense: Dense, control: Control, jumps: Pointer) -> None:
     """Take f anew where it may have jumped. An instant term makes y jump with it, or fail."""
-    control.renew = False
-    _delays.read_start(work, dense, control)
+    control.renew, control.guide_length, control.last_ideal = False, 0.0, -math.inf
+    if work.field.delays:
+        _delays.read_start(work, dense, control)
     if control.has_instant:
-        for i in range(work.field.size if control.attempts == 0 else 0):
-            jumps[i] = state_of(work, i).y
-        if not _instant.jump(work, instant, control):
-            control.reason = _failure.UNSOLVED if control.attempts else _failure.NO_START
-        for i in range(work.field.size if control.attempts == 0 else 0):
-            jumps[i] = state_of(work, i).y - jumps[i]
-        if control.jumps:
-            control.generations = control.most_generations
+        _jump(work, instant, control, jumps)
     y, rate = work.scratch, work.other_scratch
     put_start(work, y)
     rhs(work.field, start_time(control), y, work.constants, rate)

@@ -17,6 +17,7 @@ from fracx.kernels import (
     watch_slopes,
 )
 
+from .._deferred import deferred
 from .._lanes import Lanes, Pointer, largest, load, magnitude, spread, store
 from .._layout import record_type
 from .._memory import viewer
@@ -84,7 +85,7 @@ def switch_of(switches: Switches, k: int) -> Any:
     return _view_switch(switches.records, k * _SWITCH_LENGTH)
 
 
-@helper
+@deferred
 def begin(work: Work, switches: Switches) -> None:
     for w in range(work.field.watches):
         switches.last_weights[w], switches.holding[w] = -1.0, 0.0
@@ -140,7 +141,7 @@ def _pull(work: Work, switches: Switches, w: int, t: float) -> tuple[float, floa
     return pull, terms
 
 
-@helper
+@deferred
 def engage(work: Work, switches: Switches, control: Control) -> None:
     """List the switches that are within the step's reach and push back, and fix f on one side.
 
@@ -174,7 +175,7 @@ def engage(work: Work, switches: Switches, control: Control) -> None:
         control.engaged += 1
 
 
-@helper
+@deferred
 def release(work: Work, switches: Switches, control: Control, solved: bool) -> None:
     """Let f choose its own sides again.
 
@@ -217,7 +218,7 @@ def _jumps_add_up(work: Work, switches: Switches, control: Control) -> bool:
     return True
 
 
-@helper
+@deferred
 def blend_stages(work: Work, switches: Switches, control: Control) -> None:
     """Find the jumps at the stages, and move f, which is in `scratch`, by their weights."""
     length = work.field.size * LANES
@@ -280,7 +281,7 @@ def _is_parallel(work: Work, switches: Switches, v: int, w: int) -> bool:
     return vw * vw > (1.0 - _ALIKE) * vv * ww
 
 
-@helper
+@deferred
 def has_twin(work: Work, switches: Switches, control: Control) -> bool:
     """Say whether a second switch lies on a sliding one's threshold. Round-off picks its side."""
     for k in range(control.engaged):
@@ -293,7 +294,7 @@ def has_twin(work: Work, switches: Switches, control: Control) -> bool:
     return False
 
 
-@helper
+@deferred
 def after_step(work: Work, switches: Switches, control: Control) -> None:
     """Keep the weights at an accepted step's end, and note when y slid."""
     control.on_threshold = False

@@ -4,7 +4,7 @@ from typing import Annotated, Any, NamedTuple
 
 from fracx.kernels import LANES, Field, helper
 
-from .._lanes import Lanes, Pointer, load, spread, total
+from .._lanes import Lanes, Pointer, combination, load, product, spread, total
 from .._layout import record_type
 from .._memory import viewer
 
@@ -12,19 +12,21 @@ EPSILON = 2.0**-52
 # Below this size a state is not followed to a relative tolerance. That leaves room to multiply
 # an allowed error by small factors before it underflows.
 TINY = 1e-250
-# Added to a divisor that is exactly 0 at a node. That node's weight then swamps the others, as it
-# should, and any other divisor is unchanged.
+# Added to a divisor that is exactly 0 at a node. The other nodes' weights are then next to 0, as
+# they should be, and any other divisor is unchanged.
 _OFF_NODE = 1e-200
 
 # What is known of one state. Every field starts at 0.
 STATE = record_type(
     history=(float, LANES),  # what the stages would be if f were 0 from the step's start on
     last_rates=(float, LANES),  # the weighted f at the stages of the last accepted step
+    sharpness=(float, LANES),  # 1 over the change in each stage that the iteration may leave
     matrix=(float, LANES * LANES),  # by columns; the stages are history + response·matrix·F
     integral=(float, LANES * LANES),  # the integration matrix A, by columns
     weights=(float, LANES),  # t^time_power at the stages
     y=float,  # at the step's start
     rate=float,  # f there
+    guide_rate=float,  # and at the start of the step that `_guess` follows
     order=float,  # the power of its IntegralForm, whose other fields follow
     factor=float,
     instant=float,
@@ -95,6 +97,7 @@ class Work(NamedTuple):
     atol: float
     states: Annotated[Pointer, lambda n: n.states * STATE_LENGTH]
     times: Annotated[Pointer, lambda n: LANES]  # of the stages
+    basis: Annotated[Pointer, lambda n: LANES * LANES]  # for `_guess`
     stages: Stages  # Y
     rates: Stages  # F
     # Scratch for the arguments and results of calls. No function relies on what another left.
@@ -131,18 +134,15 @@ def put_start(work: Work, point: Pointer) -> None:
 @helper
 def integral_of(state: Any, rates: Pointer) -> Lanes:
     """Return matrix·F, for a state's rates F at the stages."""
-    even = load(state.matrix, 0) * rates[0]
-    odd = load(state.matrix, LANES) * rates[1]
-    for j in range(2, LANES, 2):
-        even += load(state.matrix, j * LANES) * rates[j]
-        odd += load(state.matrix, (j + 1) * LANES) * rates[j + 1]
-    return even + odd
+    return combination(state.matrix, LANES, rates)
 
 
 @helper
 def ladder(level: int) -> float:
     """Return 2^(level/3)."""
-    return 2.0 ** float(level // 3) * (1.0, 1.2599210498948732, 1.5874010519681996)[level % 3]
+    thirds = level % 3
+    root = 1.0 if thirds == 0 else 1.2599210498948732 if thirds == 1 else 1.5874010519681996
+    return 2.0 ** float(level // 3) * root
 
 
 @helper
@@ -154,9 +154,8 @@ def top_coefficient(rule: Any, start: float, values: Lanes) -> float:
 @helper
 def interpolator(rule: Any, theta: float) -> Lanes:
     """Return the weights of the stages at the fraction θ of the step, in barycentric form."""
-    weights = load(rule.barycentric, 0)
-    terms = weights / (spread(theta) - load(rule.nodes, 0) + _OFF_NODE)
-    return terms * (1.0 / (total(terms) - total(weights) / (theta + _OFF_NODE)))
+    gaps = spread(theta) - load(rule.nodes, 0) + _OFF_NODE
+    return load(rule.barycentric, 0) / gaps * (theta * product(gaps))
 
 
 @helper
