@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fracx import Model
 from fracx.plugin import Block, FloatArray, Solution
 
 from .._layout import LINE, lay_out
@@ -34,34 +35,28 @@ class Solved(NamedTuple):
     memory: Memory
 
 
-class _Layout(NamedTuple):
+class _Shared(NamedTuple):
     """What all solves of a model share. The kernel writes to none of it."""
 
-    length: int
-    starts: Starts
     sources: Any
     nonnegative: FloatArray
     ring: FloatArray  # with no rows
 
 
-_layouts: weakref.WeakKeyDictionary[Any, _Layout] = weakref.WeakKeyDictionary()
+_shared: weakref.WeakKeyDictionary[Model, _Shared] = weakref.WeakKeyDictionary()
 
 
 @functools.lru_cache(maxsize=64)
-def _buffers(sizes: Sizes) -> tuple[int, Starts]:
+def _layout(sizes: Sizes) -> tuple[int, Starts]:
     length, starts = lay_out((Work, History, Watch, Newton, Instant, Switches), sizes)
     return length, Starts(*starts)
 
 
-def _lay_out(block: Block) -> _Layout:
-    field, model = block.field, block.model
-    switches = min(field.watches, MOST_ENGAGED) if field.watch_slopes else 0
-    width, dense = field.size + field.delays, field.size if field.size <= MOST_DENSE else 0
-    return _Layout(
-        *_buffers(Sizes(field.size, field.watches, width, switches, dense)),
+def _arrays_of(model: Model) -> _Shared:
+    return _Shared(
         sources=np.array([model.states.index(delay.state) for delay in model.delays], np.int64),
         nonnegative=np.array([model.domain[state][0] == 0 for state in model.states], float),
-        ring=empty_ring(field.size),
+        ring=empty_ring(len(model.states)),
     )
 
 
@@ -81,8 +76,8 @@ def solve(
     member how far back its dense output must reach; by default, as far as its lags need.
     """
     field, members = block.field, len(block)
-    if (layout := _layouts.get(block.model)) is None:
-        layout = _layouts[block.model] = _lay_out(block)
+    if (shared := _shared.get(block.model)) is None:
+        shared = _shared[block.model] = _arrays_of(block.model)
     problem = Problem(
         field=field,
         # The kernel writes to the constants that force a switch's side.
@@ -90,22 +85,25 @@ def solve(
         form=block.form,
         initial=block.initial,
         slope=block.slope,
-        sources=layout.sources,
-        nonnegative=layout.nonnegative,
+        sources=shared.sources,
+        nonnegative=shared.nonnegative,
         times=block.times,
         stops=only_the_end(members, block.times[-1]) if stops is None else stops,
         spans=_spans(block) if spans is None else spans,
     )
+    switches = min(field.watches, MOST_ENGAGED) if field.watch_slopes else 0
+    width, dense = field.size + field.delays, field.size if field.size <= MOST_DENSE else 0
+    length, starts = _layout(Sizes(field.size, field.watches, width, switches, dense))
     # Memory that is never touched, as Newton's matrix may be, costs nothing.
-    space, controls = np.empty(layout.length + LINE), np.zeros(members, CONTROL)
-    if field.size > MOST_DENSE:
+    space, controls = np.empty(length + LINE), np.zeros(members, CONTROL)
+    if not dense:
         from ._sparse import Factors
 
         # The kernel has only its id, so this name must keep it alive.
         factors = Factors(field, problem.sources, space, problem.constants)
         controls["sparse"], controls["sparse_cost"] = id(factors), factors.cost(block.initial[0])
     jumps, arrivals = np.zeros(block.initial.shape), np.zeros(block.initial.shape)
-    memory = Memory(space, layout.starts, controls, jumps, arrivals, layout.ring)
+    memory = Memory(space, starts, controls, jumps, arrivals, shared.ring)
     output, member = blank_output(block), 0
     while True:
         member = collocate(problem, settings, tables(), memory, output, member, block.cancel)
