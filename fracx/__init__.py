@@ -16,6 +16,7 @@ if _TYPE_CHECKING:
     from fracx._api import run, solve
     from fracx._compare.figures import figures
     from fracx._compare.stack import compare
+    from fracx._explore.api import explore
     from fracx._store.folder import open_run
 
 __all__ = [
@@ -26,6 +27,7 @@ __all__ = [
     "Solver",
     "__version__",
     "compare",
+    "explore",
     "figures",
     "get_analysis",
     "get_derivative",
@@ -37,9 +39,10 @@ __all__ = [
     "solve",
 ]
 
-# These need xarray, which takes a second to import.
+# These need xarray or Bokeh, which take a second to import.
 _LATE = {
     "compare": "fracx._compare.stack",
+    "explore": "fracx._explore.api",
     "figures": "fracx._compare.figures",
     "open_run": "fracx._store.folder",
     "run": "fracx._api",

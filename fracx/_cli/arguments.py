@@ -9,6 +9,7 @@ from fracx._version import VERSION
 
 COMMANDS = {
     "run": "solve and analyse a model, over a grid of orders and params if you like",
+    "explore": "move a model's order, params and start with sliders, in the browser",
     "list": "show the plugins and the experiments, with their options",
     "show": "print the summary of a stored run",
     "report": "write a stored run's report, figures and tables",
@@ -40,6 +41,15 @@ examples:
 `fracx list` shows every model, derivative, solver, analysis and experiment.
 """
 
+_EXPLORE_KEYS = """\
+The keys are those of `fracx run` that set the problem: order, t_end, samples, t_eval, model.…,
+derivative, solver and experiment. It needs the extra: pip install ".[explore]" in a clone.
+
+examples:
+  fracx explore my_model.yaml
+  fracx explore sir order=0.8 t_end=100 --port 5006
+"""
+
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
@@ -66,7 +76,7 @@ def command_parser(command: str) -> argparse.ArgumentParser:
     parser = _Parser(
         prog=f"fracx {command}",
         description=f"{COMMANDS[command].capitalize()}.",
-        epilog=_RUN_KEYS if command == "run" else None,
+        epilog={"run": _RUN_KEYS, "explore": _EXPLORE_KEYS}.get(command),
         formatter_class=argparse.RawDescriptionHelpFormatter,
         allow_abbrev=False,
     )
@@ -75,6 +85,10 @@ def command_parser(command: str) -> argparse.ArgumentParser:
         add("--config-dir", "-cd", metavar="DIR", help="a folder to search for configs")
     if command == "run":
         _add_hydra_flags(parser)
+    elif command == "explore":
+        add("overrides", nargs="*", metavar="MODEL KEY=VALUE", help="a model's name or file; keys")
+        add("--port", default=0, help="the port to listen on; by default any that is free")
+        add("--no-browser", action="store_true", help="only print the page's address")
     elif command == "list":
         add(
             "kinds",

@@ -63,9 +63,22 @@ def _dispatch(argv: Sequence[str]) -> int:
         from fracx._cli.hydra_app import run
 
         return run(args, parser)
-    commands = {"list": _list, "show": _show, "report": _report, "compare": _compare}
-    commands.get(argv[0], _reproduce)(args)
+    commands = {
+        "explore": _explore,
+        "list": _list,
+        "show": _show,
+        "report": _report,
+        "compare": _compare,
+        "reproduce": _reproduce,
+    }
+    commands[argv[0]](args)
     return DONE
+
+
+def _explore(args: argparse.Namespace) -> None:
+    from fracx._cli.explore import explore
+
+    explore(args)
 
 
 def _list(args: argparse.Namespace) -> None:
