@@ -33,7 +33,7 @@ def _literal(value: Any) -> Any:
         return {key: _literal(item) for key, item in value.items()}
     if isinstance(value, list):
         return [_literal(item) for item in value]
-    if isinstance(value, float) and value and repr(value).endswith(".0"):
+    if isinstance(value, float) and repr(value).endswith(".0"):
         return int(value)
     return escaped(value) if isinstance(value, str) else value
 
@@ -80,4 +80,10 @@ def command(arguments: list[str], keywords: Mapping[str, Any], changed: Collecti
             if prefix + name in changed:
                 keys[f"model.{part}.{name}"] = value
     kept = [a for a in arguments if not {parse(a).key, parse(a).path[0]} & keys.keys()]
-    return shlex.join(["fracx", "run", *kept, *(argument(*item) for item in keys.items())])
+    words = [*kept, *(argument(*item) for item in keys.items())]
+    return " ".join(["fracx run", *map(_for_the_shell, words)])
+
+
+def _for_the_shell(word: str) -> str:
+    """Quote a word. One with single quotes is easier to read in double ones, if those are safe."""
+    return f'"{word}"' if "'" in word and not set(word) & set('"$`\\!') else shlex.quote(word)

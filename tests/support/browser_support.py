@@ -86,8 +86,7 @@ class Visitor:
         from selenium.webdriver import Keys
 
         box = self.element(f"box {name}", "input")
-        self.script("arguments[0].select()", box)
-        box.send_keys(text, Keys.ENTER)
+        box.send_keys(Keys.END, Keys.BACKSPACE * len(box.get_property("value")), text, Keys.ENTER)
 
     def drag(self, name, pixels):
         from selenium.webdriver import ActionChains
