@@ -86,8 +86,8 @@ def _mark_samples(axes: Axes, x: FloatArray, y: FloatArray, filled: Any) -> None
     """Rings leave a cell's colour to be seen. They shrink where cells are small."""
     rows, columns = np.nonzero(filled)
     size = float(np.clip(_PANEL_POINTS / max(filled.shape) / 4, 0.6, 4))
-    style = {"markersize": size, "markeredgewidth": size / 9, "markerfacecolor": "none"}
-    axes.plot(x[columns], y[rows], "o", color="0.15", rasterized=len(rows) > _COARSE**2, **style)
+    (rings,) = axes.plot(x[columns], y[rows], "o", color="0.15", markerfacecolor="none")
+    rings.set(markersize=size, markeredgewidth=size / 9, rasterized=len(rows) > _COARSE**2)
 
 
 def _palette(names: Sequence[str], chosen: Mapping[str, str]) -> dict[str, str]:

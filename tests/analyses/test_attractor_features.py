@@ -97,3 +97,18 @@ def test_the_cycle_of_a_delayed_relay():
 def test_linear_models_of_each_kind(rates, order, keys, outcome):
     data = judge(system(rates, *[1] * len(rates)), order, t_end=100, **keys).data
     assert data.outcome == outcome, data.reason
+
+
+def outcome_of(equation, start, t_end):
+    model = fracx.Model({"x": equation}, initial={"x": start})
+    found = fracx.run(model, order=1, t_end=t_end, analyses="attractor")["attractor"]
+    return found.outcome.item(), found.reason.item()
+
+
+def test_a_very_rare_invader_is_not_said_to_diverge():
+    assert outcome_of("x*(1 - x)", 1e-200, 100)[0] == "undecided"
+    assert outcome_of("x", 1e-200, 100)[0] == "diverged"
+
+
+def test_rest_on_a_threshold_is_told_from_lingering():
+    assert "on a threshold" in outcome_of("x*(1 - x) - if(x > 0.3, 2*x, 0)", 0.1, 100)[1]

@@ -6,12 +6,15 @@ A logistic curve looks unbounded until it bends, so the equations must agree far
 import numpy as np
 from numpy.typing import NDArray
 
+from fracx.plugin import FloatArray
+
 from .._stability import characteristic_matrix
 from ._record import LONGER, TINY, Record, Verdict
 
-# How far the path is extended, in multiples of its latest stretch: beyond any likely carrying
-# capacity, and short of where its powers overflow.
-_AHEAD = 10.0 ** np.arange(-0.5, 30, 0.5)
+# The path is extended by so many decades, from its latest stretch or from 1 if that is shorter:
+# beyond any likely carrying capacity, and short of where its powers overflow. The second number
+# keeps the multiples themselves finite.
+_DECADES_AHEAD, _MOST_DECADES = 30, 300
 # Keeps a time that equals a sample's but for round-off from selecting the next sample.
 _JUST_BELOW = 1 - 1e-12
 # Growth as ln t gains the same with each doubling of time. This part of that allows for the
@@ -48,11 +51,17 @@ def growth(record: Record, forced: bool) -> Verdict | None:
     return Verdict("undecided", "it has not begun to settle", longer=LONGER)
 
 
+def _multiples(stretch: FloatArray) -> FloatArray:
+    """Return the multiples of a stretch by which the path is extended."""
+    shortest = np.abs(stretch[stretch != 0]).min(initial=1)
+    return 10.0 ** np.arange(-0.5, min(_DECADES_AHEAD - np.log10(shortest), _MOST_DECADES), 0.5)
+
+
 def _is_linear_and_unstable(record: Record) -> bool:
     member, moved = record.member, record.excursion > 0
     last, reach = record.held(record.values[-1]), record.held(record.excursion)
     ways = np.array([reach, -reach, reach * np.cos(np.arange(len(reach)))])
-    points = last + np.multiply.outer(_AHEAD[::4], ways)
+    points = last + np.multiply.outer(_multiples(reach)[::4], ways)
     jacobian = member.jacobian(last)
     if not np.allclose(member.jacobian(points), jacobian, rtol=_CONSTANT, atol=0):
         return False
@@ -72,18 +81,19 @@ def _keeps_going(record: Record, growing: NDArray[np.bool_]) -> bool:
     stretch = np.where(growing, last - record.values[0], 0)
     if (np.diff(record.values, axis=0) * stretch < 0).any():
         return False
-    points = last + _AHEAD[:, None] * stretch
+    multiples = _multiples(stretch)
+    points = last + multiples[:, None] * stretch
     bare = np.where(growing, last, 0)
     dying = (record.rates(bare, end) == 0) & (np.abs(last) < _DYING * record.size)
     rates, without = np.array(
         [
             record.rates(np.array([y, np.where(dying, 0, y)]), end * (1 + ahead / 2))
-            for y, ahead in zip(points, _AHEAD, strict=True)
+            for y, ahead in zip(points, multiples, strict=True)
         ]
     ).swapaxes(0, 1)
     usual = np.abs(record.rates(record.values, end)).max(axis=0) + record.noise / end
     bounded = (np.abs(rates) <= _BOUNDED_RATE * usual) | (dying & (rates * last <= 0))
     onward = (rates * stretch > 0) & (without * stretch > 0)
     # A rate that fades, as that of 1 − exp(−t) does, may add up to a finite change.
-    pace = np.abs(rates) * (1 + _AHEAD[:, None]) >= _KEPT_PACE * np.abs(record.rates(last, end))
+    pace = np.abs(rates) * (1 + multiples[:, None]) >= _KEPT_PACE * np.abs(record.rates(last, end))
     return bool(np.where(growing, onward & pace, bounded).all())

@@ -48,9 +48,14 @@ _RANK_DEFICIENT = 1e-12
 _SIMPLE_RATIO = 0.3
 # A state of the root below this part of its noise is what Newton's method has left of a 0.
 _NO_DIGITS = 1e-3
+# Twice the step changes a smooth rate twice as much, and a square root by √2. Less shows a jump.
+_NO_MORE = 1.1
 
 _SETTLED = Verdict("equilibrium", "it has come to rest")
 _ARRIVING = Verdict("equilibrium", "it is close to an equilibrium and still closing in")
+_ON_A_THRESHOLD = Verdict(
+    "undecided", "it rests on a threshold, where a rate jumps and no test of stability applies"
+)
 
 
 class _Root(NamedTuple):
@@ -74,12 +79,25 @@ def rest(record: Record, forced: bool) -> Verdict | None:
     root = _equilibrium_near(record, moved)
     if root and not root.isolated and (verdict := _on_its_level(record)):
         return verdict
-    if not root or not (verdict := _towards(record, root, moved)):
+    verdict = root and _towards(record, root, moved)
+    if record.is_still and not (verdict and verdict.outcome == "equilibrium") and _jumps(record):
+        return _ON_A_THRESHOLD
+    if not root or not verdict:
         return None
     # Newton's method ends anywhere on a continuum, and not where the solution will.
     if verdict.outcome == "equilibrium" and (root.isolated or record.is_still):
         return verdict._replace(point=_exact_zeros(record, root.point))
     return verdict
+
+
+def _jumps(record: Record) -> bool:
+    """Say whether a rate jumps at the last point: a step twice as long then changes it no more."""
+    last, steps = record.values[-1], np.diag(_LEAST_SCALE * record.noise)
+    short, long = (
+        np.abs(record.rates(last + k * steps) - record.rates(last - k * steps)) for k in (1, 2)
+    )
+    usual = np.abs(record.rates(record.early)).max(axis=0)
+    return bool(((long < _NO_MORE * short) & (short > _LINGERING * usual)).any())
 
 
 def _on_its_level(record: Record) -> Verdict | None:
