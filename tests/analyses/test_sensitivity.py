@@ -124,3 +124,11 @@ def test_a_sweep_and_bad_names():
     np.testing.assert_allclose(tree["sensitivity"].gradient[..., 0, 0], exact, atol=1e-8)
     with pytest.raises(fracx.InputError, match=r"sensitivity.wrt: 'x0' .* 'initial_x'"):
         run(DECAY, ["x0"])
+
+
+def test_differences_keep_to_a_budget_and_then_say_nothing():
+    wave = fracx.Model({"x": "k*y", "y": "-max(x, -2)"}, {"k": 1}, {"x": 1, "y": 0})
+    analysis = fracx.get_analysis("sensitivity", wrt="k")
+    run = fracx.run(wave, order=1, t_eval=[1, 40_000], solver=None, analyses=analysis)
+    early, late = run["sensitivity"].gradient.sel(state="x", wrt="k").values
+    assert early == pytest.approx(-np.sin(1) / 2, abs=1e-5) and np.isnan(late)

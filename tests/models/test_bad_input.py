@@ -73,7 +73,7 @@ LINES = {
     "-m solver=pece,euler solver.stp=1": "Did you mean 'step'",
     "-m model=sir,chen model.params.beta=1": "not a param of chen",
     "-m order=0.9,0.9": "listed twice",
-    "-m hydra/sweeper=basic order=0.9,1.2": "order: 1.2",
+    "-m hydra/sweeper=basic order=0.9,2.2": "order: 2.2",
     "-m t_end=range(1,2,1e-12)": "1,000,000,000,000 runs",
     "-m model.params.mu=range(0,1,1e-6) model.initial.u=range(0,1,1e-6)": "is too large",
 }
@@ -119,7 +119,7 @@ def test_other_commands(line, words):
         ({"order": None}, "order: it is needed"),
         ({"order": float("nan")}, "order: nan"),
         ({"order": True}, "order: True"),
-        ({"order": [0.5, 1.5]}, "order: 1.5"),
+        ({"order": [0.5, 2.5]}, "order: 2.5"),
         ({"t_end": 0}, "t_end: 0"),
         ({"t_eval": [2, 1]}, "must increase"),
         ({"params": {"thta": 1}}, "Did you mean 'theta'"),

@@ -25,6 +25,10 @@ _SAME_TRAJECTORY = 1e-5
 # A gradient that moves its state by less than this share, when the value doubles, counts as 0. It
 # is what round-off leaves of a difference at the longest steps.
 _NO_EFFECT = 1e-9
+# Differences take 16 solves or more to a name. They share this many steps × states, some seconds'
+# work, but each may take the second number of steps, which is ten times the usual.
+_BUDGET, _LEAST_STEPS = 2_000_000, 15_000
+_SOLVES_TO_A_NAME = 16
 
 
 def gradients(member: Member, names: Sequence[str]) -> Result:
@@ -36,7 +40,8 @@ def gradients(member: Member, names: Sequence[str]) -> Result:
         if (found := _by_equations(member, group, check)) is not None:
             gradient[:, :, [names.index(name) for name in group]] = found
             methods |= dict.fromkeys(group, "variational")
-    precise = _solved_at(member, _PRECISE_RTOL)
+    if differenced := list(methods.values()).count("differences"):
+        precise = _within_budget(member, differenced)
     for j, name in enumerate(names):
         if methods[name] == "differences":
             here = precise.solution.trajectory
@@ -54,6 +59,16 @@ def gradients(member: Member, names: Sequence[str]) -> Result:
         "value": values,
         "found_by": list(methods.values()),
     }
+
+
+def _within_budget(member: Member, names: int) -> Member:
+    """Return the member with the most precise solver that the differences can afford."""
+    share = _BUDGET // (_SOLVES_TO_A_NAME * names * len(member.order))
+    steps = getattr(member.solver, "max_steps", None) or max(_LEAST_STEPS, share)
+    precise = _solved_at(member, _PRECISE_RTOL, max_steps=steps)
+    if precise.solution.status == "stalled":
+        return _solved_at(member, _TIGHT_RTOL, max_steps=steps)
+    return precise
 
 
 def _solved_at(member: Member, rtol: float, **options: float) -> Member:

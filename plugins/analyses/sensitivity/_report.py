@@ -52,7 +52,8 @@ def summary(results: Results) -> Iterator[Finding]:
             yield Caution(
                 f"The gradient by {_listed(names)} is NaN{where} at {len(times):,} of the times, "
                 f"first at t = {times[0]:.6g}. There the solution has ended, has no derivative "
-                "(as at a switch), or is too sensitive to follow (as in chaos)."
+                "(as at a switch), is too sensitive to follow (as in chaos), or takes more steps "
+                "than differences may spend (solver.max_steps allows more)."
             )
             break
 
