@@ -1,6 +1,6 @@
 """Run the gallery's commands, and renew its pictures: all, or those named as arguments.
 
-A picture has the name of its run's folder, and the name of the run's figure as its title.
+A command ends with a comment that names its figure. The picture has the name of the run's folder.
 """
 
 import re
@@ -12,7 +12,7 @@ from pathlib import Path
 from PIL import Image
 
 DOCS = Path(__file__).parents[1]
-ENTRY = re.compile(r'```sh\n([^`]+)```\s+!\[.*\]\(images/(\w+)\.png "(\w+)"\)')
+ENTRY = re.compile(r"```sh\n([^`]+)# runs/(\w+)/figures/(\w+)\.png\n")
 # Pixels to an inch of the figure. With a palette, this keeps a picture near 40 kB.
 RESOLUTION = 170
 

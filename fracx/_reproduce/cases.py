@@ -165,7 +165,9 @@ def variables_of(data: xr.Dataset) -> dict[str, Any]:
     for name, variable in data.items():
         if not set(variable.dims) <= labels.keys():
             continue
-        entries = ["none" if entry == "" else entry for entry in variable.values.ravel().tolist()]
+        entries: list[Any] = [
+            "none" if entry == "" else entry for entry in variable.values.ravel().tolist()
+        ]
         if variable.dtype.kind == "c":
             if variable.dims != ("mode",):
                 continue

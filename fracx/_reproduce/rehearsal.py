@@ -54,7 +54,7 @@ class Rehearsal(Case):
         config = recorded_config(job.attrs)
         variables: dict[str, Any] = {}
         words: dict[str, list[str]] = {}
-        ambiguous = set()
+        ambiguous: set[Any] = set()
         for group in reversed(groups):
             data = _blank(job.groups[group], len(model.states))
             if group == groups[0] and (dim := listed_by(data)):
@@ -101,7 +101,7 @@ def _blank(group: Group, states: int) -> xr.Dataset:
     """Return one member's data before it is computed, with one entry where their number varies."""
     sizes = dict.fromkeys(group.ragged, 1) | {"mode": states}
     sizes |= {dim: len(labels) for dim, labels in group.coords.items()}
-    variables = {
+    variables: dict[str, Any] = {
         name: (v.dims, np.full([sizes[d] for d in v.dims], group.fill(name), group.dtype(name)))
         for name, v in group.variables.items()
     }
