@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from bokeh.layouts import column, row
-from bokeh.models import Button, Div, Select, Slider, TextInput
+from bokeh.models.widgets import Button, Div, Select, Slider, TextInput
 
 from fracx._errors import InputError
 from fracx._explore.subject import Knob, Subject

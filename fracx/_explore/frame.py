@@ -149,15 +149,16 @@ def _findings(
     if isinstance(result, str):
         return [f"The search for equilibria failed. {result}"]
     lines, count = [], len(result["point"])
-    if level := result.get("conserved_totals"):
-        lines.append(
-            f"Equilibria on the level {level}: {count} ({result['level_search']} search). "
-            "Each total adds an eigenvalue 0, which decides nothing."
-        )
-    elif result["search"] == "continuum":
+    level = result.get("conserved_totals")
+    search = result["level_search" if level else "search"]
+    if search == "continuum":
         lines.append(f"Isolated equilibria, beside a continuum: {count}.")
-    elif result["search"]:
-        lines.append(f"Equilibria: {count} ({result['search']} search).")
+    elif search:
+        lines.append(f"Equilibria: {count} ({search} search).")
+    if level and count:
+        lines.append(
+            f"They lie on {level}. Each total adds an eigenvalue 0, which decides nothing."
+        )
     for number, point in enumerate(result["point"][:_MOST_LISTED]):
         place = [f"{state} = {value:.5g}" for state, value in zip(states, point, strict=True)]
         place[_MOST_COORDINATES:] = ["…"] * (len(place) > _MOST_COORDINATES)

@@ -11,7 +11,8 @@ import numpy as np
 from bokeh.document import Document
 from bokeh.events import DocumentReady, RangesUpdate, Tap
 from bokeh.layouts import column, row
-from bokeh.models import Button, CustomJS, MultiChoice, Select
+from bokeh.models import CustomJS
+from bokeh.models.widgets import Button, MultiChoice, Select
 
 from fracx._explore.controls import Controls
 from fracx._explore.frame import Frame, Look
@@ -58,7 +59,8 @@ class Page:
         self._pictures.js_on_change("tags", apply)
         document.js_on_event(DocumentReady, apply)
         document.title = printable(model.name)
-        document.template = Path(__file__).with_name("page.html").read_text(encoding="utf-8")
+        template: Any = Path(__file__).with_name("page.html").read_text(encoding="utf-8")
+        document.template = template
         document.add_root(self._controls.layout)
         document.add_root(self._pictures)
         self._follower = Follower(subject, self._deliver)

@@ -85,7 +85,7 @@ class Series:
         self._model = model
         self._source = _source("series", "t", "y", "colour", "label")
         self.plot = _figure("Time series", 270, "box_zoom,reset,save")
-        self.plot.xaxis.axis_label = PlainText(_label(model, "t"))
+        self.plot.xaxis.axis_label = PlainText(text=_label(model, "t"))
         self.plot.x_range.range_padding = 0
         style = {"line_color": "colour", "line_width": _HAIRLINE, "legend_field": "label"}
         self.plot.multi_line("t", "y", source=self._source, **style)
@@ -107,7 +107,7 @@ class Portrait:
         self._plane: Sequence[str] = ()
         self._orbit, self._start = _source("orbit", "x", "y"), _source("start", "x", "y")
         self._curves = _source("curves", "x", "y", "colour", "label")
-        ranges = {"x_range": Range1d(0, 1), "y_range": Range1d(0, 1), "name": "portrait"}
+        ranges = {"x_range": Range1d(), "y_range": Range1d(), "name": "portrait"}
         title = "Phase portrait: click to set the start"
         self.plot = plot = _figure(title, 380, "pan,wheel_zoom,save", **ranges)
         style = {"line_color": "colour", "line_width": 2, "legend_field": "label"}
@@ -131,7 +131,8 @@ class Portrait:
         if frame.plane and frame.plane != self._plane:
             self._plane = frame.plane
             labels = [*(_label(self._model, state) for state in frame.plane), "rate"]
-            self.plot.xaxis.axis_label, self.plot.yaxis.axis_label = map(PlainText, labels[:2])
+            for axis, label in zip((self.plot.xaxis, self.plot.yaxis), labels, strict=False):
+                axis.axis_label = PlainText(text=label)
         if frame.view is not None and not zoomed:
             ranges = self.plot.x_range, self.plot.y_range
             for limits, (low, high) in zip(ranges, frame.view.T.tolist(), strict=True):

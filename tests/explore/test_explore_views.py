@@ -104,6 +104,13 @@ def test_no_sector_is_drawn_where_it_would_be_false(model, keywords, reason, sta
     assert "critical" not in frame.findings
 
 
+def test_a_closed_population_lists_the_equilibria_on_its_level():
+    sis = fracx.Model({"S": "I/2 - 2*S*I", "I": "2*S*I - I/2"}, initial={"S": 0.9, "I": 0.1})
+    findings = view(subject_of(sis), initial_S=1.9).findings
+    assert "S + I = 2" in findings
+    assert ": stable at S = 0.25, I = 1.75" in findings
+
+
 def test_a_forced_model_has_no_nullclines():
     forced = fracx.Model({"x": "y", "y": "a*sin(t) - x"}, {"a": 1}, {"x": 1, "y": 0})
     assert not view(subject_of(forced)).curves
