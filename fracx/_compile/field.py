@@ -45,6 +45,11 @@ class Field(NamedTuple):
     pattern: int = 0
 
 
+def _address(array: FloatArray) -> int:
+    """Return `array.ctypes.data` of a writable array, in a fifth of the time."""
+    return ctypes.addressof(ctypes.c_char.from_buffer(array))
+
+
 @dataclass(frozen=True)
 class Compiled:
     """A field, and the `owner` of its code, which must outlive every use of its addresses."""
@@ -59,9 +64,9 @@ class Compiled:
         """Return the field's constants for each member's row. The lags come first."""
         if not self.setup:
             return rows[:, : -self.field.size].copy()
-        values = np.ascontiguousarray(rows, dtype=float)
+        values = np.array(rows, float, order="C")
         constants = np.empty((len(values), max(self.constant_count, 1)))
-        setup, source, target = Routine(self.setup), values.ctypes.data, constants.ctypes.data
+        setup, source, target = Routine(self.setup), _address(values), _address(constants)
         for row in range(len(values)):
             setup(0, 0, source + row * values.strides[0], target + row * constants.strides[0])
         return constants

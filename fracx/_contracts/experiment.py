@@ -264,7 +264,7 @@ class Experiment:
         if (mapping := _mappings.get(self.model)) is None:
             mapping = _mappings[self.model] = self.model._to_mapping()
         given = self._grid.given
-        if self.shape:
+        if self._grid.axes:
             given = {name: write_values(values) for name, values in given.items()}
         states, model = self.model.states, dict(mapping)
         model["params"] = {name: given[name] for name in self.model.params}
@@ -353,10 +353,10 @@ def model_of(config: Mapping[str, Any]) -> Model:
     return Model._from_mapping(keys, "model")
 
 
-def _taken_names(analyses: Sequence[Analysis]) -> set[str]:
+def _taken_names(analyses: Sequence[Analysis]) -> list[str]:
     """Return the names that a sweep dimension cannot have."""
-    taken = set(_ALWAYS_TAKEN)
+    taken = list(_ALWAYS_TAKEN)
     for analysis in analyses:
-        taken.update([analysis.name, *analysis.variables])
-        taken.update(dim for variable in analysis.variables.values() for dim in variable.dims)
+        taken += [analysis.name, *analysis.variables]
+        taken += [dim for variable in analysis.variables.values() for dim in variable.dims]
     return taken

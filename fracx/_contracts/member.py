@@ -1,6 +1,7 @@
 """One point of a grid, and several that are computed together."""
 
 import dataclasses
+import itertools
 import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -21,6 +22,8 @@ from fracx._contracts.lags import check_lags
 from fracx._contracts.solver import Solution, Solver, settled
 from fracx._grid.grid import columns
 from fracx._model.model import Model
+
+_FIELDS = range(len(IntegralForm._fields))
 
 
 @dataclass(frozen=True, eq=False)
@@ -329,7 +332,7 @@ class Block(Sequence[Member]):
     def __init__(self, members: Sequence[Member]) -> None:
         self._members = list(members)
         self._setting = setting = self._members[0]._setting
-        if not all(setting.is_like(member._setting) for member in self._members):
+        if not all(map(setting.is_like, [member._setting for member in self._members[1:]])):
             raise ValueError("the members of a block must share their model, times and solver")
         self._rows = rows = np.array([member._row for member in self._members])
         orders = columns(setting.model, "order")
@@ -396,11 +399,15 @@ class Block(Sequence[Member]):
             block = self if len(unsolved) == len(self) else Block(unsolved)
             solver = self[0].solver
             block._admit(solver)
-            with passing_on_errors():
-                solved = solver.solve_block(block)
-            for member, solution in zip(unsolved, solved, strict=True):
-                member._solution = settled(solution, self.times, len(self.model.states))
+            for member, solution in zip(unsolved, block._solved_by(solver), strict=True):
+                member._solution = solution
         return [member._solution for member in self if member._solution]
+
+    def _solved_by(self, solver: Solver) -> list[Solution]:
+        """Solve a block that has passed the gate."""
+        with passing_on_errors():
+            solved = solver.solve_block(self)
+        return [settled(solution, self.times, len(self.model.states)) for solution in solved]
 
     def _analysed_by(self, analysis: Analysis) -> Sequence[Result]:
         self._admit(analysis)
@@ -419,10 +426,9 @@ class Block(Sequence[Member]):
 def _forms(derivative: Derivative, orders: FloatArray) -> IntegralForm:
     listed = orders.ravel().tolist()
     known = {order: derivative.integral_form(order) for order in set(listed)}
-    fields = np.array([*zip(*map(known.get, listed), strict=True)], float)
-    fields = fields.reshape(-1, *orders.shape)
-    # Unpacking an array would end in an IndexError, which costs more than all of this.
-    return IntegralForm(*map(fields.__getitem__, range(len(fields))))
+    by_field = itertools.chain(*zip(*map(known.get, listed), strict=True))
+    fields = np.fromiter(by_field, float, len(_FIELDS) * len(listed))
+    return IntegralForm._make(map(fields.reshape(-1, *orders.shape).__getitem__, _FIELDS))
 
 
 def adjusted(analysis: Analysis | type[Analysis], member: Member, result: Result) -> Member:

@@ -141,9 +141,9 @@ def settled(solution: Solution, times: FloatArray, size: int) -> Solution:
             f"shape {(len(times), size)} and one of {', '.join(STATUSES)}"
         )
     message = getattr(solution, "message", "")
-    t_stop = float(times[-1] if t_stop is None else t_stop)
     if status == "ok" and np.count_nonzero(np.isfinite(trajectory)) == trajectory.size:
         return Solution(trajectory, status, float(times[-1])).explained(message)
+    t_stop = float(times[-1] if t_stop is None else t_stop)
     broken = np.flatnonzero(~np.isfinite(trajectory).all(axis=1) & (times <= t_stop))
     valid = times <= t_stop
     if len(broken):

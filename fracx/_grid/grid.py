@@ -209,7 +209,7 @@ def _read_section(
     given: Any, defaults: Mapping[str, float], place: str, kind: str
 ) -> dict[str, Any]:
     if given is None:
-        return dict(defaults)
+        return dict(defaults.items())
     values = section(given, place, lambda value, name: read_values(value, f"{place}.{name}"))
     check_known(values, defaults, place, kind)
     return {**defaults, **values}
@@ -226,7 +226,7 @@ def _read_initial(model: Model, given: Any) -> dict[str, Any]:
 def _read_order(model: Model, given: Any) -> dict[str, Any]:
     if given is None:
         raise InputError("order: it is needed. Give a number in (0, 1], such as order=0.9.")
-    if not isinstance(given, Mapping):
+    if isinstance(given, float) or not isinstance(given, Mapping):
         return {"order": _read_orders(given, "order")}
     orders = section(given, "order", lambda value, name: _read_orders(value, f"order.{name}"))
     check_known(orders, model.states, "order", "state")

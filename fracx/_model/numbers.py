@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import sys
 import re
 from decimal import Decimal
 from fractions import Fraction
@@ -46,6 +47,8 @@ def to_number(value: object, place: str) -> float:
     """Return `value` as a finite float, or raise an `InputError` that names `place`."""
     if type(value) is float and math.isfinite(value):
         return value
+    if type(value) is int and value.bit_length() < sys.float_info.max_exp:
+        return float(value)
     if isinstance(value, str):
         return float(_exact(_constant(value, place)))
     if getattr(value, "ndim", None) == 0:

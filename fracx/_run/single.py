@@ -33,12 +33,13 @@ def solve_single(experiment: Experiment) -> xr.Dataset:
     model = experiment.model
     experiment._check_problem()
     spacing = experiment._times.config()
-    time = _even_times(**spacing) if "samples" in spacing else _index(experiment.times, "time")
-    times = np.array(time.values)
+    time, values = _even_times(**spacing) if "samples" in spacing else _listed(experiment.times)
+    times = values.copy()
     setting = experiment._setting(times)
     block = Block([Member(setting, experiment._grid.row, ())])
     try:
-        (solved,) = block.solutions
+        # The experiment has passed the gate with just this member.
+        (solved,) = block._solved_by(block[0].solver)
         (trajectory, status, t_stop), message = solved, solved.message
     except (Exception, SystemExit) as error:
         trajectory, t_stop = np.full((len(times), len(model.states)), np.nan), np.nan
@@ -85,9 +86,13 @@ def _index(values: np.ndarray, name: str) -> pd.Index:
     return pd.Index(values, dtype=values.dtype, name=name, copy=False)
 
 
+def _listed(times: np.ndarray) -> tuple[pd.Index, np.ndarray]:
+    return _index(times, "time"), times
+
+
 @functools.lru_cache(maxsize=16)
-def _even_times(t_end: float, samples: int) -> pd.Index:
-    return _index(Times(t_end, samples, None).values, "time")
+def _even_times(t_end: float, samples: int) -> tuple[pd.Index, np.ndarray]:
+    return _listed(Times(t_end, samples, None).values)
 
 
 @functools.lru_cache(maxsize=16)

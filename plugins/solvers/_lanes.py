@@ -113,19 +113,26 @@ def store(typing: Any, start: Any, offset: Any, value: Any) -> Any:
 
 @intrinsic
 def combination(typing: Any, start: Any, stride: Any, factors: Any) -> Any:
-    """Return the sum of load(start, j·stride)·factors[j] for j below LANES: a matrix's product."""
+    """Return the sum of load(start, j·stride)·factors[j] for j below LANES: a matrix's product.
+
+    `factors` is a pointer, or lanes, which can stay in registers through a loop.
+    """
+    kind = _LANES if factors == _LANES else _POINTER
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         terms = []
         for j in map(ir.IntType(64), range(LANES)):
             column = _address(context, builder, signature, (args[0], builder.mul(args[1], j)))
-            factor = _spread(builder, builder.load(builder.gep(args[2], [j])))
+            if kind == _LANES:
+                factor = _shuffled(builder, args[2], [j.constant] * LANES)
+            else:
+                factor = _spread(builder, builder.load(builder.gep(args[2], [j])))
             terms.append(builder.fmul(builder.load(column, align=8), factor, flags=("contract",)))
         # Two partial sums, so that fewer additions wait for the one before.
         add = functools.partial(builder.fadd, flags=("contract",))
         return add(functools.reduce(add, terms[::2]), functools.reduce(add, terms[1::2]))
 
-    return _LANES(_doubles(start), types.int64, _POINTER), emit
+    return _LANES(_doubles(start), types.int64, kind), emit
 
 
 @intrinsic

@@ -35,3 +35,13 @@ def buffers(typing: Any, base: Any, starts: Any) -> Any:
         return context.make_tuple(builder, result, [builder.gep(args[0], [k]) for k in offsets])
 
     return result(_POINTER, starts), emit
+
+
+@intrinsic
+def bits_of(typing: Any, value: Any) -> Any:
+    """Return the bits of a double as an integer."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.bitcast(args[0], context.get_value_type(types.int64))
+
+    return types.int64(types.float64), emit

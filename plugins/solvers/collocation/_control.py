@@ -11,6 +11,7 @@ import numpy as np
 from fracx.kernels import LANES, helper
 
 from .._layout import record_type
+from .._memory import bits_of
 from ._history import slowest_level
 from ._radau import LOWEST, REACH, RUNG
 from ._workspace import ladder
@@ -95,8 +96,9 @@ CONTROL = record_type(
     sparse_cost=float,  # what their factorisation costs, in steps
     noisy=int,  # whether round-off in f counted on the last step
     # What `_guess` keeps.
-    guide_length=float,  # of the step whose rates are still in `work.rates`, or 0 for none
-    guide_start=float,  # the fraction of that step at which the next starts
+    guided=int,  # whether the rates of a solved step are still in `work.rates`
+    guide_level=int,
+    guide_accepted=int,
     # What `_forms` and `_instant` keep.
     shaped=int,  # whether a state has an instant term or a weight
     has_instant=int,
@@ -231,7 +233,9 @@ def choose_step(control: Control) -> bool:
 @helper
 def _to_aim(error: float) -> float:
     """Return by how many levels the step should have differed, as the error goes with h⁸."""
-    return (math.log(_SAFETY) - math.log(error + _LEAST_ERROR)) * (1.0 / (LANES * RUNG))
+    # A double's bits are its logarithm to within 6%, and the next step need not wait for `log`.
+    bits = bits_of(_SAFETY) - bits_of(abs(error) + _LEAST_ERROR)
+    return bits * (2.0**-52 * 3 / LANES)
 
 
 @helper

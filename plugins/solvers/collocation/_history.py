@@ -238,8 +238,6 @@ def advance(work: Work, history: History, control: Any) -> None:
         sums = pointer(history.sums, i * history.room)
         gains = pointer(history.gains, state.first_alike * history.room)
         for k in range(0, live if state.order != 1.0 else 0, LANES):
-            gathered = combination(
-                pointer(moments, column + k), LEVELS, pointer(state.last_rates, 0)
-            )
+            gathered = combination(pointer(moments, column + k), LEVELS, rates)
             old = load(sums, k)
             store(sums, k, old + (load(gains, k) * gathered - load(loss, column + k) * old))

@@ -36,6 +36,9 @@ LARGE_MU = 80.0
 _TINY_MU = 1e-18
 # Terms of the Bessel series that reach round-off at LARGE_MU, where it is slowest.
 _SERIES_TERMS = 70
+# A step's polynomial is a guess for a step this many levels shorter or longer. Beyond twice its own
+# length it is no better than a constant. Empirical.
+GUIDE_DOWN, GUIDE_UP = 9, 3
 
 RULE = record_type(
     nodes=(float, STAGES),  # c, in (0, 1]
@@ -43,6 +46,7 @@ RULE = record_type(
     top=(float, STAGES),  # turn values less the start's into the Legendre coefficient of degree 8
     barycentric=(float, STAGES),  # weights of the nodes, for interpolation through 0 and c
     to_legendre=(float, STAGES * STAGES),  # row n turns values at c into the coefficient of Pₙ
+    guides=(float, (GUIDE_DOWN + 1 + GUIDE_UP) * 2 * STAGES * STAGES),  # see `_guides`
 )
 
 
@@ -59,6 +63,18 @@ class Tables(NamedTuple):
     moments: FloatArray
 
 
+def _guides(nodes: FloatArray, barycentric: FloatArray) -> FloatArray:
+    """Return Lagrange's basis through 0 and the nodes, at the stages of the attempt that follows.
+
+    The axes are its change of level, whether it starts at 0 or 1, the polynomial, and the stage.
+    """
+    ratios = 2 ** (np.arange(-GUIDE_DOWN, GUIDE_UP + 1) / 3)
+    theta = np.arange(2)[:, None] + ratios[:, None, None] * nodes
+    others = [(theta[..., None] - np.delete(nodes, j)).prod(axis=-1) for j in range(STAGES)]
+    basis: FloatArray = barycentric[:, None] * theta[:, :, None] * np.stack(others, axis=2)
+    return basis
+
+
 def _rule() -> NDArray[np.void]:
     """Return the Radau IIA rule on [0, 1], and what interpolation through 0 and its nodes needs."""
     radau = legendre.Legendre([0] * (STAGES - 1) + [-1, 1])
@@ -70,7 +86,8 @@ def _rule() -> NDArray[np.void]:
     gaps = nodes[:, None] - nodes + np.eye(STAGES)
     barycentric = 1 / (nodes * gaps.prod(axis=1))
     top = barycentric / math.comb(2 * STAGES, STAGES)
-    return np.array([(nodes, to_legendre[0], top, barycentric, to_legendre.ravel())], RULE)
+    matrices = to_legendre.ravel(), _guides(nodes, barycentric).ravel()
+    return np.array([(nodes, to_legendre[0], top, barycentric, *matrices)], RULE)
 
 
 def _legendre_moments(mu: FloatArray) -> FloatArray:

@@ -67,9 +67,9 @@ def integration_matrix(rule: Any, order: float, out: Pointer) -> None:
 
 
 @helper
-def _set_stages(work: Work, i: int) -> Lanes:
+def _set_stages(work: Work, i: int, all_rates: Pointer) -> Lanes:
     """Set and return state i's stages Y, from its rates F."""
-    state, rates = state_of(work, i), pointer(work.rates, i * LANES)
+    state, rates = state_of(work, i), pointer(all_rates, i * LANES)
     stages = load(state.history, 0) + state.response * integral_of(state, rates)
     stages = larger(spread(state.least), stages)
     store(work.stages, i * LANES, stages)
@@ -108,7 +108,7 @@ def iterate(work: Work, newton: Newton, switches: Switches, control: Control) ->
     share = _NEWTON_SHARE if implicit else _SHARE
     rtol, atol = min(share * work.rtol * widening, _LOOSEST), share * (work.atol + TINY)
     for i in range(size):
-        _set_stages(work, i)
+        _set_stages(work, i, work.rates)
     if work.field.delays:
         follow_stages(work)
     if work.field.watch_slopes:
@@ -129,7 +129,7 @@ def iterate(work: Work, newton: Newton, switches: Switches, control: Control) ->
             state, rates = state_of(work, i), load(work.scratch, i * LANES)
             old = load(work.stages, i * LANES)
             store(work.rates, i * LANES, rates)
-            new = _set_stages(work, i)
+            new = _set_stages(work, i, work.scratch)
             if not settled:
                 store(state.sharpness, 0, 1.0 / _tolerance(state, new, rates, rtol, atol))
             moved = magnitude(new - old) * load(state.sharpness, 0)

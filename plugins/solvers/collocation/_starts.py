@@ -51,7 +51,7 @@ def _jump(work: Work, instant: Instant, control: Control, jumps: Pointer) -> Non
 @helper
 def _renew(work: Work, instant: Instant, dense: Dense, control: Control, jumps: Pointer) -> None:
     """Take f anew where it may have jumped. An instant term makes y jump with it, or fail."""
-    control.renew, control.guide_length, control.last_ideal = False, 0.0, -math.inf
+    control.renew, control.guided, control.last_ideal = False, False, -math.inf
     if work.field.delays:
         _delays.read_start(work, dense, control)
     if control.has_instant:

@@ -1,5 +1,6 @@
 """The times on which a solve lands exactly. The last of them is t_end."""
 
+import functools
 from collections.abc import Sequence
 
 import numpy as np
@@ -11,7 +12,9 @@ STOP = np.dtype([("t", float), ("singular", bool)], align=True)
 Stops = NDArray[np.void]
 
 
+@functools.lru_cache(maxsize=16)
 def only_the_end(members: int, t_end: float) -> Stops:
+    """Return the stops of a block that has no others. Solves share them, so change only a copy."""
     stops = np.zeros((members, 1), STOP)
     stops["t"] = t_end
     return stops

@@ -97,7 +97,6 @@ class Work(NamedTuple):
     atol: float
     states: Annotated[Pointer, lambda n: n.states * STATE_LENGTH]
     times: Annotated[Pointer, lambda n: LANES]  # of the stages
-    basis: Annotated[Pointer, lambda n: LANES * LANES]  # for `_guess`
     stages: Stages  # Y
     rates: Stages  # F
     # Scratch for the arguments and results of calls. No function relies on what another left.
