@@ -14,7 +14,7 @@ COMMANDS = {
     "show": "print the summary of a stored run",
     "report": "write a stored run's report, figures and tables",
     "compare": "set stored runs side by side",
-    "reproduce": "redraw the figures of the built-in papers, and check their claims",
+    "reproduce": "check a paper's printed claims: from a file, or for the built-in papers",
 }
 
 _RUN_KEYS = """\
@@ -103,7 +103,12 @@ def command_parser(command: str) -> argparse.ArgumentParser:
         add("--out", metavar="DIR", help="where to write; by default a new folder in runs/")
         add("--states", action="append", metavar="OLD=NEW", help="take state OLD as NEW: x=u,y=v")
     else:
-        add("papers", nargs="*", metavar="PAPER", help="by default all of them")
+        add(
+            "papers",
+            nargs="*",
+            metavar="PAPER|FILE",
+            help="a built-in paper, or a YAML file of claims; by default all built-in papers",
+        )
         add("--out", metavar="DIR", default="runs/reproduce", help="by default %(default)s")
     return parser
 

@@ -44,6 +44,7 @@ class _InlineOnly(_Library):
     """A helper's code. It is linked with what it calls only for a caller that is no helper."""
 
     _has_code = True
+    _shared_module: Any
 
     @property
     def codegen(self) -> Any:

@@ -11,7 +11,7 @@ from fracx._compile.field import Field, Routine
 
 
 def _table(address: int, start: int, length: int) -> Any:
-    return np.frombuffer((ctypes.c_int64 * length).from_address(address + 8 * start), np.int64)
+    return np.ctypeslib.as_array((ctypes.c_int64 * length).from_address(address + 8 * start))
 
 
 def sparse_jacobian(field: Field, t: float, y: FloatArray, constants: FloatArray) -> Any:

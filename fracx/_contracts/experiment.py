@@ -332,7 +332,7 @@ def _recorded(plugin: Derivative | Solver) -> dict[str, Any]:
     return dict(_shared_options(plugin)) if type(plugin) in _built_ins() else _options(plugin)
 
 
-def recorded_config(attrs: Mapping[str, Any]) -> dict[str, Any]:
+def recorded_config(attrs: Mapping[Any, Any]) -> dict[str, Any]:
     """Return the config in a run's attributes. A run that names no derivative has Caputo's."""
     config: dict[str, Any] = json.loads(attrs["config"])
     config.setdefault("derivative", {"name": registry.DEFAULT_DERIVATIVE})

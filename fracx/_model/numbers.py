@@ -2,8 +2,8 @@
 
 import math
 import numbers
-import sys
 import re
+import sys
 from decimal import Decimal
 from fractions import Fraction
 from typing import Any

@@ -244,7 +244,8 @@ class Hopf(Condition):
         return sorted([*self._extra(self.seed), np.log(self.rate)])
 
     def _excess(self, z: FloatArray) -> float:
-        return float(z[-3] - np.clip(z[-3], *self._usual_logs))
+        low, high = self._usual_logs[0], self._usual_logs[-1]
+        return float(z[-3] - np.clip(z[-3], low, high))
 
     def units(self, z: FloatArray) -> FloatArray:
         units = super().units(z)

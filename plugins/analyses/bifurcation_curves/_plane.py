@@ -29,9 +29,9 @@ class Plane:
         return self.member.replace(dict(zip(self.names, place.tolist(), strict=True)))
 
     def parts(self, places: ArrayLike) -> FloatArray:
-        return np.asarray((places - self.low) / self.widths)
+        return (np.asarray(places, float) - self.low) / self.widths
 
     def place(self, parts: ArrayLike) -> FloatArray:
-        values = (self.low + parts * self.widths).tolist()
+        values = (self.low + np.asarray(parts, float) * self.widths).tolist()
         digits = [_DIGITS - math.floor(math.log10(width)) for width in self.widths]
         return np.array([round(*pair) for pair in zip(values, digits, strict=True)])

@@ -72,7 +72,7 @@ class Regions:
         """Return the samples of each region in which they do not all have one value."""
         numbers = self._of(samples)
         groups = (np.flatnonzero(numbers == number) for number in np.unique(numbers[numbers > 0]))
-        return [group for group in groups if len({values[i] for i in group}) > 1]
+        return [group for group in groups if len({values[i] for i in group.tolist()}) > 1]
 
     def painted(self, samples: FloatArray, codes: NDArray[np.intp]) -> NDArray[np.intp]:
         """Return each pixel's code: its region's samples', or the nearest's if they differ."""
