@@ -47,7 +47,7 @@ class Field(NamedTuple):
 
 def _address(array: FloatArray) -> int:
     """Return `array.ctypes.data` of a writable array, in a fifth of the time."""
-    return ctypes.addressof(ctypes.c_char.from_buffer(array))
+    return ctypes.addressof(ctypes.c_char.from_buffer(array.data))
 
 
 @dataclass(frozen=True)

@@ -244,7 +244,7 @@ class Hopf(Condition):
         return sorted([*self._extra(self.seed), np.log(self.rate)])
 
     def _excess(self, z: FloatArray) -> float:
-        low, high = self._usual_logs[0], self._usual_logs[-1]
+        low, high = self._usual_logs
         return float(z[-3] - np.clip(z[-3], low, high))
 
     def units(self, z: FloatArray) -> FloatArray:
