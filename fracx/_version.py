@@ -1,1 +1,1 @@
-VERSION = "2.0.0.dev0"
+VERSION = "2.0.0"
