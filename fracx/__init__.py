@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 from fracx._contracts.analysis import Analysis
 from fracx._contracts.derivative import Derivative
+from fracx._contracts.getters import get_analysis, get_derivative, get_model, get_solver
 from fracx._contracts.hooks import hookimpl
-from fracx._contracts.registry import get_analysis, get_derivative, get_model, get_solver
 from fracx._contracts.solver import Solver
 from fracx._errors import InputError
 from fracx._model.model import Model

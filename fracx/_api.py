@@ -11,13 +11,12 @@ from numpy.typing import ArrayLike
 from fracx._contracts.analysis import Analysis
 from fracx._contracts.derivative import Derivative
 from fracx._contracts.experiment import Experiment
-from fracx._contracts.fields import option_fields
+from fracx._contracts.getters import get_model
 from fracx._contracts.registry import (
     DEFAULT_ANALYSIS,
     DEFAULT_DERIVATIVE,
     DEFAULT_SOLVER,
-    get_model,
-    installed,
+    having_option,
 )
 from fracx._contracts.solver import Solver
 from fracx._errors import InputError, suggest
@@ -223,8 +222,7 @@ def _where_it_goes(name: str, model: Model) -> str:
     if name in model.params or name in model.states:
         return f"Write {'params' if name in model.params else 'initial'}={{'{name}': …}}."
     for kind, default in (("solver", DEFAULT_SOLVER), ("derivative", DEFAULT_DERIVATIVE)):
-        plugins = installed(kind)
-        for owner in (default, *plugins):
-            if owner in plugins and name in option_fields(plugins[owner].plugin):
-                return f"It is a {kind}'s option: {kind}=fracx.get_{kind}('{owner}', {name}=…)."
+        if owners := having_option(kind, name):
+            owner = default if default in owners else owners[0]
+            return f"It is a {kind}'s option: {kind}=fracx.get_{kind}('{owner}', {name}=…)."
     return f"Did you mean '{_ELSEWHERE[name]}'?" if name in _ELSEWHERE else ""

@@ -1,1 +1,2 @@
 VERSION = "2.0.0"
+DISTRIBUTION = "fracx-dynamics"

@@ -25,20 +25,19 @@ array([0.25])
 """
 
 from fracx._compile.calls import (
-    checkpoint,
     force_side,
     history_lanes,
-    jacobian,
-    pointer,
     rhs,
     rhs_lanes,
     rhs_members,
     watch_lanes,
     watch_slopes,
 )
+from fracx._compile.evaluation import sparse_jacobian
 from fracx._compile.field import LANES, Field
+from fracx._compile.intrinsics import checkpoint, pointer
+from fracx._compile.jacobian import jacobian
 from fracx._compile.kernel import helper, kernel
-from fracx._compile.sparse import sparse_jacobian
 
 __all__ = [
     "LANES",

@@ -7,8 +7,8 @@ from fracx._contracts.experiment import Experiment
 from fracx._contracts.features import handles
 from fracx._contracts.fields import option
 from fracx._contracts.findings import Caution, Finding, Plot, Table
+from fracx._contracts.getters import adaptive_solver
 from fracx._contracts.member import Block, Member
-from fracx._contracts.registry import adaptive_solver
 from fracx._contracts.results import Results
 from fracx._contracts.solver import Solution
 from fracx._decoding import decodings

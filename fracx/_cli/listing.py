@@ -11,12 +11,13 @@ from typing import Any
 
 from fracx._cli.console import printable
 from fracx._config.folders import BUILT_IN, group_files, opening_comments, user_folders
-from fracx._contracts import registry
+from fracx._contracts import getters, registry
 from fracx._contracts.features import FEATURES, claims_of
 from fracx._contracts.fields import default_of, is_required, option_fields
 from fracx._contracts.options import plain
 from fracx._errors import InputError, suggest
 from fracx._model.model import Model
+from fracx._version import DISTRIBUTION
 
 Entry = tuple[str, list[str]]
 
@@ -73,7 +74,7 @@ def _models(folders: Sequence[Path]) -> Iterator[Entry]:
             yield name, _describe(entry.plugin, _origin(entry.package))
     for name, file in files.items():
         try:
-            yield name, _describe(registry.get_model(file), f" [{file}]")
+            yield name, _describe(getters.get_model(file), f" [{file}]")
         except InputError as error:
             warnings.warn(str(error).splitlines()[0], stacklevel=1)
 
@@ -113,7 +114,7 @@ def _typed(value: Any) -> str:
 
 
 def _origin(package: str) -> str:
-    return "" if package == "fracx-dynamics" else f" [{package}]"
+    return "" if package == DISTRIBUTION else f" [{package}]"
 
 
 def _files(group: str, folders: Sequence[Path]) -> Iterator[Entry]:

@@ -9,10 +9,9 @@ import numpy as np
 import xarray as xr
 
 from fracx._arrays import FloatArray
-from fracx._contracts.experiment import recorded_config
+from fracx._contracts.config import holder, recorded_config
 from fracx._errors import InputError, shown, suggest
 from fracx._model.tokens import plain_name
-from fracx._store.runs import holder
 from fracx._text import counted, listed
 
 # Values that differ by less than this share, as 0.3 and 0.1 + 0.2 do, are the same label.

@@ -25,6 +25,7 @@ from fracx._compare.differences import (
 )
 from fracx._compare.overlay import overlay_plots
 from fracx._compare.stack import open_runs
+from fracx._contracts.config import holder
 from fracx._contracts.findings import Caution, Finding, Plot, Table
 from fracx._errors import InputError
 from fracx._figures.figures import Source, collect, sources
@@ -32,7 +33,7 @@ from fracx._report.content import Page
 from fracx._report.page import write_page
 from fracx._store.folder import Folder
 from fracx._store.report_files import has_report
-from fracx._store.runs import as_run, folder_of, holder
+from fracx._store.runs import as_run, folder_of
 from fracx._summary.groups import Section, adjusters, groups_of, sections
 from fracx._summary.terminal import show_sections
 from fracx._text import cell, listed

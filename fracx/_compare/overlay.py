@@ -13,13 +13,13 @@ from matplotlib.figure import Figure
 
 from fracx import drawing
 from fracx._compare.align import Side
+from fracx._contracts.config import holder
 from fracx._contracts.findings import Plot
 from fracx._contracts.results import Results
 from fracx._figures import series
 from fracx._figures.curves import Curve, curves_of, notes
 from fracx._figures.figures import Source
 from fracx._figures.portrait import box_around, draw_orbit, draw_start, frame
-from fracx._store.runs import holder
 from fracx._text import listed, shorten
 
 _MOST_STATES = 6

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from fracx._arrays import FloatArray
-from fracx._compile.calls import as_points, call_at
+from fracx._compile.evaluation import as_points, call_at
 from fracx._compile.field import Compiled
 from fracx._model.model import Model
 

@@ -18,7 +18,7 @@ A point `y` holds the states and then the delayed values. A large model's functi
 
 import contextlib
 import itertools
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -28,10 +28,10 @@ from llvmlite import ir
 from fracx._compile.arithmetic import Dual, Nested, TooLargeError
 from fracx._compile.code import Code, add_table
 from fracx._compile.field import LANES
-from fracx._compile.limits import Whole, with_limits
+from fracx._compile.limits import with_limits
 from fracx._compile.tape import Tape
-from fracx._compile.watches import find_switches, find_watches, switch_argument
-from fracx._model.conditions import If
+from fracx._compile.translate import Setup, Totals, Translator, value_columns
+from fracx._compile.watches import find_switches, find_watches
 from fracx._model.model import Model
 from fracx._model.symbolic import symbol
 from fracx._model.totals import LARGE
@@ -43,24 +43,6 @@ _MOST_STATES_BY_MEMBER = 16
 _MOST_JACOBIAN_TERMS = 100_000
 # The sparse Jacobian, being a table, may have this many more for each state.
 _TERMS_PER_STATE = 1000
-_C_NAMES = {"Abs": "fabs", "ceiling": "ceil", "gamma": "tgamma", "Heaviside": "heaviside"}
-
-Totals = dict[sympy.Expr, sympy.Expr]
-
-
-def _fold(combine: Callable[[Dual, Dual], Dual], items: Sequence[Dual]) -> Dual:
-    """Combine in a balanced tree, which is shorter to wait for than a chain."""
-    if len(items) == 1:
-        return items[0]
-    half = len(items) // 2
-    return combine(_fold(combine, items[:half]), _fold(combine, items[half:]))
-
-
-def _columns(model: Model) -> dict[sympy.Symbol, int]:
-    """Return where each param and order is in a member's row."""
-    names = [*model.params, *(f"order_{state}" for state in model.states)]
-    columns = {symbol(name): column for column, name in enumerate(names)}
-    return {**columns, symbol("order"): len(model.params)}
 
 
 def _unknowns(model: Model) -> list[sympy.Symbol]:
@@ -81,9 +63,8 @@ def _past(model: Model) -> tuple[Sequence[sympy.Expr], dict[str, sympy.Expr]]:
 def _formulas(model: Model) -> tuple[Sequence[sympy.Expr], Totals]:
     """Return the rates, and the expression of each total that they hold as a symbol."""
     parsed, totals = model._parsed, Totals()
-    return parsed.expressions(
-        parsed.rates.values(), totals
-    ) if parsed.totals else model._rates, totals
+    rates = parsed.expressions(parsed.rates.values(), totals) if parsed.totals else model._rates
+    return rates, totals
 
 
 def _code(module: Any, model: Model, name: str, width: int = 1) -> Code | Tape:
@@ -96,133 +77,6 @@ def _limited(totals: Totals) -> Totals:
     return dict(zip(totals, with_limits(list(totals.values())), strict=True))
 
 
-class _Function:
-    """Translates expressions for one function, or one tape. Each is emitted once."""
-
-    def __init__(self, code: Code | Tape, setup: "_Setup | None", totals: Totals) -> None:
-        self.code, self.math, self.setup, self.totals = code, code.math, setup, totals
-        self.known: dict[sympy.Expr, Dual] = {}
-
-    def write(self, expressions: Iterable[sympy.Expr]) -> None:
-        """Make the function give these values."""
-        for index, expression in enumerate(expressions):
-            self.code.store(index, self.emit(expression).value)
-        self.code.finish()
-
-    def write_slopes(self, rows: Iterable[tuple[int, sympy.Expr]], width: int) -> None:
-        """Make the function give the non-zero entries of these rows of a dense Jacobian."""
-        for row, expression in rows:
-            for column, slope in self.emit(expression).slopes.items():
-                self.code.store(row * width + column, slope)
-        self.code.finish()
-
-    def emit(self, node: sympy.Expr) -> Dual:
-        if (found := self.known.get(node)) is None:
-            self.code.pause()
-            found = self.known[node] = self.translate(node)
-        return found
-
-    def translate(self, node: sympy.Expr) -> Dual:
-        math = self.math
-        if node.is_Atom and not node.is_Symbol:
-            return math.constant(float(node) if node.is_extended_real else float("nan"))
-        if self.setup and self.setup.is_constant(node):
-            return Dual(self.code.load("constants", self.setup.slot(node)), {})
-        if node.is_Symbol:
-            return self.emit(self.totals[node])
-        if node.is_Add:
-            return _fold(math.add, [self.emit(term) for term in self.grouped(node)])
-        if node.is_Mul or (node.is_Pow and node.exp.is_Rational and node.exp < 0):
-            return self.quotient(self.grouped(node) if node.is_Mul else [node])
-        if node.is_Pow:
-            return self.power(node.base, node.exp)
-        if isinstance(node, sympy.Min | sympy.Max):
-            comparison = "<" if isinstance(node, sympy.Min) else ">"
-            args = [self.emit(arg) for arg in node.args]
-            return _fold(lambda a, b: math.choose(comparison, a, b), args)
-        if isinstance(node, If):
-            return math.branch(*map(self.emit, node.args))
-        if isinstance(node, Whole):
-            return self.emit(node.args[0])
-        name, argument = type(node).__name__, self.emit(node.args[0])
-        if self.setup and switch_argument(node) in self.setup.sides:
-            slot, sign = self.setup.sides[node.args[0]]
-            side = math.builder.fmul(self.code.load("constants", slot), math.number(sign))
-            forced = math.builder.fcmp_ordered("!=", side, math.number(0))
-            argument = math.select(forced, Dual(side, {}), argument)
-        return math.apply(_C_NAMES.get(name, name), argument)
-
-    def grouped(self, node: sympy.Expr) -> list[sympy.Expr]:
-        """Return the terms of a sum or product, with the constant ones as one."""
-        fixed = [arg for arg in node.args if self.setup and self.setup.is_constant(arg)]
-        if len(fixed) < 2:
-            return list(node.args)
-        return [node.func(*fixed, evaluate=False), *(a for a in node.args if a not in fixed)]
-
-    def quotient(self, factors: list[sympy.Expr]) -> Dual:
-        above, below = [], []
-        for factor in factors:
-            varies = not (self.setup and self.setup.is_constant(factor))
-            if varies and factor.is_Pow and factor.exp.is_Rational and factor.exp < 0:
-                below.append(self.power(factor.base, -factor.exp))
-            else:
-                above.append(self.emit(factor))
-        if not below:
-            return _fold(self.math.multiply, above)
-        # Divide early: x·(y/(x + y)) holds where x·y would underflow.
-        last = above.pop() if above else self.math.constant(1)
-        ratio = self.math.divide(last, _fold(self.math.multiply, below))
-        return self.math.multiply(_fold(self.math.multiply, above), ratio) if above else ratio
-
-    def power(self, base: sympy.Expr, exponent: sympy.Expr) -> Dual:
-        if exponent.is_Integer and exponent > 0:
-            return self.math.whole_power(self.emit(base), int(exponent))
-        if exponent == sympy.S.Half:
-            return self.math.apply("sqrt", self.emit(base))
-        return self.math.power(self.emit(base), self.emit(exponent))
-
-
-class _Setup(_Function):
-    """The function that computes the constants, which grows as the others ask for them."""
-
-    def __init__(
-        self, module: Any, model: Model, lags: Sequence[sympy.Expr], varying: Iterable[sympy.Expr]
-    ) -> None:
-        super().__init__(_code(module, model, "setup"), None, {})
-        self.varying = {symbol("t"), *varying}
-        self.slots: dict[sympy.Expr, int] = {}
-        self.constancy: dict[sympy.Expr, bool] = {}
-        for name, column in _columns(model).items():
-            self.known[name] = Dual(self.code.load("constants", column), {})
-        for name in (f"initial_{state}" for state in model.states if lags):
-            self.known[symbol(name)] = Dual(self.code.load("constants", model._columns[name]), {})
-        for index, lag in enumerate(with_limits(lags)):
-            self.code.store(index, self.emit(lag).value)
-        self.count = len(lags)
-        self.sides: dict[sympy.Expr, tuple[int, int]] = {}
-
-    def add_sides(self, switches: dict[sympy.Expr, tuple[int, int]], watches: int) -> None:
-        """Give each watch its constant. That must be done before any other is asked for."""
-        for g, (watch, sign) in zip(with_limits(list(switches)), switches.values(), strict=True):
-            self.sides[g] = self.count + watch, sign
-        for _ in range(watches):
-            self.code.store(self.count, self.math.number(0))
-            self.count += 1
-
-    def is_constant(self, node: sympy.Expr) -> bool:
-        if node not in self.constancy:
-            self.constancy[node] = node not in self.varying and all(
-                self.is_constant(arg) for arg in node.args
-            )
-        return self.constancy[node]
-
-    def slot(self, node: sympy.Expr) -> int:
-        if node not in self.slots:
-            self.slots[node], self.count = self.count, self.count + 1
-            self.code.store(self.slots[node], self.emit(node).value)
-        return self.slots[node]
-
-
 def emit_derivative(model: Model, moved: Sequence[range | None]) -> tuple[str, dict[str, int]]:
     """Return the code of one directional derivative of f, as the function `rhs`.
 
@@ -233,7 +87,7 @@ def emit_derivative(model: Model, moved: Sequence[range | None]) -> tuple[str, d
     """
     module = ir.Module()
     rates, totals = _formulas(model)
-    function = _Function(code := _code(module, model, "rhs"), None, _limited(totals))
+    function = Translator(code := _code(module, model, "rhs"), None, _limited(totals))
     levels = [function.math]
     for _ in moved[1:]:
         levels.append(Nested(levels[-1]))
@@ -252,7 +106,7 @@ def emit_derivative(model: Model, moved: Sequence[range | None]) -> tuple[str, d
         places = itertools.count(size + index, size)
         slopes = [code.load("y", next(places)) if m is None else None for m in moved]
         function.known[unknown] = seeded(code.load("y", index), slopes)
-    for name, column in _columns(model).items():
+    for name, column in value_columns(model).items():
         slopes = [levels[0].number(1) if column in (m or ()) else None for m in moved]
         function.known[name] = seeded(code.load("constants", column), slopes)
     function.math = levels[-1]
@@ -265,7 +119,7 @@ def emit_derivative(model: Model, moved: Sequence[range | None]) -> tuple[str, d
     return str(module), {}
 
 
-def _write_sparse(function: _Function, rates: Sequence[sympy.Expr], width: int) -> list[int]:
+def _write_sparse(function: Translator, rates: Sequence[sympy.Expr], width: int) -> list[int]:
     """Write `sparse_jacobian`. Return the counts of entries and totals, then rows and columns."""
     inner = []
     for column, (total, expression) in enumerate(function.totals.items(), width):
@@ -287,14 +141,15 @@ def emit_model(model: Model, with_jacobian: bool = True) -> tuple[str, dict[str,
     lags, history = _past(model)
     unknowns, (typed, totals) = _unknowns(model), _formulas(model)
     varying, limited = {*unknowns, *totals}, _limited(totals)
-    setup, shared = _Setup(module, model, lags, varying), dict[str, _Function]()
+    setup = Setup(_code(module, model, "setup"), model, lags, varying)
+    shared: dict[str, Translator] = {}
 
-    def start(name: str, width: int = 1, slopes: str = "") -> _Function:
+    def start(name: str, width: int = 1, slopes: str = "") -> Translator:
         """Begin a function. Those of a large model that carry the same `slopes` share a tape."""
         if (function := shared.get(slopes)) and isinstance(function.code, Tape):
             function.code.begin(module, name, width)
             return function
-        function = shared[slopes] = _Function(_code(module, model, name, width), setup, limited)
+        function = shared[slopes] = Translator(_code(module, model, name, width), setup, limited)
         function.known[symbol("t")] = Dual(function.code.load("t", 0), {})
         for index, unknown in enumerate(unknowns):
             seed = {index: function.math.number(1)} if slopes else {}
@@ -315,7 +170,7 @@ def emit_model(model: Model, with_jacobian: bool = True) -> tuple[str, dict[str,
     start("watch_lanes", LANES).write(watched)
     start("rhs_members", LANES).write(rates if small else ())
     if model.delays:
-        function = _Function(_code(module, model, "history_lanes", LANES), setup, {})
+        function = Translator(_code(module, model, "history_lanes", LANES), setup, {})
         function.known[symbol("t")] = Dual(function.code.load("t", 0), {})
         function.write(with_limits(list(history.values())))
     if size > LARGE:

@@ -21,6 +21,7 @@ import numpy as np
 
 _INSTALLED = tuple(sysconfig.get_path(key) for key in ("stdlib", "purelib", "platlib"))
 _PLAIN = (type(None), str, bytes, range, slice, numbers.Number, np.dtype, enum.Enum, PurePath)
+_LIBRARIES = {*sys.stdlib_module_names, "numpy", "scipy", "numba", "llvmlite"}
 # What a numba dispatcher was told, beside its function.
 _JIT_OPTIONS = ("targetoptions", "locals")
 
@@ -154,9 +155,6 @@ class Reach:
             self._holders.append((_slots(value) | attributes, set()))
 
 
-_LIBRARIES = {*sys.stdlib_module_names, "numpy", "scipy", "numba", "llvmlite"}
-
-
 def _with_inner(code: types.CodeType) -> Iterator[types.CodeType]:
     yield code
     for item in code.co_consts:
@@ -185,12 +183,17 @@ def _package(value: Any) -> str:
     return str(getattr(value, "__module__", None)).partition(".")[0]
 
 
+def is_installed_file(file: str) -> bool:
+    """Say whether a module's file came with Python or was copied by pip."""
+    return file.startswith(_INSTALLED) or "site-packages" in file
+
+
 @functools.cache
 def _is_installed(package: str) -> bool:
     file = getattr(sys.modules.get(package), "__file__", None)
     if file is None:
         return package in sys.stdlib_module_names
-    return package != "__main__" and (file.startswith(_INSTALLED) or "site-packages" in file)
+    return package != "__main__" and is_installed_file(file)
 
 
 def _version(package: str) -> str:

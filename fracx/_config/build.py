@@ -4,14 +4,16 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from fracx._config.settings import BASE, OTHER_STATES, defaults
-from fracx._contracts import registry
-from fracx._contracts.experiment import Experiment, model_of
+from fracx._contracts import getters, registry
+from fracx._contracts.config import model_of
+from fracx._contracts.experiment import Experiment
 from fracx._contracts.fields import option_fields
 from fracx._contracts.selection import means_all
 from fracx._errors import InputError, nearest, shown, suggest
 from fracx._grid.grid import first_value, read_values
 from fracx._model.declarations import check_known, section
-from fracx._model.model import KEYS, Model
+from fracx._model.model import Model
+from fracx._model.reading import KEYS
 
 if TYPE_CHECKING:
     from fracx._run.execute import Job
@@ -48,7 +50,7 @@ def build_job(keys: Mapping[str, Any], out: str | None) -> "Job":
 
 def _analysis(name: str, options: Mapping[str, Any]) -> Any:
     if not means_all(name):
-        return registry.get_analysis(name, **options)
+        return getters.get_analysis(name, **options)
     if options:
         option = next(iter(options))
         raise InputError(f"analysis.all.{option}: write analysis.NAME.{option}, with its analysis.")
@@ -65,24 +67,19 @@ def _plugin(kind: str, given: Mapping[str, Any]) -> Any:
         return None
     known = option_fields(registry.find(kind, name))
     for option in options:
-        owners = [
-            other
-            for other, entry in registry.installed(kind).items()
-            if option in option_fields(entry.plugin)
-        ]
-        if option not in known and owners:
+        if option not in known and (owners := registry.having_option(kind, option)):
             raise InputError(
                 f"{kind}.{option}: {name} has no such option. Its options are: "
                 f"{', '.join(known) or 'none'}. {kind.title()}s that have it: {', '.join(owners)}."
             )
-    return registry.configured(kind, name, options)
+    return getters.configured(kind, name, options)
 
 
 def _model(given: Mapping[str, Any]) -> tuple[Model, dict[str, Any], dict[str, Any]]:
     """Return the model, and the values and sweeps of its params and initial values."""
     changes = {key: value for key, value in given.items() if key not in ("name", BASE)}
     whole = given[BASE] if isinstance(given[BASE], Mapping) else {}
-    model = model_of({"model": whole}) if whole else registry.get_model(given[BASE])
+    model = model_of({"model": whole}) if whole else getters.get_model(given[BASE])
     params, initial = (
         {**_section(whole, part), **_section(changes, part)} for part in ("params", "initial")
     )

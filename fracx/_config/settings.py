@@ -203,9 +203,9 @@ def _options(name: str, given: Any) -> Mapping[str, Any]:
 
 
 def _not_chosen(name: str, chosen: Mapping[str, Any]) -> str:
-    installed = registry.installed("analysis")
+    owners = registry.having_option("analysis", name)
     for other in chosen:
-        if other in installed and name in option_fields(installed[other].plugin):
+        if other in owners:
             return (
                 f"analysis.{name}: an option follows its analysis. Write analysis.{other}.{name}."
             )

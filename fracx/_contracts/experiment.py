@@ -1,10 +1,9 @@
 """One validated experiment: a model, a solver, analyses and a grid."""
 
-import json
 import threading
 import weakref
 from collections.abc import Callable, Mapping, Sequence
-from functools import cache, cached_property, lru_cache
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,19 +11,23 @@ from numpy.typing import NDArray
 
 from fracx._arrays import FloatArray
 from fracx._compile.field import Compiled
-from fracx._compile.function import compile_function, passing_on_errors
-from fracx._contracts import gate, registry, selection
+from fracx._compile.function import compile_function
+from fracx._contracts import gate, getters, registry, selection
 from fracx._contracts.analysis import Analysis
+from fracx._contracts.config import model_of, plugin_config
 from fracx._contracts.derivative import Derivative, check_order
 from fracx._contracts.features import Problem
 from fracx._contracts.fields import options_of
-from fracx._contracts.lags import check_grid_lags, start_point
-from fracx._contracts.member import Block, Member, Setting
+from fracx._contracts.getters import shared_plugin
+from fracx._contracts.lags import check_grid_lags
+from fracx._contracts.member import Member
 from fracx._contracts.options import coerce, plain
+from fracx._contracts.setting import Setting
 from fracx._contracts.solution import Outcome, Trajectory
 from fracx._contracts.solver import Solver
+from fracx._contracts.start import check_start
 from fracx._errors import InputError
-from fracx._grid.grid import Grid, columns, first_value, write_values
+from fracx._grid.grid import Grid, columns, write_values
 from fracx._grid.times import DEFAULT_SAMPLES, DEFAULT_T_END, Times
 from fracx._model.model import Model
 
@@ -32,8 +35,6 @@ _ALWAYS_TAKEN = (
     *("solution", "trajectory", "t_stop", "status", "message", "time", "state", "run"),
     *("indexers", "method", "tolerance", "drop", "self"),
 )
-# The members that `_check_start` tries at most, which takes a fraction of a second.
-_STARTS_TRIED = 4096
 # An analysis derives a few models from the run's. This caps one that derives ever more.
 _MOST_VARIANTS = 64
 _prepare_lock = threading.RLock()
@@ -87,9 +88,9 @@ class Experiment:
         analyses: Any = (),
         keep_solution: Any = True,
     ) -> None:
-        self.model = registry.get_model(model)
-        self.derivative = _plugin("derivative", derivative)
-        self.solver = None if solver in (None, "none") else _plugin("solver", solver)
+        self.model = getters.get_model(model)
+        self.derivative = shared_plugin("derivative", derivative)
+        self.solver = None if solver in (None, "none") else shared_plugin("solver", solver)
         self.analyses, self._optional, self._left_out = selection.select(analyses)
         self._keep_solution: bool = keep_solution is True or coerce(
             keep_solution, bool, "keep_solution"
@@ -186,7 +187,7 @@ class Experiment:
                 return analysis
         with _prepare_lock:
             if name not in self._unlisted:
-                analysis = registry.get_analysis(name)
+                analysis = getters.get_analysis(name)
                 gate.admit(analysis, self._problem)
                 self._unlisted[name] = analysis.prepare(self)
             return self._unlisted[name]
@@ -240,24 +241,7 @@ class Experiment:
             self.solver.check(self)
 
     def _check_start(self) -> None:
-        """Refuse a run none of whose members, as far as a sample shows, has a rate at t = 0."""
-        size = self._grid.size
-        for number in np.linspace(0, size - 1, min(size, _STARTS_TRIED)).round().astype(int):
-            block = Block([self.member([int(i) for i in np.unravel_index(number, self.shape)])])
-            point = start_point(self.model, self._compiled, block.initial[0], block.constants[0])
-            with passing_on_errors():
-                rate = self._compiled.start_rate(point, block.constants[0])
-            if np.isfinite(rate).all():
-                return
-        first = int(np.isfinite(rate).argmin())
-        delayed = (f"{delay.state}(t - ({delay.lag}))" for delay in self.model.delays)
-        start = zip([*self.model.states, *delayed][:12], point, strict=False)
-        given = "initial values, the history" if self.model.history else "initial values"
-        raise InputError(
-            f"model.initial: the equation of {self.model.states[first]} is {rate[first]} at the "
-            f"start (t = 0, {', '.join(f'{state} = {value:g}' for state, value in start)}). "
-            f"Change the {given} or the params, so that every formula has a value there."
-        )
+        check_start(self._grid, self._compiled)
 
     def _config(self) -> dict[str, Any]:
         """Return the experiment as plain data, which `_from_config` reads. Parts are shared."""
@@ -275,8 +259,8 @@ class Experiment:
             "model": model,
             "order": given.get("order") or {state: given[f"order_{state}"] for state in states},
             **self._times.config(),
-            "derivative": _recorded(self.derivative),
-            "solver": self.solver and _recorded(self.solver),
+            "derivative": plugin_config(self.derivative),
+            "solver": self.solver and plugin_config(self.solver),
             "analysis": {analysis.name: plain(options_of(analysis)) for analysis in self.analyses},
             "keep_solution": self._keep_solution,
         }
@@ -285,72 +269,17 @@ class Experiment:
     def _from_config(cls, config: Mapping[str, Any]) -> "Experiment":
         """Return the experiment, not yet prepared. Its plugins must be installed."""
         keys = {key: value for key, value in config.items() if key != "analysis"}
-        for kind, get in (("derivative", registry.get_derivative), ("solver", registry.get_solver)):
+        for kind, get in (("derivative", getters.get_derivative), ("solver", getters.get_solver)):
             if options := dict(keys.get(kind) or {}):
                 keys[kind] = get(options.pop("name"), **options)
         listed = config["analysis"].items()
-        keys["analyses"] = [registry.get_analysis(name, **options) for name, options in listed]
+        keys["analyses"] = [getters.get_analysis(name, **options) for name, options in listed]
         keys.update({part: config["model"].get(part) for part in ("params", "initial")})
         return cls(**{**keys, "model": model_of(config)})
 
     def __getstate__(self) -> dict[str, Any]:
         kept = {name: value for name, value in vars(self).items() if name != "_compiled"}
         return {**kept, "_variants": {}}
-
-
-@cache
-def _built_ins() -> frozenset[type]:
-    """Return fracx's own derivatives and solvers. They are frozen, so experiments can share one."""
-    offered = *registry._offered("derivative"), *registry._offered("solver")
-    return frozenset(entry.plugin for entry in offered if entry.package == registry._OURS)
-
-
-@lru_cache(maxsize=64)
-def _shared(kind: str, given: Any) -> Any:
-    return registry.configured(kind, given, {})
-
-
-def _plugin(kind: str, given: Any) -> Any:
-    """Return a derivative or solver. Checking its options anew would slow a short solve."""
-    found = registry.find(kind, given) if isinstance(given, str) else given
-    if (found if isinstance(found, type) else type(found)) in _built_ins():
-        try:
-            return _shared(kind, found)
-        except TypeError:  # An option has no hash; the check below says what is wrong with it.
-            pass
-    return registry.configured(kind, found, {})
-
-
-def _options(plugin: Derivative | Solver) -> dict[str, Any]:
-    return {"name": plugin.name, **plain(options_of(plugin))}
-
-
-_shared_options = lru_cache(maxsize=64)(_options)
-
-
-def _recorded(plugin: Derivative | Solver) -> dict[str, Any]:
-    return dict(_shared_options(plugin)) if type(plugin) in _built_ins() else _options(plugin)
-
-
-def recorded_config(attrs: Mapping[Any, Any]) -> dict[str, Any]:
-    """Return the config in a run's attributes. A run that names no derivative has Caputo's."""
-    config: dict[str, Any] = json.loads(attrs["config"])
-    config.setdefault("derivative", {"name": registry.DEFAULT_DERIVATIVE})
-    return config
-
-
-def model_of(config: Mapping[str, Any]) -> Model:
-    """Return a config's model. A swept param or initial value takes its first value."""
-    keys = dict(config["model"])
-    if "function" in keys:
-        raise InputError(
-            f"model: this run's model is the Python function '{keys['function']}', and a run "
-            "records only its name. Repeat it from Python."
-        )
-    for part in ("params", "initial"):
-        given = (keys.get(part) or {}).items()
-        keys[part] = {name: first_value(v, f"model.{part}.{name}") for name, v in given}
-    return Model._from_mapping(keys, "model")
 
 
 def _taken_names(analyses: Sequence[Analysis]) -> list[str]:

@@ -53,15 +53,3 @@ def check_grid_lags(grid: Grid, compiled: Compiled) -> None:
     places = [np.linspace(0, size - 1, count).round().astype(int).tolist() for size, count in spans]
     rows = grid.rows(list(itertools.islice(itertools.product(*places), _MOST_CHECKED)))
     check_lags(model, rows, compiled.constants(rows)[:, : len(model.delays)], "model.params")
-
-
-def start_point(
-    model: Model, compiled: Compiled, initial: FloatArray, constants: FloatArray
-) -> FloatArray:
-    """Return the states and the delayed values at t = 0. A lag of 0 reads the initial value."""
-    if not model.delays:
-        return initial
-    lags = constants[: len(model.delays)]
-    states = [model.states.index(delay.state) for delay in model.delays]
-    past = compiled.history(-lags, constants)[range(len(lags)), states]
-    return np.concatenate([initial, np.where(lags > 0, past, initial[states])])

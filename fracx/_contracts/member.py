@@ -1,10 +1,8 @@
 """One point of a grid, and several that are computed together."""
 
 import dataclasses
-import itertools
 import threading
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any, overload
 
@@ -12,41 +10,17 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fracx._arrays import FloatArray
-from fracx._compile.field import Compiled, Field
+from fracx._compile.field import Field
 from fracx._compile.function import passing_on_errors
-from fracx._contracts import gate, registry
+from fracx._contracts import gate, getters, registry
 from fracx._contracts.analysis import Analysis, Result
 from fracx._contracts.derivative import Derivative, IntegralForm, check_order
 from fracx._contracts.features import Problem
 from fracx._contracts.lags import check_lags
+from fracx._contracts.setting import Setting
 from fracx._contracts.solver import Solution, Solver, settled
 from fracx._grid.grid import columns
 from fracx._model.model import Model
-
-_FIELDS = range(len(IntegralForm._fields))
-
-
-@dataclass(frozen=True, eq=False)
-class Setting:
-    """What the members of a block share."""
-
-    model: Model
-    derivative: Derivative
-    compiled: Compiled
-    times: FloatArray
-    solver: Solver | None
-    analysis: Callable[[str], Analysis]
-    for_model: Callable[[Model], "Setting"]
-    cancel: NDArray[np.int64]
-    slope: tuple[float, ...]
-    workers: int = 1
-
-    def is_like(self, other: "Setting") -> bool:
-        shared = ("model", "derivative", "times", "solver")
-        return self is other or (
-            all(getattr(self, key) is getattr(other, key) for key in shared)
-            and self.slope == other.slope
-        )
 
 
 class Member:
@@ -86,7 +60,7 @@ class Member:
     @cached_property
     def form(self) -> IntegralForm:
         """The derivative's integral form. Each field has a value to each state."""
-        return _forms(self.derivative, self.order)
+        return self._setting.form(self.order)
 
     @property
     def times(self) -> FloatArray:
@@ -96,7 +70,7 @@ class Member:
     @property
     def solver(self) -> Solver:
         """The run's solver; the default one under `solver=none`."""
-        return self._setting.solver or registry.get_solver(registry.DEFAULT_SOLVER)
+        return self._setting.solver or getters.get_solver(registry.DEFAULT_SOLVER)
 
     @property
     def workers(self) -> int:
@@ -282,7 +256,7 @@ class Member:
             return derivative(self.model, self._setting.compiled, row, t, y, along)
 
     def _evaluate(self, y: ArrayLike, t: float, slopes: bool) -> FloatArray:
-        from fracx._compile.calls import evaluate
+        from fracx._compile.evaluation import evaluate
 
         if self._setting.cancel[0]:
             raise KeyboardInterrupt
@@ -361,7 +335,7 @@ class Block(Sequence[Member]):
     @cached_property
     def form(self) -> IntegralForm:
         """The derivative's integral form. Each field is an array of the shape of `order`."""
-        return _forms(self._setting.derivative, self.order)
+        return self._setting.form(self.order)
 
     @property
     def field(self) -> Field:
@@ -421,14 +395,6 @@ class Block(Sequence[Member]):
     @property
     def _problem(self) -> Problem:
         return Problem(self.model, self._setting.derivative, set(self.order.ravel().tolist()))
-
-
-def _forms(derivative: Derivative, orders: FloatArray) -> IntegralForm:
-    listed = orders.ravel().tolist()
-    known = {order: derivative.integral_form(order) for order in set(listed)}
-    by_field = itertools.chain(*zip(*map(known.get, listed), strict=True))
-    fields = np.fromiter(by_field, float, len(_FIELDS) * len(listed))
-    return IntegralForm._make(map(fields.reshape(-1, *orders.shape).__getitem__, _FIELDS))
 
 
 def adjusted(analysis: Analysis | type[Analysis], member: Member, result: Result) -> Member:

@@ -12,7 +12,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fracx._contracts import registry
-from fracx._contracts.experiment import Experiment, model_of, recorded_config
+from fracx._contracts.config import model_of, recorded_config
+from fracx._contracts.experiment import Experiment
 from fracx._contracts.member import Member, adjusted
 from fracx._errors import InputError
 from fracx._model.model import Model

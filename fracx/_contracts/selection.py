@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from fracx._contracts import registry
+from fracx._contracts import getters, registry
 from fracx._contracts.analysis import Analysis
 from fracx._contracts.fields import is_required, option_fields
 from fracx._errors import InputError
@@ -25,7 +25,7 @@ def means_all(name: object) -> bool:
 
 def select(given: Any) -> Selection:
     listed = given if isinstance(given, list | tuple) else [] if given is None else [given]
-    named = [registry.get_analysis(item) for item in listed if not means_all(item)]
+    named = [getters.get_analysis(item) for item in listed if not means_all(item)]
     names = [analysis.name for analysis in named]
     for name in names:
         if names.count(name) > 1:
@@ -42,7 +42,7 @@ def select(given: Any) -> Selection:
             left_out[name] = "It would change the model's values for the others."
         else:
             try:
-                others.append(registry.get_analysis(name))
+                others.append(getters.get_analysis(name))
             except InputError as error:
                 left_out[name] = reason(name, error)
     everything = sorted([*named, *others], key=lambda a: a.name != registry.DEFAULT_ANALYSIS)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fracx._contracts import registry
+from fracx._contracts import getters, registry
 from fracx._contracts.member import Member
 from fracx._errors import InputError
 from fracx._explore.frame import Frame, Known, Look, frame_of
@@ -64,7 +64,7 @@ class Scene:
             # Unprepared, the analysis starts from this member alone, as the command's does.
             tasks = (
                 lambda: member.solution,
-                lambda: member.result(registry.get_analysis(registry.DEFAULT_ANALYSIS)),
+                lambda: member.result(getters.get_analysis(registry.DEFAULT_ANALYSIS)),
             )
             self.work = [_begin(*pair) for pair in zip(tasks, turns, strict=True)]
             for future, seconds in zip(self.work, (_SOLVE_PATIENCE, _SEARCH_PATIENCE), strict=True):

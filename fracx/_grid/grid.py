@@ -13,8 +13,8 @@ import numpy as np
 
 from fracx._arrays import FloatArray
 from fracx._errors import InputError, shown, suggest
-from fracx._model.declarations import check_known, section
-from fracx._model.model import Model, check_inside
+from fracx._model.declarations import check_inside, check_known, section
+from fracx._model.model import Model
 from fracx._model.numbers import to_fraction, to_number
 
 Region = tuple[slice, ...]

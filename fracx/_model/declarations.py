@@ -137,3 +137,11 @@ def _end(given: object, unbounded: float, place: str) -> float:
     if word.lstrip("+-") in _INFINITIES:
         return -math.inf if word.startswith("-") else math.inf
     return unbounded if word in ("none", "null", "~") else to_number(given, place)
+
+
+def check_inside(value: float, interval: Interval, place: str) -> None:
+    if not interval[0] <= value <= interval[1]:
+        raise InputError(
+            f"{place}: {value:g} is outside the domain [{interval[0]:g}, {interval[1]:g}]. "
+            "Start inside it, or widen the model's 'domain'."
+        )

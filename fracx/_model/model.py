@@ -1,28 +1,22 @@
 """A system of fractional equations with its default values."""
 
-from collections.abc import Callable, Collection, Mapping
-from functools import cached_property, partial
-from types import MappingProxyType
+from collections.abc import Callable, Mapping
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from fracx._errors import InputError, shown, suggest
 from fracx._model import declarations
-from fracx._model.declarations import Interval, check_known, read_text, section
+from fracx._model.declarations import Interval
 from fracx._model.delays import Delay, without_lags
 from fracx._model.equations import Equations
-from fracx._model.numbers import to_number
-from fracx._model.signature import NO_DELAYS, in_argument_order
-from fracx._model.syntax import Formula
+from fracx._model.reading import KEYS, read_formula, read_keys
+from fracx._model.signature import NO_DELAYS
 
 if TYPE_CHECKING:
     import sympy
 
 SBML_SUFFIXES = (".xml", ".sbml")
 FILE_SUFFIXES = (".yaml", ".yml", *SBML_SUFFIXES)
-KEYS = (
-    *("name", "description", "define", "equations", "params", "initial"),
-    *("history", "slope", "domain", "labels", "reference"),
-)
 
 
 class Model:
@@ -86,6 +80,7 @@ class Model:
     labels: Mapping[str, str]
     function: Callable[..., Any] | None
     """The function of a model made by `from_function`, else None."""
+    _parsed: Equations
 
     def __init__(
         self,
@@ -106,7 +101,8 @@ class Model:
         given = {"equations": equations, "params": params, "initial": initial, "define": define}
         texts = {"name": name, "description": description, "reference": reference}
         given |= {"history": history, "slope": slope}
-        self._read({**given, **texts, "domain": domain, "labels": labels, **unknown}, str(name))
+        given |= {"domain": domain, "labels": labels}
+        vars(self).update(read_keys({**given, **texts, **unknown}, str(name)))
 
     @classmethod
     def from_function(
@@ -164,77 +160,8 @@ class Model:
         cls, keys: Mapping[str, Any], place: str, function: Callable[..., Any] | None = None
     ) -> "Model":
         model = cls.__new__(cls)
-        model._read(keys, place, function)
+        vars(model).update(read_keys(keys, place, function))
         return model
-
-    def _read(
-        self, keys: Mapping[str, Any], place: str, function: Callable[..., Any] | None = None
-    ) -> None:
-        for key in keys:
-            if key not in KEYS:
-                mend = suggest(key, KEYS)
-                if key in ("order", "t_end", "solver"):
-                    mend = f"It belongs to a run: give {key}=… to fracx.run or `fracx run`."
-                raise InputError(f"{place}: unknown key {shown(key)}. {mend}")
-
-        def part(key: str, label: str, read: Callable[[Any, str], Any]) -> dict[str, Any]:
-            return section(
-                keys.get(key),
-                f"{place}, {key}",
-                lambda v, name: read(v, f"{place}, {label} {name}"),
-            )
-
-        timed = {name for key in ("equations", "define") for name in part(key, "", lambda *_: 0)}
-        formula = partial(_formula, timed=timed)
-        rates = part("equations", "equation", formula)
-        define = part("define", "definition", formula)
-        history = part("history", "history", formula)
-        slope = part("slope", "slope", to_number)
-        params = part("params", "param", to_number)
-        initial = part("initial", "initial", to_number)
-        labels = part("labels", "label", read_text)
-        states = tuple(initial if function else rates)
-        declarations.check_declared(place, states, param=params, definition=define)
-        known = {*states, *params, *define, "t", "order", *(f"order_{s}" for s in states)}
-        for key, given in (("history", history), ("slope", slope)):
-            check_known(given, states, f"{place}, {key}", "state")
-        parsed = Equations(rates, define, history, dict.fromkeys(sorted(known)))
-        if history and not parsed.delays:
-            raise InputError(
-                f"{place}, history: no equation has a delayed value such as {states[0]}(t - tau), "
-                "and the derivative's memory starts at t = 0. Remove the history, or add the delay."
-            )
-        check_known(initial, states, f"{place}, initial", "state")
-        check_known(labels, [*states, *params, "t"], f"{place}, labels", "state or param")
-        domain = declarations.read_domain(keys.get("domain"), states, f"{place}, domain")
-        for state in states:
-            if state not in initial:
-                raise InputError(
-                    f"{place}, initial: state '{state}' has no initial value. "
-                    f"Add one, as in initial: {{{state}: 1}}."
-                )
-            check_inside(initial[state], domain[state], f"{place}, initial {state}")
-        if function:
-            params = in_argument_order(function, params, place)
-        vars(self).update(
-            name=read_text(keys.get("name"), f"{place}, name") or "model",
-            description=read_text(keys.get("description"), f"{place}, description"),
-            reference=read_text(keys.get("reference"), f"{place}, reference"),
-            states=states,
-            equations=MappingProxyType({s: formula.text for s, formula in rates.items()}),
-            define=MappingProxyType({name: formula.text for name, formula in define.items()}),
-            params=MappingProxyType(params),
-            initial=MappingProxyType({state: initial[state] for state in states}),
-            history=MappingProxyType({s: formula.text for s, formula in history.items()}),
-            slope=MappingProxyType(slope),
-            delays=parsed.delays,
-            domain=MappingProxyType(domain),
-            labels=MappingProxyType(labels),
-            function=function,
-            _parsed=parsed,
-        )
-
-    _parsed: Equations
 
     @cached_property
     def _columns(self) -> dict[str, int]:
@@ -352,9 +279,8 @@ class Model:
         """
         from fracx._model.conditions import spelled_out
 
-        parsed = _formula(formula, place, {*self.equations, *self.define})
-        orders = (f"order_{state}" for state in self.states)
-        parsed.check_names([*self.states, *self.params, *self.define, "t", "order", *orders])
+        parsed = read_formula(formula, place, {*self.equations, *self.define})
+        parsed.check_names(self._parsed.known)
         return spelled_out(self._parsed.expressions([parsed]))[0]
 
     def _to_mapping(self) -> dict[str, Any]:
@@ -379,21 +305,3 @@ class Model:
         if self.slope:
             lines.append("  slope: " + ", ".join(f"{k} = {v:g}" for k, v in self.slope.items()))
         return "\n".join(lines)
-
-
-def check_inside(value: float, interval: Interval, place: str) -> None:
-    if not interval[0] <= value <= interval[1]:
-        raise InputError(
-            f"{place}: {value:g} is outside the domain [{interval[0]:g}, {interval[1]:g}]. "
-            "Start inside it, or widen the model's 'domain'."
-        )
-
-
-def _formula(value: object, place: str, timed: Collection[str]) -> Formula:
-    if not isinstance(value, str):
-        if isinstance(value, Mapping | list):
-            raise InputError(f"{place}: {shown(value)} is not a formula. Put it in quotes.")
-        value = repr(to_number(value, place))
-    if not value.strip():
-        raise InputError(f"{place}: the formula is empty. Write one, or 0 for a constant state.")
-    return Formula(value.strip(), place, timed)

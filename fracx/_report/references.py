@@ -5,7 +5,7 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from fracx._contracts import registry
+from fracx._contracts.config import plugins_in
 
 _SECTION = re.compile(r"^References\n-+\n(.*?)(?=^\S[^\n]*\n-{3,}$|\Z)", re.MULTILINE | re.DOTALL)
 _ENTRY_MARK = re.compile(r"^\.\. \[[^\]]*\]", re.MULTILINE)
@@ -19,10 +19,8 @@ def references_of(plugin: type) -> list[str]:
 
 def references(config: Mapping[str, Any]) -> dict[str, list[str]]:
     """Return each source, with the names of the run's plugins that rest on it."""
-    used = [(kind, config[kind]["name"]) for kind in ("derivative", "solver") if config[kind]]
     found: dict[str, list[str]] = {}
-    for kind, name in (*used, *(("analysis", name) for name in config["analysis"])):
-        if entry := registry.installed(kind).get(name):
-            for source in references_of(entry.plugin):
-                found.setdefault(source, []).append(name)
+    for name, plugin, _ in plugins_in(config):
+        for source in references_of(plugin):
+            found.setdefault(source, []).append(name)
     return dict(sorted(found.items()))

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
+from fracx._contracts.config import named_values
 from fracx._contracts.results import Results
 from fracx._errors import InputError, shown, suggest
 from fracx._model.syntax import Formula, Node, fold
@@ -119,14 +120,8 @@ def _computed(results: Results, index: tuple[int, ...], label: str) -> xr.Datase
 
 def settings_of(config: Mapping[str, Any]) -> dict[str, Any]:
     """Return a run's settings by name. One that is swept has all its values."""
-    order = config["order"]
-    by_state = isinstance(order, Mapping)
-    return {
-        **{key: value for key, value in (config["solver"] or {}).items() if key != "name"},
-        **config["model"].get("params", {}),
-        **{f"initial_{state}": value for state, value in config["model"]["initial"].items()},
-        **({f"order_{state}": q for state, q in order.items()} if by_state else {"order": order}),
-    }
+    options = {key: value for key, value in (config["solver"] or {}).items() if key != "name"}
+    return options | named_values(config)
 
 
 def _settings(results: Results, index: tuple[int, ...]) -> dict[str, Any]:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from fracx._contracts.experiment import recorded_config
+from fracx._contracts.config import recorded_config
 from fracx._errors import InputError, shown
 from fracx._reproduce.cases import Case, formula, listed_by, located, settings_of, variables_of
 from fracx._reproduce.statements import decide, relations, words_of

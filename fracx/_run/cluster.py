@@ -13,6 +13,7 @@ from typing import Any
 from fracx._errors import InputError, shown
 from fracx._store import schema
 from fracx._store.identity import version_changes
+from fracx._version import DISTRIBUTION
 
 # Seconds to wait for a scheduler's answer. One that is there answers in a fraction of that, and
 # Dask's own 30 s would make a mistyped address look like a hang.
@@ -120,7 +121,7 @@ def _check_versions(client: Any, versions: Mapping[str, str]) -> None:
     for machine, info in machines.items():
         refuse_other(machine, ours, info["packages"])
     try:
-        client.run_on_scheduler(metadata.version, "fracx-dynamics")
+        client.run_on_scheduler(metadata.version, DISTRIBUTION)
     except metadata.PackageNotFoundError:
         raise InputError(f"cluster: the scheduler has no fracx-dynamics. {_INSTALL}") from None
     check_workers(client, versions)
@@ -128,8 +129,8 @@ def _check_versions(client: Any, versions: Mapping[str, str]) -> None:
 
 def check_workers(client: Any, versions: Mapping[str, str]) -> None:
     """Refuse a worker that lacks fracx, or has other versions of it or of what it uses."""
-    installed = metadata.version("fracx-dynamics")
-    for address, reply in client.run(metadata.version, "fracx-dynamics", on_error="return").items():
+    installed = metadata.version(DISTRIBUTION)
+    for address, reply in client.run(metadata.version, DISTRIBUTION, on_error="return").items():
         if isinstance(reply, metadata.PackageNotFoundError):
             raise InputError(f"cluster: the worker {address} has no fracx-dynamics. {_INSTALL}")
         if isinstance(reply, str) and reply not in (installed, versions["fracx"]):

@@ -22,6 +22,7 @@ from fracx._run import limits
 from fracx._run.helper import Helper
 from fracx._run.worker import pack
 from fracx._store.schema import Arrays, Group
+from fracx._version import DISTRIBUTION
 
 # Seconds between two readings of the clocks: several ticks of the coarsest, which is Windows'.
 TICK = 0.1
@@ -67,7 +68,7 @@ def can_move(experiment: Experiment) -> bool:
 
 
 def _is_built_in(kind: str, plugin: object) -> bool:
-    return registry.Entry(type(plugin), "fracx-dynamics") in registry.installed(kind).values()
+    return registry.Entry(type(plugin), DISTRIBUTION) in registry.installed(kind).values()
 
 
 def _is_warming_up(threads: set[int]) -> bool:

@@ -7,7 +7,6 @@ what it found there, whatever has been edited, reloaded or assigned since.
 import contextlib
 import io
 import sys
-import sysconfig
 import threading
 import types
 from collections.abc import Iterator
@@ -15,9 +14,8 @@ from typing import Any
 
 import cloudpickle
 
-from fracx._compile.fingerprint import Reach
+from fracx._compile.fingerprint import Reach, is_installed_file
 
-_INSTALLED = tuple(sysconfig.get_path(key) for key in ("stdlib", "purelib", "platlib"))
 _OURS = ("fracx", "fracx_plugins", "fracx_conf", "hydra_plugins")
 # cloudpickle's list of the modules that go by value is one for the whole process.
 _lock = threading.Lock()
@@ -30,7 +28,8 @@ def snapshot(function: Any) -> bytes | None:
     if not all(hasattr(wrapper, "py_func") for wrapper in reach.wrappers):
         return None
     home = getattr(function, "__module__", None) or ""
-    if home != "__main__" and _is_installed(getattr(sys.modules.get(home), "__file__", None) or ""):
+    source = getattr(sys.modules.get(home), "__file__", None) or ""
+    if home != "__main__" and is_installed_file(source):
         return None
     with _own_modules_by_value(), contextlib.suppress(Exception):
         file = io.BytesIO()
@@ -75,8 +74,8 @@ def _is_own(name: str, module: Any) -> bool:
     if not isinstance(module, types.ModuleType) or name.partition(".")[0] in _OURS:
         return False
     file = vars(module).get("__file__") or ""
-    return vars(module).get("__name__") == name and file.endswith(".py") and not _is_installed(file)
-
-
-def _is_installed(file: str) -> bool:
-    return file.startswith(_INSTALLED) or "site-packages" in file
+    return (
+        vars(module).get("__name__") == name
+        and file.endswith(".py")
+        and not is_installed_file(file)
+    )

@@ -10,8 +10,8 @@ import numpy as np
 
 from fracx._compile.fingerprint import fingerprint
 from fracx._compile.function import call_function, sample_function
-from fracx._contracts import registry
-from fracx._contracts.experiment import Experiment, recorded_config
+from fracx._contracts.config import plugins_in, recorded_config
+from fracx._contracts.experiment import Experiment
 from fracx._contracts.fields import default_of, option_fields
 from fracx._contracts.options import plain
 from fracx._errors import shown
@@ -50,12 +50,9 @@ def differences(stored: Mapping[str, Any], asked: Mapping[str, Any]) -> list[str
 def _as_of_today(attrs: Mapping[str, Any]) -> dict[str, Any]:
     """Return a stored config, with its default for each option that a plugin has gained since."""
     config = recorded_config(attrs)
-    chosen = [("analysis", name, options) for name, options in config["analysis"].items()]
-    chosen += [(k, config[k]["name"], config[k]) for k in ("derivative", "solver") if config[k]]
-    for kind, name, options in chosen:
-        if entry := registry.installed(kind).get(name):
-            for key, field in option_fields(entry.plugin).items():
-                options.setdefault(key, plain(default_of(field)))
+    for _, plugin, options in plugins_in(config):
+        for key, field in option_fields(plugin).items():
+            options.setdefault(key, plain(default_of(field)))
     return config
 
 

@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
+from fracx._contracts.config import named_values
 from fracx._grid.grid import Range, read_values
 from fracx._store import schema
 from fracx._store.escapes import escaped, unescaped
@@ -60,11 +61,7 @@ def recorded_attrs(path: Path, sizes: Mapping[str, int]) -> dict[str, Any] | Non
 
 def _sweeps(config: dict[str, Any]) -> list[tuple[str, int]]:
     """Return the name and length of each sweep, in the order of the dimensions."""
-    model, order = config["model"], config["order"]
-    given = {f"order_{s}": v for s, v in order.items()} if isinstance(order, dict) else {}
-    given = {**(given or {"order": order}), **model["params"]}
-    given.update({f"initial_{state}": value for state, value in model["initial"].items()})
-    read = {name: read_values(values, name) for name, values in given.items()}
+    read = {name: read_values(values, name) for name, values in named_values(config).items()}
     return [
         (name, values.count if isinstance(values, Range) else len(values))
         for name, values in read.items()

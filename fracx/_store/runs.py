@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from fracx._contracts.config import holder
 from fracx._errors import InputError, shown
 from fracx._grid.grid import Range, read_values
 from fracx._store.folder import Folder, open_run
@@ -57,19 +58,6 @@ def _flattened(key: str, value: Any, depth: int) -> Iterator[tuple[str, Any]]:
         return
     for name, inner in value.items():
         yield from _flattened(f"{key}.{name}", inner, depth - 1)
-
-
-def holder(config: dict[str, Any], name: str) -> tuple[dict[str, Any], str]:
-    """Return the mapping and key under which a config holds a param, order or initial value."""
-    model, (kind, _, state) = config["model"], name.partition("_")
-    if name not in model.get("params", {}):
-        if kind == "initial" and state in model["initial"]:
-            return model["initial"], state
-        if kind == "order" and isinstance(config["order"], dict):
-            return config["order"], state
-        if kind == "order" and (not state or state in model["initial"]):
-            return config, "order"
-    return model.get("params", {}), name
 
 
 def _without_added_groups(run: xr.DataTree) -> xr.DataTree:

@@ -16,7 +16,7 @@ from fracx._contracts import registry
 from fracx._contracts.analysis import Analysis, Variable
 from fracx._contracts.experiment import Experiment
 from fracx._grid.grid import Region
-from fracx._version import VERSION
+from fracx._version import DISTRIBUTION, VERSION
 
 FORMAT = 1
 
@@ -157,7 +157,7 @@ def versions_of(packages: tuple[str, ...]) -> dict[str, str]:
 def _versions_text(plugins: tuple[type, ...]) -> str:
     kinds = "derivative", "solver", "analysis"
     entries = [entry for kind in kinds for entry in registry.installed(kind).values()]
-    others = {entry.package for entry in entries if entry.plugin in plugins} - {"fracx-dynamics"}
+    others = {entry.package for entry in entries if entry.plugin in plugins} - {DISTRIBUTION}
     return json.dumps(versions_of((*_PACKAGES, *sorted(others))))
 
 

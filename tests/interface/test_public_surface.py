@@ -16,7 +16,7 @@ from fracx._contracts import hooks
 from fracx._contracts.fields import default_of, option_fields
 from fracx._contracts.registry import installed
 from fracx._model.functions import FUNCTIONS, SYNONYMS
-from fracx._model.model import KEYS
+from fracx._model.reading import KEYS
 
 RECORD = Path(__file__).parents[1] / "data" / "public_surface.txt"
 MODULES = ["fracx", "fracx.plugin", "fracx.drawing", "fracx.kernels", "fracx.testing"]

@@ -1,13 +1,53 @@
-"""A model's Jacobian as a sparse array."""
+"""Evaluate a compiled model from Python: its rates, and its Jacobian as a dense or sparse array."""
 
 import ctypes
+import math
 from typing import Any
 
 import numpy as np
 
 from fracx._arrays import FloatArray
-from fracx._compile.calls import as_points, call_at
+from fracx._compile.calls import rhs
 from fracx._compile.field import Field, Routine
+from fracx._compile.intrinsics import pointer
+from fracx._compile.jacobian import jacobian
+from fracx._compile.kernel import kernel
+
+
+@kernel
+def _evaluate(
+    field: Field, t: float, y: FloatArray, constants: FloatArray, out: FloatArray, slopes: bool
+) -> None:
+    for row in range(len(y)):
+        point, target = pointer(y, row * y.shape[1]), pointer(out, row * out.shape[1])
+        if slopes:
+            jacobian(field, t, point, pointer(constants, 0), target)
+        else:
+            rhs(field, t, point, pointer(constants, 0), target)
+
+
+def as_points(y: Any, size: int, name: str = "y") -> FloatArray:
+    """Return a copy of `y` as doubles, having checked that its last axis is the state."""
+    points = np.array(y, dtype=float, order="C")
+    if points.shape[-1:] != (size,):
+        raise ValueError(f"{name} has shape {points.shape}; its last axis must be {size} long")
+    return points
+
+
+def call_at(
+    field: Field, t: float, points: FloatArray, constants: FloatArray, slopes: bool = False
+) -> FloatArray:
+    """Call the field's `rhs`, or with `slopes` its Jacobian, on each row of the last axis."""
+    flat = np.ascontiguousarray(points.reshape(-1, points.shape[-1]))
+    shape = (field.size, field.size + field.delays) if slopes else (field.size,)
+    out = np.empty((len(flat), math.prod(shape)))
+    _evaluate(field, float(t), flat, constants, out, slopes)
+    return out.reshape(points.shape[:-1] + shape)
+
+
+def evaluate(field: Field, t: float, y: Any, constants: FloatArray, slopes: bool) -> FloatArray:
+    """Return f, or with `slopes` its Jacobian, at points whose last axis is the state."""
+    return call_at(field, t, as_points(y, field.size + field.delays), constants, slopes)
 
 
 def _table(address: int, start: int, length: int) -> Any:
@@ -47,10 +87,8 @@ def sparse_jacobian(field: Field, t: float, y: FloatArray, constants: FloatArray
     """
     from scipy import sparse
 
-    point, constants = (
-        as_points(y, field.size + field.delays),
-        np.ascontiguousarray(constants, float),
-    )
+    point = as_points(y, field.size + field.delays)
+    constants = np.ascontiguousarray(constants, float)
     if not field.pattern:
         return sparse.coo_array(call_at(field, t, point, constants, slopes=True))
     count, totals = _table(field.pattern, 0, 2).tolist()
