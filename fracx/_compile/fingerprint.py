@@ -7,6 +7,7 @@ source files, and holds no address or line number: equal functions agree between
 
 import enum
 import functools
+import glob
 import hashlib
 import numbers
 import sys
@@ -14,7 +15,7 @@ import sysconfig
 import types
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from pathlib import PurePath
+from pathlib import Path, PurePath
 from typing import Any
 
 import numpy as np
@@ -184,8 +185,14 @@ def _package(value: Any) -> str:
 
 
 def is_installed_file(file: str) -> bool:
-    """Say whether a module's file came with Python or was copied by pip."""
-    return file.startswith(_INSTALLED) or "site-packages" in file
+    """Say whether a module's file came with Python, or was copied by an installer to any folder."""
+    usual = file.startswith(_INSTALLED) or "site-packages" in file or "dist-packages" in file
+    return usual or any(map(_has_install_record, Path(file).parents))
+
+
+@functools.cache
+def _has_install_record(package: Path) -> bool:
+    return any(package.parent.glob(f"{glob.escape(package.name)}-*.dist-info"))
 
 
 @functools.cache

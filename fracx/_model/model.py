@@ -98,11 +98,10 @@ class Model:
         slope: Mapping[str, float | str] | None = None,
         **unknown: None,
     ) -> None:
-        given = {"equations": equations, "params": params, "initial": initial, "define": define}
-        texts = {"name": name, "description": description, "reference": reference}
-        given |= {"history": history, "slope": slope}
-        given |= {"domain": domain, "labels": labels}
-        vars(self).update(read_keys({**given, **texts, **unknown}, str(name)))
+        formulas = {"equations": equations, "define": define, "history": history}
+        values = {"params": params, "initial": initial, "slope": slope, "domain": domain}
+        texts = {"name": name, "description": description, "reference": reference, "labels": labels}
+        vars(self).update(read_keys({**formulas, **values, **texts, **unknown}, str(name)))
 
     @classmethod
     def from_function(

@@ -1,6 +1,7 @@
 """Compiled code follows every change to what a function reads."""
 
 import functools
+import importlib
 import types
 
 import numba
@@ -121,3 +122,25 @@ def test_the_kernel_cache_knows_closures_edits_and_the_processor(tmp_path):
     assert run("3") == ("23 23", 1)
     assert run("2", "3") == ("22 23 22 23", 0)
     assert run("2", NUMBA_CPU_NAME="generic") == ("22 22", 1)
+
+
+def test_a_library_in_any_folder_counts_by_its_version_and_its_neighbour_does_not(
+    tmp_path, monkeypatch
+):
+    """As after pip install --target. A walk through a library's insides is slow, and unstable."""
+    for name in ("bought", "homemade"):
+        (tmp_path / name).mkdir()
+        source = f"{name.upper()} = 0\ndef rate():\n    return {name.upper()}\n"
+        (tmp_path / name / "__init__.py").write_text(source)
+    (tmp_path / "bought-1.0.dist-info").mkdir()
+    monkeypatch.syspath_prepend(tmp_path)
+    bought, homemade = map(importlib.import_module, ("bought", "homemade"))
+
+    def function(t, y):
+        return bought.rate() + homemade.rate()
+
+    before = fingerprint(function)
+    bought.BOUGHT = 1
+    assert fingerprint(function) == before
+    homemade.HOMEMADE = 1
+    assert fingerprint(function) != before
