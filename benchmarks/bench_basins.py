@@ -23,5 +23,5 @@ def measure() -> Iterator[Goal]:
 
     make_map(2)
     yield Goal("seconds for a 200 × 200 basin map", seconds(lambda: make_map(SIDE)), most=60)
-    reached = int(runs[-1]["attractor"].reached_point.notnull().all("state").sum())
+    reached = int(runs[-1]["attractor"].point.notnull().all("state").sum())
     yield Goal("starts whose equilibrium is known", reached, least=0.99 * SIDE**2)

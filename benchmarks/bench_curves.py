@@ -36,7 +36,7 @@ def disagreements(model: str, spans: dict[str, tuple[float, float]], results: Re
     lines = [
         (row[np.isfinite(row[:, 0])] - low) / (high - low) for row in data.curve_location.values
     ]
-    codes = np.unique(data.sample_stable.values, return_inverse=True)[1]
+    codes = np.unique(data.stable_equilibria.values, return_inverse=True)[1]
     picture = Regions(lines).painted((data.sample_location.values - low) / (high - low), codes)
     parts = (np.arange(SIDE) + 0.41) / SIDE
     values = dict(zip(spans, (low + np.outer(parts, high - low)).T, strict=True))

@@ -66,7 +66,7 @@ def _sides_agree(member, param, branch, events) -> Iterator[bool]:
 
 
 def _gap_to_a_solve(member, param, branch) -> float:
-    cycle = branch.isel(node=branch.sizes["node"] // 2 if branch.end == "hopf" else -1)
+    cycle = branch.isel(node=branch.sizes["node"] // 2 if branch.branch_end == "hopf" else -1)
     ranges = np.array([cycle.low, cycle.high])
     times = cycle.period.item() * np.linspace(LAPS, LAPS + 1, SAMPLES)
     start = np.sqrt(ranges.prod(axis=0))

@@ -26,7 +26,7 @@ _WORDS = {
     "bifurcation_curves": {"kind": "cusp bogdanov_takens generalized_hopf"},
     "boundedness": {"verdict": _VERDICT},
     "continuation": {
-        "kind": "hopf fold branch infinity",
+        "kind": "hopf fold branch pole",
         "criticality": "supercritical subcritical undecided none",
     },
     "cycles": {"kind": "fold period_doubling torus branch"},

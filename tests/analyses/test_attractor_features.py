@@ -40,10 +40,10 @@ def test_the_basins_of_two_like_competitors():
     x, y = np.array([0.1, 0.5, 0.9, 1.3]), np.array([0.3, 0.7, 1.1])
     results = judge(model, 0.9, ["attractor", "equilibria"], initial={"x": x, "y": y})
     ahead = x[:, None] > y
-    assert results.data.reached_point.values == approx(np.stack([ahead, ~ahead], -1) * 1.0)
+    assert results.data.point.values == approx(np.stack([ahead, ~ahead], -1) * 1.0)
     listed = results.run["equilibria"].point.values[0, 0]
-    reached = listed[results.data.reached_index.values.astype(int)]
-    assert reached == approx(results.data.reached_point.values)
+    reached = listed[results.data.equilibrium_index.values.astype(int)]
+    assert reached == approx(results.data.point.values)
     axes = figures(results)["attractor_basins"].axes[0]
     assert {patch.get_label() for patch in axes.patches} == {"to (1, 0)", "to (0, 1)"}
     cells = axes.collections[0].get_array()
@@ -53,14 +53,14 @@ def test_the_basins_of_two_like_competitors():
 def test_a_closed_population_reaches_the_equilibrium_of_its_level():
     model = system({"S": "-2*S*I + 0.5*I", "I": "2*S*I - 0.5*I"}, 0.9, 0.1)
     data = judge(model, 0.6, initial={"S": [0.9, 1.9]}).data
-    assert data.reached_point.values == approx(np.array([[0.25, 0.75], [0.25, 1.75]]))
+    assert data.point.values == approx(np.array([[0.25, 0.75], [0.25, 1.75]]))
 
 
 def test_no_point_of_a_continuum_is_given_before_the_solution_has_stopped():
     model = system({"S": "-2*S*I", "I": "2*S*I - 0.5*I", "R": "0.5*I"}, 0.9, 0.1, 0)
     data = judge(model, [0.8, 1]).data
-    assert (data.outcome == "equilibrium").all() and data.reached_point[0].isnull().all()
-    spared = data.reached_point.values[1, 0]
+    assert (data.outcome == "equilibrium").all() and data.point[0].isnull().all()
+    spared = data.point.values[1, 0]
     assert spared == approx(0.9 * np.exp(-4 * (1 - spared)), rel=1e-6)
 
 
@@ -69,7 +69,7 @@ def test_a_delay_destabilises_at_the_critical_lag():
     model = system({"u": "u*(1 - u(t - tau))"}, 1.2, tau=1)
     data = judge(model, 0.8, params={"tau": [1.5, 2.3, 400]}, t_end=300).data
     assert data.outcome.values.tolist() == ["equilibrium", "cycle", "undecided"]
-    assert data.reached_point[0] == approx(1) and data.suggested_t_end[2] == 5000
+    assert data.point[0] == approx(1) and data.suggested_t_end[2] == 5000
 
 
 def test_the_cycle_of_a_delayed_relay():

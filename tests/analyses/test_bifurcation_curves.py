@@ -55,7 +55,7 @@ def test_the_catalytic_oscillator_has_its_cusp_and_bogdanov_takens_points():
     ends = dict(zip(results.data.curve_kind.values, results.data.curve_end.values, strict=True))
     assert ends["hopf"].tolist() == ["bogdanov_takens"] * 2
     assert ends["fold"].tolist() == ["span"] * 2
-    assert set(results.data.sample_stable.values) == {"none", "interior", "2 × interior"}
+    assert set(results.data.stable_equilibria.values) == {"none", "interior", "2 × interior"}
     assert not cautions(results)
 
 
@@ -129,7 +129,7 @@ def test_other_derivatives_have_the_curves_of_their_symbols(derivative):
 
     angle = np.angle((a + 1j) / (1 - instant(q) * (a + 1j)))
     np.testing.assert_allclose(angle, np.pi / 2 * (1 if exponential else q), atol=1e-10)
-    [(a, q)] = curves(results, "infinity")
+    [(a, q)] = curves(results, "pole")
     np.testing.assert_allclose((4 * a - 1) * instant(q), 1, atol=1e-10)
 
 
@@ -164,9 +164,9 @@ def test_a_border_that_is_no_bifurcation_is_followed_or_owned_up_to():
     """x = (b − 0.3)/a leaves the domain at b = 0.3, and through infinity at a = 0."""
     model = plain({"x": "b - 0.3 - a*x"}, {"a": 1, "b": 1}, "nonnegative")
     results = run(model, {"a": (-1, 1.3), "b": (0, 1)})
-    for _, b in (found := curves(results, "domain")):
+    for _, b in (found := curves(results, "exit")):
         np.testing.assert_allclose(b, 0.3, atol=1e-10)
-    assert found and results.data.unexplained > 0
+    assert found and (np.abs(results.data.unresolved.sel(axis="a")) < 0.23).any()
     assert any("across no curve" in text for text in cautions(results))
     [plot] = BifurcationCurves.figures(results)
     assert "dotted region" in plot.caption

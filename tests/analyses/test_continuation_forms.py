@@ -153,9 +153,9 @@ def test_the_exponential_kernel_has_the_coefficient_of_its_ordinary_equation():
 @pytest.mark.parametrize("derivative", ["caputo_fabrizio", "atangana_baleanu"])
 def test_stability_that_changes_through_infinity_is_no_hopf_point(derivative, capsys):
     derivative = fracx.get_derivative(derivative, normalization=1)
-    check(follow(GROWTH, "order", (0.3, 1), 1, derivative), "infinity", [0.75])
+    check(follow(GROWTH, "order", (0.3, 1), 1, derivative), "pole", [0.75])
     tree = run(GROWTH, "p", (1, 9), 0.8, derivative)
-    check(tree["continuation"], "infinity", [5])
+    check(tree["continuation"], "pole", [5])
     show(tree)
     said = " ".join(capsys.readouterr().out.split())
     assert "stable for p from 5 to 9" in said and "Diethelm" in said

@@ -47,7 +47,7 @@ def folding():
 def test_the_headline_cycle():
     """The values are from harmonic balance with 40 and 60 harmonics, by another program."""
     last = branch(follow("karthikeyan2023", (0.8, 0.9), "order")).isel(node=-1)
-    assert (last.location, last.stability, last.end) == (0.9, "stable", "span")
+    assert (last.location, last.stability, last.branch_end) == (0.9, "stable", "span")
     assert last.period == approx(10.2973927065, abs=1e-8)
     assert last.low.values == approx([0.80667624, 1.42033171], abs=1e-6)
     assert last.high.values == approx([2.72355359, 3.46040663], abs=1e-6)
@@ -196,7 +196,7 @@ def test_a_long_solve_tends_to_the_stable_cycle(model, param, span, order):
 
 def test_a_branch_from_one_hopf_point_to_another_is_stored_once():
     data = follow(circles(f"p*(1 - p) - {R2}"), (-1, 2))
-    assert data.end.values.tolist() == ["hopf"]
+    assert data.branch_end.values.tolist() == ["hopf"]
     p = branch(data).location.values
     assert p[[0, -1]] == approx([0, 1], abs=1e-9)
     assert branch(data).high.values[:, 1] ** 2 == approx(p * (1 - p), abs=1e-9)
@@ -207,14 +207,14 @@ def test_a_homoclinic_end():
     equations = {"x": "y", "y": "x - x^2 - y*(y^2/2 - x^2/2 + x^3/3 + 1/6 - p)"}
     model = fracx.Model(equations, {"p": 0}, {"x": 1, "y": 0.1}, domain="real")
     nodes = branch(follow(model, (-0.1, 0.3)))
-    assert nodes.end == "infinite_period" and nodes.location[-1] == approx(1 / 6, abs=1e-3)
+    assert nodes.branch_end == "infinite_period" and nodes.location[-1] == approx(1 / 6, abs=1e-3)
     assert nodes.high.values[:, 1] ** 2 / 2 == approx(nodes.location.values, abs=1e-7)
     assert set(nodes.stability.values[1:]) == {"stable"}
 
 
 def test_a_branch_ends_where_it_leaves_the_domain():
     nodes = branch(follow(circles(f"p - {R2}", domain={"x": [-0.5, 9], "y": [-9, 9]}), (-1, 1)))
-    assert nodes.end == "domain" and nodes.location[-1] == approx(0.25, abs=1e-6)
+    assert nodes.branch_end == "domain" and nodes.location[-1] == approx(0.25, abs=1e-6)
 
 
 def test_a_closed_population():
@@ -243,9 +243,9 @@ def test_a_function_is_followed_as_formulas_are():
 
 def test_a_jump_on_the_cycle_is_never_passed_over():
     model = circles(f"p - {R2} - 0.02*(x > 0.3)")
-    tree = run(model, (-0.1, 0.3), options={"harmonics": 64})
+    tree = run(model, (-0.1, 0.3), options={"max_harmonics": 64})
     nodes = branch(tree["cycles"].to_dataset())
-    assert nodes.end == "unresolved" and nodes.location[-1] <= 0.091
+    assert nodes.branch_end == "unresolved" and nodes.location[-1] <= 0.091
     findings = Cycles.summary(Results(tree, "cycles"))
     assert any(isinstance(f, Caution) and "could not be followed" in f.text for f in findings)
 
@@ -253,8 +253,8 @@ def test_a_jump_on_the_cycle_is_never_passed_over():
 @pytest.mark.parametrize(
     ("keys", "words"),
     [
-        ({"options": {"tolerance": 0.1}}, "cycles.tolerance"),
-        ({"options": {"harmonics": 2}}, "cycles.harmonics"),
+        ({"options": {"rtol": 0.1}}, "cycles.rtol"),
+        ({"options": {"max_harmonics": 2}}, "cycles.max_harmonics"),
         ({"param": "x"}, "cycles.param: 'x' is a state"),
         ({"derivative": "conformable", "order": 0.9}, "depend on t"),
     ],
@@ -281,5 +281,5 @@ def test_the_summary_and_the_figures(folding, capsys):
 
 def test_a_sweep_with_members_that_have_no_cycle():
     tree = run(circles(f"p - {R2}"), (0, 0.2), order=[0.5, 0.95, 1])
-    assert tree["cycles"].end.values[:, 0].tolist() == ["", "span", "span"]
+    assert tree["cycles"].branch_end.values[:, 0].tolist() == ["", "span", "span"]
     assert "cycle_periods" in fracx.figures(tree)

@@ -127,7 +127,7 @@ def test_the_gradient_is_that_of_the_exact_solution(case):
         near, far = (exact(**{name: value + h}) - exact(**{name: value - h}) for h in (2e-4, 4e-4))
         one = found.sel(wrt=name, state="y")
         np.testing.assert_allclose(one.gradient, (8 * near - far) / 24e-4, atol=1e-6)
-        assert one.found_by == ("differences" if name == "tau" else "variational")
+        assert one.gradient_basis == ("differences" if name == "tau" else "variational")
 
 
 def test_the_gradient_follows_a_history():

@@ -24,7 +24,7 @@ def run(model, wrt=None, **settings):
 def gradient(*args, by=None, **settings):
     """Return the gradient with the axes name, state and time. `by` is each name's method."""
     found = run(*args, **settings)["sensitivity"]
-    assert by is None or "".join(method[0] for method in found.found_by.values) == by
+    assert by is None or "".join(method[0] for method in found.gradient_basis.values) == by
     return found.gradient.values.T
 
 

@@ -39,7 +39,7 @@ def test_ishigami():
 
 def test_prcc_is_the_correlation_of_residual_ranks():
     found = study(DECAY, {"k": (0.5, 2), "initial_y": (1, 2), "unused": (0, 1)})
-    ranks = stats.rankdata(np.column_stack([found.sample_point, found.sample_output]), axis=0)
+    ranks = stats.rankdata(np.column_stack([found.sample_location, found.sample_output]), axis=0)
     for j in range(3):
         others = np.column_stack([np.ones(len(ranks)), np.delete(ranks[:, :3], j, axis=1)])
         residuals = ranks[:, [j, 3]] - others @ np.linalg.lstsq(others, ranks[:, [j, 3]])[0]
@@ -67,12 +67,12 @@ def test_bands_of_one_factor():
 def test_outputs(output, exact):
     analysis = fracx.get_analysis("uncertainty", ranges={"k": (2, 3)}, output=output, samples=1)
     found = fracx.run(DECAY, order=1, t_end=1, samples=201, analyses=analysis)["uncertainty"]
-    np.testing.assert_allclose(found.sample_output, exact(found.sample_point[:, 0]), rtol=1e-4)
+    np.testing.assert_allclose(found.sample_output, exact(found.sample_location[:, 0]), rtol=1e-4)
 
 
 def test_r0_as_the_output():
     found = study("sir", {"beta": (0.2, 0.6), "gamma": (0.1, 0.2)}, "r0")
-    beta, gamma = found.sample_point.values.T
+    beta, gamma = found.sample_location.values.T
     np.testing.assert_allclose(found.sample_output, beta / (gamma + 0.02), rtol=1e-12)
 
 
@@ -80,7 +80,7 @@ def test_failed_samples_are_counted_and_reported():
     """y′ = y² blows up at t = 1/y₀."""
     run = run_of(fracx.Model({"y": "y^2"}, initial={"y": 0.5}), {"initial_y": (0, 1.25)}, samples=1)
     found = run["uncertainty"]
-    assert found.failed_samples == (found.sample_point > 1).sum() > 0
+    assert found.failed_samples == (found.sample_location > 1).sum() > 0
     assert found.sample_output.isnull().sum() == found.failed_samples
     said = fracx.get_analysis("uncertainty", ranges={}).summary(Results(run, "uncertainty"))
     assert any("samples failed" in getattr(finding, "text", "") for finding in said)
@@ -107,7 +107,7 @@ def test_a_lag_as_a_factor():
     model = fracx.Model({"y": "-y(t - tau)"}, {"tau": 1}, {"y": 1})
     found = study(model, {"tau": (0.5, 1)}, samples=1)
     np.testing.assert_allclose(
-        found.sample_output, (1 - found.sample_point[:, 0]) ** 2 / 2, atol=1e-7
+        found.sample_output, (1 - found.sample_location[:, 0]) ** 2 / 2, atol=1e-7
     )
 
 

@@ -63,15 +63,15 @@ class Attractor(fracx.Analysis):
         "low": Variable("least value in the tail", ("state",)),
         "high": Variable("greatest value in the tail", ("state",)),
         "tail_peak": Variable("local maximum in the tail", ("peak_number", "state")),
-        "reached_point": Variable("equilibrium that is reached", ("state",)),
-        "reached_index": Variable("its index in the group equilibria"),
+        "point": Variable("equilibrium that is reached", ("state",)),
+        "equilibrium_index": Variable("its index in the group equilibria"),
         "period": Variable("period of the cycle"),
         "reason": Variable("what the outcome rests on", dtype=str),
         "suggested_t_end": Variable("a horizon that may decide an undecided member"),
     }
 
     _listed: bool = field(default=False, init=False, repr=False, compare=False)
-    """Whether the run has the list of equilibria to which `reached_index` refers."""
+    """Whether the run has the list of equilibria to which `equilibrium_index` refers."""
 
     def __post_init__(self) -> None:
         if not 0 < self.tail <= 1:
@@ -111,9 +111,9 @@ class Attractor(fracx.Analysis):
             longer = np.clip(verdict.longer, _LEAST_LONGER, _MOST_LONGER)
             result["suggested_t_end"] = _round_up(end * longer)
         if verdict.point is not None:
-            result["reached_point"] = verdict.point
+            result["point"] = verdict.point
             if self._listed:
-                result["reached_index"] = _index_of(verdict.point, half)
+                result["equilibrium_index"] = _index_of(verdict.point, half)
         return result
 
     @classmethod

@@ -33,7 +33,7 @@ def peak_diagram(results: Results, data: Any, along: str, where: str) -> Plot | 
     if not np.isfinite(peaks[np.isin(outcomes, ["cycle", "irregular"])]).any():
         return None
     middle = (data["low"].values + data["high"].values) / 2
-    limits = np.where(np.isnan(data["reached_point"].values), middle, data["reached_point"].values)
+    limits = np.where(np.isnan(data["point"].values), middle, data["point"].values)
     layers = {
         "undecided": (peaks, "0.65"),
         "irregular": (peaks, COLOURS["irregular"]),
@@ -67,7 +67,7 @@ def basin_map(results: Results, data: Any, dims: list[str], where: str) -> Plot:
         dims, key=lambda d: results.states.index(results.swept[d].removeprefix("initial_"))
     )
     data = data.transpose(*dims, ...)
-    status, points = data["status"].values, data["reached_point"].values
+    status, points = data["status"].values, data["point"].values
     cells = np.where(status == "ok", data["outcome"].values, status).astype(object)
     figure, axes = drawing.figure(size=(4.8, 4.0))
     colours, marks = {}, []

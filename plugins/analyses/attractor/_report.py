@@ -43,8 +43,8 @@ def summary(results: Results) -> Iterator[Finding]:
 
 def _reached(results: Results) -> Iterator[str]:
     counts: Counter[float] = Counter()
-    for slab in results.slabs("reached_index") if "reached_index" in results.data else ():
-        indices = slab["reached_index"].values
+    for slab in results.slabs("equilibrium_index") if "equilibrium_index" in results.data else ():
+        indices = slab["equilibrium_index"].values
         counts.update(indices[np.isfinite(indices)].tolist())
     if counts:
         commonest = sorted(counts.most_common(MOST_STATES))
@@ -57,10 +57,12 @@ def _one_member(results: Results) -> Iterator[Finding]:
     outcome, low, high = data["outcome"].item(), data["low"].values, data["high"].values
     period = f", with period {data['period'].item():.7g}" if outcome == "cycle" else ""
     yield f"Outcome: {outcome}{period}. {data['reason'].item().capitalize()}."
-    if "reached_point" in data and np.isfinite(data["reached_point"].values).all():
-        place = ", ".join(f"{value:.6g}" for value in data["reached_point"].values[:MOST_STATES])
+    if "point" in data and np.isfinite(data["point"].values).all():
+        place = ", ".join(f"{value:.6g}" for value in data["point"].values[:MOST_STATES])
         names = ", ".join(results.states[:MOST_STATES])
-        which = f"equilibrium {index:.0f}, " if (index := data["reached_index"].item()) >= 0 else ""
+        which = (
+            f"equilibrium {index:.0f}, " if (index := data["equilibrium_index"].item()) >= 0 else ""
+        )
         yield f"The solution goes to {which}({names}) = ({place})."
     elif outcome == "equilibrium":
         middle, start = (low + high) / 2, list(results.config["model"]["initial"].values())
@@ -117,7 +119,7 @@ def figures(results: Results) -> Iterator[Plot]:
     # A run of the first release has no peaks and no limits.
     detailed, plane = "tail_peak" in results.data, [dim for dim in results.swept if dim in dims[:2]]
     if len(dims) > 1 and detailed and all(results.swept[d].startswith("initial_") for d in plane):
-        data, where = _section(results, plane, ["outcome", "status", "reached_point"])
+        data, where = _section(results, plane, ["outcome", "status", "point"])
         yield basin_map(results, data, plane, where)
     elif len(dims) > 1:
         yield _outcome_map(results, plane)
@@ -125,7 +127,7 @@ def figures(results: Results) -> Iterator[Plot]:
         data, where = _section(
             results,
             dims[:1],
-            ["outcome", "low", "high", *["tail_peak", "reached_point"] * detailed],
+            ["outcome", "low", "high", *["tail_peak", "point"] * detailed],
         )
         if np.isfinite(data["low"].values).any():
             yield _range_diagram(results, data, dims[0], where)

@@ -69,10 +69,10 @@ class BifurcationCurves(fracx.Analysis):
         "point": Variable("equilibrium at the event", ("event", "state")),
         "event_curve": Variable("curve that the event lies on", _EVENT, int),
         "sample_location": Variable("values of the two params at a sample", ("sample", "axis")),
-        "sample_stable": Variable("equilibria that are stable at a sample", ("sample",), str),
-        "unexplained": Variable("regions whose samples differ in what is stable", dtype=int),
+        "stable_equilibria": Variable("equilibria that are stable at a sample", ("sample",), str),
         "search": Variable("how the equilibria were found", dtype=str),
         "conserved_totals": Variable("conserved totals, on whose level the curves lie", dtype=str),
+        "level_search": Variable("how the equilibria on that level were found", dtype=str),
         "remark": Variable("what limits the result", dtype=str),
         "unresolved": Variable("where a curve or an event may be missing", ("doubt", "axis")),
     }

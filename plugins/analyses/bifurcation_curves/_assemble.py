@@ -33,6 +33,11 @@ _JOINED = 2e-3
 _SAME_PLACE = 1e-3
 
 _TOO_MANY = f"Only the first {_MOST_CURVES} curves were followed."
+_NO_BORDER = (
+    "What is stable changes within a region, across no curve that was found. An equilibrium may "
+    "run off to infinity there, or meet a kink or a jump in the formulas. The figure marks that "
+    "region's samples, and its colours are known only at them."
+)
 
 
 class Row(NamedTuple):
@@ -161,8 +166,10 @@ def assemble(member: Member, spans: Mapping[str, tuple[float, float]]) -> Result
     places, stable = np.array([s.place for s in samples]), [s.stable for s in samples]
     searches = [sample.search for sample in samples]
     searches += [line.result["level_search"] or line.result["search"] for line in lines]
-    remarks = [line.result["remark"] for line in lines if line.result["remark"]][:1]
-    remarks = [f"On a seeding line: {remark}" for remark in remarks]
+    borders = regions.missing_borders(plane.parts(places), stable)
+    on_lines = [line.result["remark"] for line in lines if line.result["remark"]]
+    remarks = [f"On a seeding line: {remark}" for remark in on_lines[:1]]
+    remarks += [_TOO_MANY] * (len(search.curves) == _MOST_CURVES) + [_NO_BORDER] * bool(borders)
     events = sorted(search.events, key=lambda event: tuple(event.row.location))
     return {
         "curve_kind": [found.path.curve.system.kind for found in search.curves],
@@ -173,12 +180,12 @@ def assemble(member: Member, spans: Mapping[str, tuple[float, float]]) -> Result
         "point": np.reshape([event.row.point for event in events], (-1, len(member.order))),
         "event_curve": [event.curve for event in events],
         "sample_location": places,
-        "sample_stable": stable,
-        "unexplained": len(regions.mixed(plane.parts(places), stable)),
-        "search": _least_sure(searches),
+        "stable_equilibria": stable,
+        "search": "continuum" if level else _least_sure(searches),
         "conserved_totals": str(level) if level else "",
-        "remark": " ".join(remarks + [_TOO_MANY] * (len(search.curves) == _MOST_CURVES)),
-        "unresolved": _distinct(plane, search.doubts),
+        "level_search": _least_sure(searches) if level else "",
+        "remark": " ".join(remarks),
+        "unresolved": _distinct(plane, [*search.doubts, *map(plane.place, borders)]),
     }
 
 

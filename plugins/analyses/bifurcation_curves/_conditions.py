@@ -36,7 +36,7 @@ _SLOWEST_APPROACH = 0.05
 
 
 class Seed(NamedTuple):
-    """A point of a curve. It was found along the `axis`; a `domain` curve has its `state`."""
+    """A point of a curve. It was found along the `axis`; an `exit` curve has its `state`."""
 
     kind: str
     point: FloatArray
@@ -287,7 +287,7 @@ class Exit(Condition):
 
 
 def condition_for(plane: Plane, seed: Seed, sizes: Sizes) -> Condition:
-    kinds = {"hopf": Hopf, "fold": Singular, "branch": Singular, "infinity": Pole, "domain": Exit}
+    kinds = {"hopf": Hopf, "fold": Singular, "branch": Singular, "pole": Pole, "exit": Exit}
     system: Condition = kinds[seed.kind](plane, seed, sizes)  # type: ignore[abstract]
     if seed.kind == "branch" and np.isin(system.block, system.moving).any():
         return Crossing(plane, seed, sizes)

@@ -43,9 +43,10 @@ def figures(results: Results) -> Iterator[Plot]:
     rows = math.ceil(len(shown) / columns)
     size = (4.6, 3.7) if len(shown) == 1 else (6.8, 2.9 * rows)
     figure, panels = drawing.figure(rows, columns, size=size, squeeze=False)
-    fills = _fills({text for _, arrays in shown for text in arrays["sample_stable"].tolist()})
+    fills = _fills({text for _, arrays in shown for text in arrays["stable_equilibria"].tolist()})
+    dotted = False
     for axes, (swept, arrays) in zip(panels.flat, shown, strict=False):
-        _draw(axes, arrays, low, high, fills)
+        dotted |= _draw(axes, arrays, low, high, fills)
         axes.set(xlabel=drawing.label(names[0], results), ylabel=drawing.label(names[1], results))
         axes.set_title(", ".join(f"{drawing.symbol(n)} = {value:g}" for n, value in swept.items()))
     for axes in panels.flat[len(shown) :]:
@@ -55,7 +56,7 @@ def figures(results: Results) -> Iterator[Plot]:
         f"Bifurcation curves in the plane of {' and '.join(names)}. Each region is shaded by the "
         "equilibria that are stable in it. A curve is bold where that changes across it."
     )
-    if any(arrays["unexplained"] for _, arrays in shown):
+    if dotted:
         caption += " In a dotted region a border was not found: its colours hold at the dots."
     caption += f" {len(shown)} of the {whole} members are shown." * (len(shown) < whole)
     yield Plot("stability_regions", caption, figure)
@@ -74,17 +75,19 @@ def _fills(texts: set[str]) -> dict[str, Any]:
 
 def _draw(
     axes: Any, arrays: Mapping[str, Any], low: FloatArray, high: FloatArray, fills: dict[str, Any]
-) -> None:
+) -> bool:
+    """Draw one member, and say whether a region lacks a border, and so shows its samples."""
+
     def parts(places: FloatArray) -> FloatArray:
         return np.asarray((places[np.isfinite(places[:, 0])] - low) / (high - low))
 
     kinds = [kind for kind in arrays["curve_kind"] if kind]
     lines = [parts(places) for places in arrays["curve_location"][: len(kinds)]]
     regions, samples = _regions.Regions(lines), parts(arrays["sample_location"])
-    codes = np.array([list(fills).index(text) for text in arrays["sample_stable"] if text])
+    codes = np.array([list(fills).index(text) for text in arrays["stable_equilibria"] if text])
     picture = regions.painted(samples, codes)
     _shade(axes, picture, low, high, fills)
-    for group in regions.mixed(samples, codes.tolist()):
+    for group in (mixed := regions.mixed(samples, codes.tolist())):
         places = arrays["sample_location"][group].T
         axes.plot(*places, ".", color="0.25", markersize=2, label="sample")
 
@@ -105,6 +108,7 @@ def _draw(
     axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
     axes.spines[:].set_visible(True)
     write_letters(axes, spots)
+    return bool(mixed)
 
 
 def _shade(

@@ -4,7 +4,9 @@ The regions are told apart on a fine raster. That closes the tiny gap where one 
 another, and its steps are narrower than the line that is drawn over them.
 """
 
+import math
 from collections.abc import Iterable, Sequence
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -73,6 +75,14 @@ class Regions:
         numbers = self._of(samples)
         groups = (np.flatnonzero(numbers == number) for number in np.unique(numbers[numbers > 0]))
         return [group for group in groups if len({values[i] for i in group.tolist()}) > 1]
+
+    def missing_borders(self, samples: FloatArray, values: Sequence[Any]) -> list[FloatArray]:
+        """Return, for each mixed region, the place between its two closest samples that differ."""
+        places = []
+        for group in self.mixed(samples, values):
+            unlike = [samples[[i, j]] for i, j in combinations(group, 2) if values[i] != values[j]]
+            places.append(min(unlike, key=lambda pair: math.dist(*pair)).mean(axis=0))
+        return places
 
     def painted(self, samples: FloatArray, codes: NDArray[np.intp]) -> NDArray[np.intp]:
         """Return each pixel's code: its region's samples', or the nearest's if they differ."""

@@ -79,4 +79,4 @@ def seeds_on(plane: Plane, line: Line) -> Iterator[Seed]:
             alone = np.abs(np.subtract(taken, locations[end])).min() > near
             if leaving.any() and alone and stability[inner] == "stable":
                 place = line.place(locations[end])
-                yield Seed("domain", points[end].copy(), place, state=int(leaving.argmax()))
+                yield Seed("exit", points[end].copy(), place, state=int(leaving.argmax()))

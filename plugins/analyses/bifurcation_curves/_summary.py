@@ -15,8 +15,8 @@ CURVES = {
     "hopf": "Hopf curve",
     "fold": "fold curve",
     "branch": "branch curve",
-    "infinity": "pole curve",
-    "domain": "exit curve",
+    "pole": "pole curve",
+    "exit": "exit curve",
 }
 EVENTS = {
     "cusp": "cusp",
@@ -72,7 +72,7 @@ def summary(results: Results) -> Iterator[Finding]:
     if whole > 1:
         where += f", in {f'a sample of {len(shown)} of the ' * (len(shown) < whole)}{whole} members"
     counts = _counted(shown, "curve_kind", CURVES) + _counted(shown, "kind", EVENTS)
-    stable = [text for text in _values(shown, "sample_stable") if text != UNDECIDED]
+    stable = [text for text in _values(shown, "stable_equilibria") if text != UNDECIDED]
     listed = ", ".join(f"“{text}”" if text != NONE else text for text in stable)
     yield (
         f"{where}: {', '.join(counts) or 'no bifurcation curve was found'}."
@@ -127,12 +127,12 @@ def _notes(shown: list[Diagram], names: list[str]) -> Iterator[Finding]:
     )
     for level in list(_values(shown, "conserved_totals"))[:_MOST_LISTED]:
         yield f"The curves are those on the level {level}, which the start fixes."
-    if "infinity" in _values(shown, "curve_kind"):
+    if "pole" in _values(shown, "curve_kind"):
         yield (
             "On a pole curve a real root passes through infinity. What is stable beyond it owes "
             "that to the derivative's kernel, which is not singular."
         )
-    if "domain" in _values(shown, "curve_kind"):
+    if "exit" in _values(shown, "curve_kind"):
         yield "On an exit curve a stable equilibrium leaves the model's domain."
     if "unresolved" in _values(shown, "curve_end"):
         yield Caution(
@@ -143,17 +143,12 @@ def _notes(shown: list[Diagram], names: list[str]) -> Iterator[Finding]:
     if places := [f"({x:.6g}, {y:.6g})" for x, y in doubts if np.isfinite(x)]:
         listed = ", ".join(places[:_MOST_LISTED]) + ", …" * (len(places) > _MOST_LISTED)
         yield Caution(f"Near ({', '.join(names)}) = {listed} a curve or an event may be missing.")
-    if any(arrays["unexplained"] for _, arrays in shown):
-        yield Caution(
-            "What is stable changes within a region, across no curve that was found. An "
-            "equilibrium may run off to infinity there, or meet a kink or a jump in the formulas. "
-            "The figure marks that region's samples, and its colours are known only at them."
-        )
-    for remark in list(_values(shown, "remark"))[:1]:
+    for remark in list(_values(shown, "remark"))[:_MOST_LISTED]:
         yield Caution(remark)
-    if "continuum" in _values(shown, "search"):
+    searches = {arrays["level_search"].item() or arrays["search"].item() for _, arrays in shown}
+    if "continuum" in searches:
         yield Caution("The equilibria form a line or a surface, on which no curve is sought.")
-    if "heuristic" in _values(shown, "search"):
+    if "heuristic" in searches:
         yield Caution(
             "The search for equilibria was heuristic, so one and its curves may be missing."
         )

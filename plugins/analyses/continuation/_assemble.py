@@ -16,7 +16,7 @@ from ._subject import NO_TYPE, Subject
 
 # Events of one kind this close, in units, are one. A branch point is found once on each branch, and
 # a degenerate one only to about 1e-7; the others are good to 1e-10.
-_SAME_EVENT = {"branch": 1e-5, "fold": 1e-9, "hopf": 1e-9, "infinity": 1e-9}
+_SAME_EVENT = {"branch": 1e-5, "fold": 1e-9, "hopf": 1e-9, "pole": 1e-9}
 # Events are sorted by so many digits of their location and then by their points, so that round-off
 # does not decide the order of a symmetric pair.
 _SORTED_DIGITS = 11
@@ -133,7 +133,7 @@ def _change(scan: Scan, path: list[Node | Event], index: int) -> str:
         return ""
     sides = sorted((before, after), key=lambda node: node.location)
     labels = tuple(scan.spectrum(node).stability for node in sides)
-    return _CHANGES.get(labels, "") if event.kind in ("hopf", "infinity") else ""
+    return _CHANGES.get(labels, "") if event.kind in ("hopf", "pole") else ""
 
 
 def _among(event: _Found, events: list[_Found]) -> bool:
@@ -151,7 +151,7 @@ def _inside(scan: Scan, path: list[Node | Event]) -> list[list[Seed]]:
     nodes = [item.node if isinstance(item, Event) else item for item in path]
     labels = [scan.spectrum(node).stability for node in nodes]
     for i, item in enumerate(path):
-        if isinstance(item, Event) and item.kind == "infinity":
+        if isinstance(item, Event) and item.kind == "pole":
             labels[i] = labels[i - 1]  # The point itself has no verdict, and would leave a gap.
     inside = [curve.system.inside(node.z) for node in nodes]
     rows: list[list[Seed]] = [[]]

@@ -20,7 +20,7 @@ _LINES = {"stable": "black", "unstable": "0.35", "marginal": "0.35", "undefined"
 _USUAL, _CROPPED_BELOW, _OUTLYING = [0.05, 0.95], 0.1, 5
 # Cycles that the run lacks are computed for the figure, to well below a line's width. That is left
 # to the user for more Hopf points than this, as each may take seconds.
-_FOR_FIGURE, _MOST_HOPF_POINTS = {"tolerance": 1e-4, "harmonics": 256}, 4
+_FOR_FIGURE, _MOST_HOPF_POINTS = {"rtol": 1e-4, "max_harmonics": 256}, 4
 
 
 def figures(results: Results) -> Iterator[Plot]:
@@ -96,7 +96,9 @@ def diagram(
     param, span = results.options["param"], results.options["span"]
     figure, panels = state_panels(results, param)
     shaded = isinstance(cycles, Band) and cycles.draw(panels)
-    followed = None if isinstance(cycles, Band) or not (cycles and any(cycles["end"])) else cycles
+    followed = (
+        None if isinstance(cycles, Band) or not (cycles and any(cycles["branch_end"])) else cycles
+    )
     noun = " equilibrium" * bool(followed)
     for state, axes in enumerate(panels):
         spots = _draw_equilibria(axes, equilibria, state, noun) if equilibria else []

@@ -142,7 +142,7 @@ class Scan(Watch):
         if pole := self._at_infinity(a, b, node):
             if self.curve.distance(a.z, b.z) > _NEAR_INFINITY:
                 self.unresolved.append(node.location)
-            return [Event("infinity", pole)]
+            return [Event("pole", pole)]
         if self.curve.is_singular(node, _ZERO_EIGENVALUE):
             return [Event("branch", node)]
         self.unresolved.append(node.location)

@@ -42,7 +42,7 @@ MARKS = {
     "hopf": Mark(KINDS["hopf"], "o", 1, "H"),
     "fold": Mark(KINDS["fold"], "s", 2, "F"),
     "branch": Mark(KINDS["branch"], "D", 3, "B"),
-    "infinity": Mark(KINDS["infinity"], "X", 4, "P"),
+    "pole": Mark(KINDS["pole"], "X", 4, "P"),
 }
 CYCLE_MARKS = {
     "fold": Mark("fold of cycles", "^", 2, "C"),
@@ -100,7 +100,7 @@ def _special_nodes(cycles: Arrays) -> Iterator[tuple[Mark, int, int]]:
         if kind:
             node = np.nanargmin(np.abs(locations[int(branch)] - location))
             yield CYCLE_MARKS[kind], int(branch), int(node)
-    for branch, end in enumerate(cycles["end"]):
+    for branch, end in enumerate(cycles["branch_end"]):
         if end in _END_MARKS:
             yield _END_MARKS[end], branch, int(np.isfinite(locations[branch]).sum()) - 1
 

@@ -9,7 +9,7 @@ from fracx.plugin import Caution, Finding, Results, Table
 
 from .._support import support_of
 
-KINDS = {"hopf": "Hopf point", "fold": "fold", "branch": "branch point", "infinity": "pole"}
+KINDS = {"hopf": "Hopf point", "fold": "fold", "branch": "branch point", "pole": "pole"}
 # A larger sweep is summarised from a sample, to bound what is read from the store.
 _MOST_MEMBERS = 2000
 # Stable ranges are joined over a gap of this part of their extent, which is an event's error.
@@ -157,11 +157,11 @@ def _notes(data: Any, param: str) -> Iterator[Finding]:
             "Where the type is undecided, the coefficient cannot be told from zero, or does not "
             "apply: the model has a kink there, or the root is double."
         )
-    if (data["kind"].values == "infinity").any():
+    if (data["kind"].values == "pole").any():
         yield (
-            "At a pole (kind infinity) a real root changes sides through infinity, not through the "
-            "axis. The derivative's instant equation is singular there, and no cycle or branch is "
-            "born: it comes from the kernel, not from the model."
+            "At a pole a real root changes sides through infinity, not through the axis. The "
+            "derivative's instant equation is singular there, and no cycle or branch is born: it "
+            "comes from the kernel, not from the model."
         )
     yield from map(Caution, _texts(data, "remark")[:_MOST_LISTED])
     searches = data["search"].values

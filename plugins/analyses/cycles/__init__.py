@@ -57,8 +57,8 @@ class Cycles(fracx.Analysis):
 
     param: str = option(help="the param to vary, or order, or order_STATE")
     span: tuple[float, float] = option(help="its range, as [low, high]")
-    tolerance: float = option(1e-8, help="the relative error of each cycle's states and period")
-    harmonics: int = option(1024, help="the most harmonics that a cycle may take")
+    rtol: float = option(1e-8, help="the relative error of each cycle's states and period")
+    max_harmonics: int = option(1024, help="the most harmonics that a cycle may take")
 
     name = "cycles"
     variables = {
@@ -67,20 +67,21 @@ class Cycles(fracx.Analysis):
         "stability": Variable("stability of the cycle", _NODE, str),
         "low": Variable("least value on the cycle", (*_NODE, "state")),
         "high": Variable("greatest value on the cycle", (*_NODE, "state")),
-        "end": Variable("why the branch ends", ("branch",), str),
+        "branch_end": Variable("why the branch ends", ("branch",), str),
         "kind": Variable("kind of event", _EVENT, str),
         "event_location": Variable("value of the continued param at the event", _EVENT),
         "event_period": Variable("period of the cycle at the event", _EVENT),
         "event_branch": Variable("branch that the event lies on", _EVENT, int),
         "search": Variable("how the equilibria with the Hopf points were found", dtype=str),
         "conserved_totals": Variable("conserved totals, on whose level the cycles lie", dtype=str),
+        "level_search": Variable("how the equilibria on that level were found", dtype=str),
         "remark": Variable("what limits the search for Hopf points", dtype=str),
         "unresolved": Variable("where an event may have been missed", ("doubt",)),
     }
     typical_sizes = {"event": 2, "branch": 2, "node": 100, "doubt": 1}
 
     def prepare(self, experiment: Experiment) -> "Cycles":
-        for name, (low, high) in (("tolerance", _TOLERANCES), ("harmonics", _HARMONICS)):
+        for name, (low, high) in (("rtol", _TOLERANCES), ("max_harmonics", _HARMONICS)):
             if not low <= (value := getattr(self, name)) <= high:
                 raise fracx.InputError(
                     f"analysis.cycles.{name}: {value:g} is out of range. "
@@ -99,7 +100,7 @@ class Cycles(fracx.Analysis):
 
         _check_symbol(member, self.param, self.span)
         member = member.replace({self.param: self.span[1]})
-        options = self.param, self.span, self.tolerance, self.harmonics
+        options = self.param, self.span, self.rtol, self.max_harmonics
         # Members that differ only in the continued param have the same result.
         key = member.model, *member.params.values(), *member.order, *member.initial
         with np.errstate(all="ignore"):

@@ -43,13 +43,14 @@ def assemble(
     places = [-np.inf, *sorted(unresolved)]
     return {
         **_padded(rows, space),
-        "end": [branch.end for branch in branches],
+        "branch_end": [branch.end for branch in branches],
         "kind": [cycle.event for _, cycle in found],
         "event_location": [cycle.location for _, cycle in found],
         "event_period": [_period(cycle) for _, cycle in found],
         "event_branch": [number for number, _ in found],
-        "search": equilibria.get("level_search") or equilibria["search"],
-        **{key: equilibria.get(key, "") for key in ("conserved_totals", "remark")},
+        **{
+            key: equilibria[key] for key in ("search", "conserved_totals", "level_search", "remark")
+        },
         "unresolved": [b for a, b in pairwise(places) if b - a > _SAME_PLACE * np.ptp(span)],
     }
 

@@ -31,7 +31,7 @@ def _periods(results: Results, cycles: Arrays, place: dict[str, int]) -> Plot:
     figure, axes = drawing.figure()
     spots = draw_cycles(axes, cycles, periods)
     lasts = np.isfinite(locations).sum(axis=1) - 1
-    for branch, (end, last) in enumerate(zip(cycles["end"], lasts, strict=True)):
+    for branch, (end, last) in enumerate(zip(cycles["branch_end"], lasts, strict=True)):
         for node in [0, last] if end == "hopf" else [0] if end else []:
             spots.append((MARKS["hopf"], locations[branch, node], periods[branch, node]))
             MARKS["hopf"].draw(axes, *spots[-1][1:])

@@ -62,7 +62,7 @@ class Segment(Balance):
             "domain": self.room(z) < 0,
             "span": not self.inside(z),
             "infinite_period": z[-2] - self.family.log_period > np.log(_UNBOUNDED),
-            "infinite_range": (self.sizes(z) > _UNBOUNDED * self.family.floor).all(),
+            "infinity": (self.sizes(z) > _UNBOUNDED * self.family.floor).all(),
             "anchor": self.amplitude(z) < _LEAST_ALIGNED * first,
         }
         return next((name for name, reached in limits.items() if reached), "")

@@ -16,7 +16,7 @@ _ENDS = {
     "hopf": "Hopf point",
     "domain": "edge of the domain",
     "infinite_period": "period without bound",
-    "infinite_range": "range without bound",
+    "infinity": "range without bound",
     "unresolved": "unresolved",
 }
 # A larger sweep is summarised from a sample, to bound what is read from the store.
@@ -30,7 +30,10 @@ def summary(results: Results) -> Iterator[Finding]:
     whole = int(np.prod([data.sizes[dim] for dim in dims]))
     stride = int(np.ceil((whole / _MOST_MEMBERS) ** (1 / max(len(dims), 1))))
     data = data.isel(dict.fromkeys(dims, slice(None, None, stride))).compute()
-    number, where = int((data["end"].values != "").sum()), f"For {param} from {low:g} to {high:g}"
+    number, where = (
+        int((data["branch_end"].values != "").sum()),
+        f"For {param} from {low:g} to {high:g}",
+    )
     if dims:
         where += f", in {f'a sample of {data.status.size} of the ' * (stride > 1)}{whole} members"
     if not number:
@@ -64,7 +67,7 @@ def _swept(results: Results, data: Any, dims: list[str], places: Any) -> list[tu
 
 
 def _branches(results: Results, data: Any, dims: list[str]) -> Table:
-    param, present = results.options["param"], np.nonzero(data["end"].values != "")
+    param, present = results.options["param"], np.nonzero(data["branch_end"].values != "")
     locations = data["location"].values
     last = (*present, np.isfinite(locations[present]).sum(axis=1) - 1)
     extremes = np.stack([data["low"].values[last], data["high"].values[last]], axis=1)
@@ -75,7 +78,7 @@ def _branches(results: Results, data: Any, dims: list[str]) -> Table:
         ("support", [support_of(ends, results.states) for ends in extremes]),
         (f"from {param}", locations[present][:, 0]),
         (f"to {param}", locations[last]),
-        ("ends at", [_ENDS[end] for end in data["end"].values[present]]),
+        ("ends at", [_ENDS[end] for end in data["branch_end"].values[present]]),
         ("period", data["period"].values[last]),
         ("stability", data["stability"].values[last]),
     ]
@@ -102,7 +105,11 @@ def _listed(places: Any) -> str:
 
 
 def _notes(results: Results, data: Any) -> Iterator[Finding]:
-    param, ends, locations = results.options["param"], data["end"].values, data["location"].values
+    param, ends, locations = (
+        results.options["param"],
+        data["branch_end"].values,
+        data["location"].values,
+    )
     yield "Only cycles on a branch through a Hopf point in the span are found."
     if np.isin(data["kind"].values, ["period_doubling", "torus", "branch"]).any():
         yield "What branches off from the cycles is not followed. A sweep with attractor shows it."
@@ -116,7 +123,7 @@ def _notes(results: Results, data: Any) -> Iterator[Finding]:
         yield Caution(
             f"Cycles could not be followed to the tolerance beyond {param} = {_listed(lasts)}. "
             "They may be too sharp there, a state may all but vanish, or a formula have a kink. "
-            "Try a higher analysis.cycles.tolerance or analysis.cycles.harmonics."
+            "Try a higher analysis.cycles.rtol or analysis.cycles.max_harmonics."
         )
     if len(unsure := locations[data["stability"].values == "undecided"]):
         yield Caution(
@@ -130,7 +137,8 @@ def _notes(results: Results, data: Any) -> Iterator[Finding]:
     elif totals:
         yield "The cycles and their stability are those on each member's level of its totals."
     yield from map(Caution, _texts(data, "remark")[:_MOST_LISTED])
-    if (data["search"].values == "continuum").any():
+    searches = np.where(data["level_search"] == "", data["search"], data["level_search"])
+    if (searches == "continuum").any():
         yield Caution("The equilibria form a line or a surface, on which no Hopf point is sought.")
-    if (data["search"].values == "heuristic").any():
+    if (searches == "heuristic").any():
         yield Caution("The search for equilibria was heuristic, so a Hopf point may be missing.")

@@ -63,7 +63,7 @@ class LyapunovExponents(fracx.Analysis):
 
     def coords(self, experiment: Experiment) -> Mapping[str, Sequence[Any]]:
         count = self.count or len(experiment.model.states)
-        return {"mode": range(1, count + 1), "horizon": horizons(experiment.times[-1]).tolist()}
+        return {"mode": range(count), "horizon": horizons(experiment.times[-1]).tolist()}
 
     def analyse(self, member: Member) -> Result:
         if getattr(member.solver, "rtol", 1) > _LOOSEST_RTOL:

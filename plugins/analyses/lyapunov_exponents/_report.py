@@ -56,9 +56,9 @@ def _one_member(results: Results) -> Iterator[Finding]:
     verdict = f"Chaotic: {chaotic}. {reason[:1].upper()}{reason[1:]}."
     yield Caution(verdict) if chaotic == "undecided" else verdict
     if np.isfinite(data["exponent"].values).all():
-        columns = ["mode", "exponent", "error"]
-        rows = list(zip(*(data[name].values.tolist() for name in columns), strict=True))
-        yield Table("lyapunov_exponents", "Lyapunov exponents", columns, rows)
+        pairs = zip(data["exponent"].values.tolist(), data["error"].values.tolist(), strict=True)
+        rows = [(f"λ{number}", *pair) for number, pair in enumerate(pairs, 1)]
+        yield Table("lyapunov_exponents", "Lyapunov exponents", ["name", "exponent", "error"], rows)
 
 
 def _sweep(results: Results) -> Iterator[Finding]:

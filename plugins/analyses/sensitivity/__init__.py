@@ -47,7 +47,7 @@ class Sensitivity(fracx.Analysis):
         "gradient": Variable("derivative of the solution", ("time", "state", "wrt")),
         "influence": Variable("largest |p·∂y/∂p| as a share of the largest |y|", ("state", "wrt")),
         "value": Variable("value at which the gradient is taken", ("wrt",)),
-        "found_by": Variable("method that gave the gradient", ("wrt",), str),
+        "gradient_basis": Variable("method that gave the gradient", ("wrt",), str),
     }
 
     def prepare(self, experiment: Experiment) -> "Sensitivity":

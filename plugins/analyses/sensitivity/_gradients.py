@@ -57,7 +57,7 @@ def gradients(member: Member, names: Sequence[str]) -> Result:
         "gradient": gradient,
         "influence": largest * np.abs(values) / np.where(size > 0, size, np.nan)[:, None],
         "value": values,
-        "found_by": list(methods.values()),
+        "gradient_basis": list(methods.values()),
     }
 
 

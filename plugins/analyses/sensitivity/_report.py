@@ -38,7 +38,7 @@ def summary(results: Results) -> Iterator[Finding]:
             ["name", *shown["state"].values.tolist()],
             [(row["wrt"].item(), *row.values.tolist()) for row in shown],
         )
-    if names := found["wrt"].values[found["found_by"].values == "differences"].tolist():
+    if names := found["wrt"].values[found["gradient_basis"].values == "differences"].tolist():
         yield (
             f"For {_listed(names)} the gradient comes from differences of precise solves, since "
             "the variational equations do not hold or can't be solved."

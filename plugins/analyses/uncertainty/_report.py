@@ -28,7 +28,7 @@ def summary(results: Results) -> Iterator[Finding]:
     found, output = _ranked(results, index), results.options["output"]
     low, _, median, _, high = found["output_band"].values
     where = f"At {results.describe(index)}, over" if results.shape else "Over"
-    finding = f"{where} {found['sample_count'].item():,.0f} samples, {output} "
+    finding = f"{where} {results.data.sizes['sample']:,} samples, {output} "
     if np.isnan(median):
         finding += "never has a value."
     else:
@@ -66,7 +66,7 @@ def _shown(results: Results) -> tuple[int, ...] | None:
 
 
 def _ranked(results: Results, index: tuple[int, ...]) -> xr.Dataset:
-    found = results.at(index).drop_vars(["sample_point", "sample_output"]).compute()
+    found = results.at(index).drop_vars(["sample_location", "sample_output"]).compute()
     return found.isel(factor=ranking(found["sobol_total"].fillna(found["prcc"]).values))
 
 
@@ -76,7 +76,7 @@ def figures(results: Results) -> Iterator[Plot]:
     found = _ranked(results, index).isel(factor=slice(MOST_BARS))
     note = f" The member has {results.describe(index)}." if results.shape else ""
     if failed := found["failed_samples"].item():
-        count = found["sample_count"].item()
+        count = results.data.sizes["sample"]
         note += f" {failed:,.0f} of {count:,.0f} samples failed and are left out."
     if found["prcc"].notnull().any():
         yield Plot(

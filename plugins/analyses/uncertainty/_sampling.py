@@ -87,9 +87,8 @@ def study(
     outputs = np.concatenate([part.outputs for part in parts]).reshape(-1, width)
     failures = Counter(reason for part in parts for reason in part.failures)
     result: dict[str, Any] = {
-        "sample_point": flat,
+        "sample_location": flat,
         "sample_output": outputs.ravel(),
-        "sample_count": len(flat),
         "failed_samples": failures.total(),
     }
     remarks = [_failed(failures, len(flat))] if failures else []
@@ -147,7 +146,7 @@ def _failed(failures: Counter[str], count: int) -> str:
     reasons = "; ".join(f"in {n:,} {reason}" for reason, n in failures.most_common())
     return (
         f"{failures.total():,} of {count:,} samples failed: {reasons}. The indices and bands come "
-        "from the others, so they are biased. Narrow the ranges; `sample_point` has the samples."
+        "from the others, so they are biased. Narrow the ranges; `sample_location` has the samples."
     )
 
 
