@@ -6,6 +6,7 @@ import sys
 import time
 from collections.abc import Iterator
 from functools import partial
+from pathlib import Path
 from unittest import mock
 
 import numpy as np
@@ -53,18 +54,20 @@ def by_scipy(model: fracx.Model) -> FloatArray:
     return np.array(solve_ivp(rates, (0, T_END), start, "Radau", times, **keys).y.T)
 
 
+def _megabytes(key: str) -> float:
+    """Read Linux's account of this process. That of `resource` inherits the parent's peak."""
+    return int(Path("/proc/self/status").read_text().split(f"{key}:")[1].split()[0]) / 1024
+
+
 def first_call(states: int) -> None:
     """Print the CPU time to read, compile and solve, and the peak of memory that it adds, in MB."""
-    import resource
-
     solve(chain(102))
-    before, start = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss, time.process_time()
+    before, start = _megabytes("VmRSS"), time.process_time()
     model = chain(states)
     # A new name keeps the compiled model out of the cache.
     unused = {f"p{time.time_ns()}": 0.0}
     solve(fracx.Model(model.equations, {**model.params, **unused}, model.initial))
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    print(time.process_time() - start, (peak - before) / 1024)
+    print(time.process_time() - start, _megabytes("VmHWM") - before)
 
 
 def measure() -> Iterator[Goal]:

@@ -32,7 +32,7 @@ def measure() -> Iterator[Goal]:
         def fracx(*arguments: str) -> float:
             return python("-m", "fracx", *arguments)
 
-        yield Goal("first run with its report, seconds", fracx("run"), most=20)
+        yield Goal("first run with its report, seconds", fracx("run"), most=8)
         pairs = [
             (fracx("run", "report=false"), python("-c", "import xarray, zarr, hydra, numba"))
             for _ in range(3)
