@@ -30,7 +30,7 @@ def shares_of(member: Member, split: Split, level: Level | None) -> FloatArray:
     hosts, held = _hosts(split), level.weights[:, split.infected]
     for column, wanted in enumerate(held.T):
         kept = np.allclose(level.weights @ shares[:, column], wanted)
-        if wanted.any() and hosts and not kept:
+        if hosts and not kept:
             root = np.sqrt(np.maximum(member.initial[hosts], _TRACE))
             found = root * np.linalg.lstsq(level.weights[:, hosts] * root, wanted)[0]
             if np.allclose(level.weights[:, hosts] @ found, wanted):
