@@ -77,7 +77,7 @@ def continuation(case):
 def cycles(case):
     m, period, orbit = by_hand.cycle(case, 0.1)
     found = analyse(case, "cycles", {"param": "m", "span": (m, m + 0.05)})
-    assert list(found.end) == ["span"]
+    assert list(found.branch_end) == ["span"]
     last = found.isel(branch=0, node=-1)
     assert_allclose([last.location, last.period], [m, period], rtol=1e-6)
     assert_allclose([last.low, last.high], [orbit.min(axis=1), orbit.max(axis=1)], rtol=1e-6)
@@ -88,7 +88,7 @@ def bifurcation_curves(case):
     found = analyse(case, "bifurcation_curves", {"spans": {"m": (0.3, 1.2), "r": (3.5, 4.5)}})
     curves = dict(zip(found.curve_kind.values, found.curve_location, strict=True))
     assert sorted(found.curve_kind.values) == ["branch", "hopf"]
-    assert found.unexplained == found.unresolved.size == 0
+    assert not found.unresolved.size
     assert_allclose(curves["branch"].dropna("node")[:, 0], 1, atol=1e-7)
     m, r = curves["hopf"].dropna("node").values.T
     assert_allclose([r.min(), r.max()], [3.5, 4.5])
@@ -101,7 +101,7 @@ def attractor(case):
         assert rest.reason.item()
     else:
         assert rest.outcome == "equilibrium", rest.reason.item()
-        assert_allclose(rest.reached_point, by_hand.equilibria(case)[2], atol=1e-8)
+        assert_allclose(rest.point, by_hand.equilibria(case)[2], atol=1e-8)
     if withholds("attractor", case):
         moving = analyse(case, "attractor", solver="collocation", t_end=600, params={"m": 0.35})
         assert moving.outcome == "undecided", moving.reason.item()
@@ -184,7 +184,9 @@ def lyapunov(case):
     x, y, z = sympy.symbols("x y z")
     function = sympy.sympify(found.function.item()).subs(z, 1 - x)
     points = grid(2, 0.999, 301) * [[1], [3]] + 1e-4
-    height, *slopes = sympy.lambdify((x, y), [function, function.diff(x), function.diff(y)])(*points)
+    height, *slopes = sympy.lambdify((x, y), [function, function.diff(x), function.diff(y)])(
+        *points
+    )
     inside = height <= found.sublevel.item()
     assert inside.sum() > 100
     assert (slopes * by_hand.rates(points)).sum(axis=0)[inside].max() <= 0
@@ -222,7 +224,9 @@ def uncertainty(case):
     options = {"ranges": ranges, "output": "y", "samples": 256}
     found = analyse(case, "uncertainty", options, t_eval=TIMES)
     assert found.failed_samples == 0
-    for (m, q), output in zip(found.sample_point.values[::100], found.sample_output[::100], strict=True):
+    for (m, q), output in zip(
+        found.sample_location.values[::100], found.sample_output[::100], strict=True
+    ):
         exact = by_hand.solution(case, TIMES, m=m, **moved(case, order, q - high))
         assert_allclose(output, exact[-1, 1], atol=by_hand.SUM_ERROR)
     # The predator's death rate varies by far the most.

@@ -135,7 +135,9 @@ class Case(NamedTuple):
 
 EVERY = [
     Case(*values)
-    for values in product(DERIVATIVES, ORDERS, ("formulas", "delay", "function"), ("open", "closed"))
+    for values in product(
+        DERIVATIVES, ORDERS, ("formulas", "delay", "function"), ("open", "closed")
+    )
 ]
 # Only Caputo's derivative has orders above 1.
 POSED = [c for c in EVERY if c.derivative == "caputo" or not c.features["order_above_one"]]

@@ -139,7 +139,9 @@ def _parts(number):
 
 def root(case, **changes):
     """Return the characteristic root of coexistence that is near 0.1 + 0.5i."""
-    return complex(*_solved(lambda s: _parts(determinant(case, complex(*s), **changes)), [0.1, 0.5]))
+    return complex(
+        *_solved(lambda s: _parts(determinant(case, complex(*s), **changes)), [0.1, 0.5])
+    )
 
 
 def hopf(case, **changes):
