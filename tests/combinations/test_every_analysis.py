@@ -1,6 +1,6 @@
 """Every analysis, with every feature, is right, is refused, or says that it has no answer.
 
-Each analysis has a check of its own name. It is run with each feature alone, and with every two.
+Each analysis has a check of its own name. The combinations of features are marked slow.
 """
 
 from itertools import product
@@ -15,6 +15,7 @@ from combinations import (
     assert_refused,
     built_in,
     covering,
+    model_of,
     refusals,
     withholds,
 )
@@ -96,19 +97,21 @@ def bifurcation_curves(case):
 
 
 def attractor(case):
-    rest = analyse(case, "attractor", solver="collocation", t_end=600)
+    # At order 1.1 a slope would fade as t^(−0.1), and leave the outcome undecided.
+    keys = {"model": model_of(case.written, case.closed, sloped=False), "solver": "collocation"}
+    rest = analyse(case, "attractor", t_end=600, **keys)
     if withholds("attractor", case) and not case.has_roots and rest.outcome == "undecided":
         assert rest.reason.item()
     else:
         assert rest.outcome == "equilibrium", rest.reason.item()
         assert_allclose(rest.point, by_hand.equilibria(case)[2], atol=1e-8)
     if withholds("attractor", case):
-        moving = analyse(case, "attractor", solver="collocation", t_end=600, params={"m": 0.35})
+        moving = analyse(case, "attractor", t_end=600, params={"m": 0.35}, **keys)
         assert moving.outcome == "undecided", moving.reason.item()
         return
     # A solution nears its cycle only as a power of t.
     m, period, orbit = by_hand.cycle(case, 0.2)
-    moving = analyse(case, "attractor", solver="collocation", t_end=2000, params={"m": m})
+    moving = analyse(case, "attractor", t_end=2000, params={"m": m}, **keys)
     assert moving.outcome == "cycle", moving.reason.item()
     assert_allclose(moving.period, period, rtol=0.01)
     assert_allclose([moving.low, moving.high], [orbit.min(axis=1), orbit.max(axis=1)], atol=0.02)
@@ -269,8 +272,11 @@ def tried():
         taken = [case for case in POSED if not refusals(name, case)]
         # At order 1 most other derivatives are Caputo's again.
         taken = [c for c in taken if c.orders != "one" or c.derivative == "caputo"]
-        for case in taken:
-            yield pytest.param(name, case, id=f"{name}-{case}")
+        # A diagram takes seconds, so it meets only every two features.
+        costly = name == "bifurcation_curves"
+        for case in covering(taken) if costly else taken:
+            marks = [pytest.mark.slow] * (costly or len(case.departures) > 1)
+            yield pytest.param(name, case, id=f"{name}-{case}", marks=marks)
 
 
 @pytest.mark.parametrize(("name", "case"), list(tried()))

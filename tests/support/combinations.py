@@ -53,12 +53,12 @@ def _closed(t, state, r, c, m):
 
 
 @functools.cache
-def _model(written, closed):
+def model_of(written, closed, sloped=True):
     states = "xyz" if closed else "xy"
     keys = {
         "params": PARAMS,
         "initial": {state: INITIAL[state] for state in states},
-        "slope": {state: SLOPE[state] for state in states},
+        "slope": {state: sloped * SLOPE[state] for state in states},
         "domain": "nonnegative",
     }
     if written == "function":
@@ -119,18 +119,19 @@ class Case(NamedTuple):
     @property
     def weighted(self):
         """Whether the derivative weights the rates by a power of t."""
-        return self.derivative in ("fractal_fractional", "conformable")
+        if self.derivative == "conformable":
+            return self.orders != "one"
+        return self.derivative == "fractal_fractional"
 
     @property
     def has_roots(self):
         """Whether there is a characteristic equation, if only in the time t^q/q."""
-        if self.derivative == "conformable":
-            return not (self.delayed or self.unequal)
-        return not self.weighted
+        memory = self.derivative != "conformable" and self.orders != "one"
+        return not (self.weighted and (memory or self.delayed or self.unequal))
 
     def run(self, **keys):
         keys = {"order": self.order, "derivative": DERIVATIVES[self.derivative], **keys}
-        return fracx.run(keys.pop("model", _model(self.written, self.closed)), workers=1, **keys)
+        return fracx.run(keys.pop("model", model_of(self.written, self.closed)), workers=1, **keys)
 
 
 EVERY = [
@@ -175,9 +176,11 @@ THEOREMS = ("positivity", "boundedness", "lipschitz", "lyapunov")
 LIMITS = [
     Limit(("rk4",), lambda case: case.orders != "one", "solves order 1 only"),
     Limit((*THEOREMS, "reproduction"), lambda case: case.written == "function", "needs formulas"),
-    Limit(("cycles",), lambda case: case.weighted, "power of t"),
+    Limit(("cycles",), lambda case: case.weighted, "the equations depend on t"),
     Limit(("bifurcation_curves",), lambda case: not case.has_roots, "power of t"),
-    Limit(("equilibria", "continuation", "reproduction"), lambda case: not case.has_roots),
+    Limit(("equilibria", "continuation"), lambda case: not case.has_roots),
+    # It judges the infected and the others apart, and here each part has one order.
+    Limit(("reproduction",), lambda case: not case._replace(orders="below_one").has_roots),
     Limit(("attractor",), lambda case: case.weighted),
     Limit(("boundedness", "lyapunov"), lambda case: case.unequal),
 ]

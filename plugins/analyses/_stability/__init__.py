@@ -23,7 +23,7 @@ from ._characteristic import (
 )
 from ._form import CommonForm, common_form, has_critical_order, why_no_symbol
 from ._hopf import HopfExpansion
-from ._matignon import NEAR_THE_EDGE, NEGLIGIBLE, ComplexArray, exact_side, ranked
+from ._matignon import NEAR_THE_EDGE, NEGLIGIBLE, ComplexArray, certified_count, exact_side, ranked
 
 __all__ = [
     "NEAR_THE_EDGE",
@@ -35,6 +35,7 @@ __all__ = [
     "ComplexArray",
     "HopfExpansion",
     "Spectrum",
+    "certified_count",
     "characteristic_matrix",
     "common_form",
     "diagonal_blocks",

@@ -5,6 +5,9 @@ A root has Re s > 0 when |arg λ| < qπ/2 (Matignon 1996). So each eigenvalue ha
 two are equal. What differs between the functions here is how well the eigenvalues are known.
 """
 
+import bisect
+import cmath
+import math
 from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING
 
@@ -72,6 +75,15 @@ def certified_side(critical: float, order: float, exactly: Callable[[float], int
     if abs(margin) >= NEAR_THE_EDGE:
         return margin
     return exactly(order) if exactly else 0
+
+
+def certified_count(eigenvalues: ComplexArray, order: float) -> int:
+    """Return the unstable roots' number, from `ranked` certified eigenvalues that are unstable.
+
+    Each eigenvalue within the sector gives one root, and the verdict has settled the first.
+    """
+    angles = [abs(cmath.phase(z)) for z in eigenvalues.tolist() if z]
+    return bisect.bisect_right(angles, max((order - NEAR_THE_EDGE) * math.pi / 2, angles[0]))
 
 
 def exact_side(eigenvalues: Iterable["acb"], order: "arb") -> int:

@@ -1,7 +1,5 @@
 """The stability of what a search found, for one member's derivative, orders and lags."""
 
-import bisect
-import cmath
 import math
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -10,8 +8,8 @@ import numpy as np
 from fracx.plugin import Member
 
 from .._stability import (
-    NEAR_THE_EDGE,
     CharacteristicMatrix,
+    certified_count,
     characteristic_matrix,
     common_form,
     has_critical_order,
@@ -77,11 +75,7 @@ class Judge(NamedTuple):
             return _NO_ROOTS[stability]
         if self.power is None:
             return Judgement(stability, matrix.unstable_roots() or math.nan)
-        # Each eigenvalue within the sector gives one root. Their certified values spare a sweep
-        # the matrix's own. They are in order of angle, and the verdict has settled the first.
-        angles = [abs(cmath.phase(z)) for z in found.eigenvalues.tolist() if z]
-        edge = max((self.power - NEAR_THE_EDGE) * math.pi / 2, angles[0])
-        return Judgement(stability, bisect.bisect_right(angles, edge))
+        return Judgement(stability, certified_count(found.eigenvalues, self.power))
 
 
 def matrix_at(
