@@ -25,12 +25,12 @@ MEMBERS = 10_000
 # Sweeps whose time goes in Python, of about a minute on one core.
 _CONTINUATION = """
 analysis = fracx.get_analysis("continuation", param="theta", span=(0, 1))
-model, params = "karthikeyan2023", {"mu": np.linspace(0.01, 0.05, 64)}
+model, params = "karthikeyan2023", {"mu": np.linspace(0.01, 0.05, 128)}
 """
 _FIT = """
 from benchmarks.bench_fit import FREE, PARAMS, synthetic
 analysis = fracx.get_analysis("fit", data=synthetic(0.9, 0, 0.1), free=FREE[1:], scale="log")
-model, params = "lotka_volterra", {**PARAMS, "a": np.linspace(0.5, 0.6, 64)}
+model, params = "lotka_volterra", {**PARAMS, "a": np.linspace(0.5, 0.6, 128)}
 """
 _ON_CORES = """
 import hashlib, os, sys, time
