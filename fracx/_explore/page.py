@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import itertools
 import math
+import threading
 from pathlib import Path
 from typing import Any
 
@@ -36,11 +37,15 @@ document.getElementById("message").classList.toggle("trouble", trouble);
 
 
 class Page:
-    def __init__(self, subject: Subject, document: Document) -> None:
+    """Bokeh builds it and calls it on the thread of the loop, or from version 3.10 on any other."""
+
+    def __init__(
+        self, subject: Subject, document: Document, loop: asyncio.AbstractEventLoop
+    ) -> None:
         self._model = model = subject.model
         self._document, self._closed = document, False
         self._look = Look(model.states[: len(COLOURS)], model.states[:2])
-        self._loop = asyncio.get_running_loop()
+        self._loop, self._lock = loop, threading.Lock()
         self._undrawn: Frame | None = None
         self._controls = Controls(subject, self._ask, self._complain)
         self._series, self._portrait, self._spectrum = Series(model), Portrait(model), Spectrum()
@@ -124,21 +129,23 @@ class Page:
         self._controls.set(start)
 
     def _complain(self, message: str) -> None:
-        self._schedule((self._undrawn or self._drawn)._replace(message=message, trouble=True))
+        self._deliver((self._undrawn or self._drawn)._replace(message=message, trouble=True))
 
     def _deliver(self, frame: Frame) -> None:
-        """Hand a frame from the follower's thread to the server's."""
-        with contextlib.suppress(RuntimeError):  # The loop ends when the server does.
-            self._loop.call_soon_threadsafe(self._schedule, frame)
-
-    def _schedule(self, frame: Frame) -> None:
         """Have the frame drawn, in place of any that is still waiting."""
-        if self._undrawn is None and not self._closed:
+        with self._lock:
+            waiting, self._undrawn = self._undrawn, frame
+        if waiting is None:
+            with contextlib.suppress(RuntimeError):  # The loop ends when the server does.
+                self._loop.call_soon_threadsafe(self._schedule)
+
+    def _schedule(self) -> None:
+        if not self._closed:
             self._document.add_next_tick_callback(self._draw)
-        self._undrawn = frame
 
     def _draw(self) -> None:
-        frame, self._undrawn = self._undrawn, None
+        with self._lock:
+            frame, self._undrawn = self._undrawn, None
         if frame is None or self._closed:
             return
         self._drawn = frame

@@ -82,6 +82,7 @@ class Explorer:
                 self._started.set_exception(error)
 
     async def _serve(self, listener: socket.socket) -> None:
+        self._loop = asyncio.get_running_loop()
         # Only the page itself may open the socket that carries the model: no other site can.
         origins = [f"{host}:{listener.getsockname()[1]}" for host in (_LOOPBACK, "localhost")]
         application = _Application({"/": self._open}, extra_websocket_origins=origins)
@@ -91,7 +92,7 @@ class Explorer:
         server.start()
         self._started.set_result(None)
         await asyncio.wrap_future(self._ended)
-        for page in self._pages:
+        for page in list(self._pages):
             page.close()
         for stream in list(application.streams):
             stream.close()
@@ -99,7 +100,7 @@ class Explorer:
         await http.close_all_connections()
 
     def _open(self, document: Document) -> None:
-        page = Page(self._subject, document)
+        page = Page(self._subject, document, self._loop)
         self._pages.add(page)
 
         def leave(session_context: object) -> None:

@@ -5,7 +5,9 @@ import shlex
 import socket
 import sys
 import threading
+from contextlib import closing
 from dataclasses import dataclass
+from http.client import HTTPConnection
 from urllib.parse import urlsplit
 
 import numpy as np
@@ -240,6 +242,13 @@ def test_it_listens_on_the_loopback_alone_until_it_is_closed():
     assert f'<iframe src="{page.url}"' in page._repr_html_()
     page.close()
     assert listening() == []
+
+
+def test_the_page_is_served():
+    with closing(fracx.explore(SPIRAL)) as page:
+        with closing(HTTPConnection(urlsplit(page.url).netloc)) as connection:
+            connection.request("GET", "/")
+            assert b'id="command"' in connection.getresponse().read()
 
 
 def test_a_port_that_is_taken_is_refused():
