@@ -245,10 +245,12 @@ def test_it_listens_on_the_loopback_alone_until_it_is_closed():
 
 
 def test_the_page_is_served():
-    with closing(fracx.explore(SPIRAL)) as page:
-        with closing(HTTPConnection(urlsplit(page.url).netloc)) as connection:
-            connection.request("GET", "/")
-            assert b'id="command"' in connection.getresponse().read()
+    with (
+        closing(fracx.explore(SPIRAL)) as page,
+        closing(HTTPConnection(urlsplit(page.url).netloc)) as connection,
+    ):
+        connection.request("GET", "/")
+        assert b'id="command"' in connection.getresponse().read()
 
 
 def test_a_port_that_is_taken_is_refused():

@@ -70,7 +70,7 @@ def find_laps(record: Record) -> Laps:
     swing = np.where(high - low > record.least_change, (high - low) / record.excursion, 0)
     middle = low + _LEVEL * (high - low)
     rises = (np.diff((record.late > middle[:, None]).astype(int)) > 0).sum(axis=1)
-    swing = np.where(rises >= min(rises[swing > 0].max(initial=0), 2), swing, 0)
+    swing = np.where(rises >= min(int(rises[swing > 0].max(initial=0)), 2), swing, 0)
     state = int(np.where(swing >= _WIDE * swing.max(), record.roughness, np.inf).argmin())
     places = record.rises(state, middle[state])
     if len(places) < 2 or not swing.any():

@@ -92,7 +92,7 @@ def _step(
         pull = (residuals + jacobian @ (trial - x)) @ part @ directions
         dampings = (np.sqrt(pull @ pull) / radius) * _DAMPINGS + np.finfo(float).tiny
         steps = pull / (np.abs(curvatures) + dampings[:, None])
-        inside = np.count_nonzero((steps * steps).sum(axis=1) <= radius**2)
+        inside = int(np.count_nonzero((steps * steps).sum(axis=1) <= radius**2))
         reached = trial.copy()
         reached[free] -= directions @ steps[max(inside - 1, 0)]
         if not (beyond := (reached < low) | (reached > high)).any():

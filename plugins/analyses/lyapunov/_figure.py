@@ -63,7 +63,7 @@ class _Plane:
         grid = self.grid(reach)
         rows, columns = np.nonzero(~np.isnan(self.at(self.function, grid)))
         if len(rows):
-            first = grid[:, max(rows.min() - 1, 0), max(columns.min() - 1, 0)]
+            first = grid[:, max(int(rows.min()) - 1, 0), max(int(columns.min()) - 1, 0)]
             self.floors = np.where((first < 0) & (first > -reach / 100), 0, first)
         return self.grid(reach)
 
