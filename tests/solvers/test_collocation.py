@@ -199,6 +199,13 @@ def test_the_edge_of_a_domain_at_any_order(term, q):
     assert scalar("-1 - sqrt(y)", 1, q).status == "undefined"
 
 
+@pytest.mark.parametrize("q", [0.01, 0.02, 0.03, 0.04])
+def test_the_round_off_of_a_state_near_zero_does_not_stall_what_depends_on_it(q):
+    model = fracx.Model({"x": "-1", "y": "log(x)"}, initial={"x": 1, "y": 1})
+    solution = fracx.solve(model, order=q, t_end=3)
+    assert solution.t_stop == pytest.approx(gamma(1 + q) ** (1 / q), abs=1e-10)
+
+
 def test_nothing_is_evaluated_past_the_end():
     solution = scalar("sqrt(1 - t)", 0, 1, t_end=1)
     assert_follows(solution, lambda t: 2 / 3 * (1 - (1 - t) ** 1.5), 1e-9)

@@ -26,6 +26,9 @@ _GOLDEN = 0.6180339887498949
 _MOST_NOISE = 1e-7
 # Two coefficients are a small sample, and every later step must pass. Empirical.
 _NOISE_MARGIN = 100.0
+# A state far below its base is a difference, and has the base's round-off. So the line zigzags by
+# this share of the base, which is lost to rounding where the state is of the base's own size.
+_ZIGZAG = EPSILON / 16
 
 
 @helper
@@ -87,6 +90,7 @@ def measure_noise(work: Work, t: float) -> None:
     """
     size, nodes, to_legendre = work.field.size, load(work.rule.nodes, 0), work.rule.to_legendre
     line, along = work.scratch, work.other_scratch
+    zigzag = _ZIGZAG * load(to_legendre, (LANES - 1) * LANES)
     store(work.times, 0, spread(t))
     for i in range(size):
         state_of(work, i).noise_sample = math.inf
@@ -94,6 +98,8 @@ def measure_noise(work: Work, t: float) -> None:
         for i in range(size + work.field.delays):
             speed = 0.5 + (i * _GOLDEN) % 1.0
             store(line, i * LANES, start_of(work, i) * (1.0 + side * speed * nodes))
+        for i in range(size):
+            store(line, i * LANES, load(line, i * LANES) + state_of(work, i).base * zigzag)
         rhs_lanes(work.field, work.times, line, work.constants, along)
         for i in range(size):
             state, rates = state_of(work, i), load(along, i * LANES)
