@@ -199,7 +199,7 @@ def test_the_edge_of_a_domain_at_any_order(term, q):
     assert scalar("-1 - sqrt(y)", 1, q).status == "undefined"
 
 
-@pytest.mark.parametrize("q", [0.01, 0.02, 0.03, 0.04])
+@pytest.mark.parametrize("q", [0.007, 0.008, 0.01, 0.02, 0.03, 0.04])
 def test_the_round_off_of_a_state_near_zero_does_not_stall_what_depends_on_it(q):
     model = fracx.Model({"x": "-1", "y": "log(x)"}, initial={"x": 1, "y": 1})
     solution = fracx.solve(model, order=q, t_end=3)

@@ -48,6 +48,9 @@ _MOVED_ERRORS, _MOVED_SHARE = 1e3, 0.01
 # Ctrl-C is looked for every so many attempts, or at each if it may factorise for more states than
 # the second number. Looking takes the GIL, which costs more than a small step.
 _CHECK_EVERY, _SLOW_STATES = 64, 8
+# Noise just within the tolerance keeps steps short and rejects none, so it is also measured every
+# so many attempts: seldom enough to cost nothing, and long before the solve counts as stuck.
+_NOISE_EVERY = 1024
 
 
 class Problem(NamedTuple):
@@ -154,7 +157,7 @@ def _find_stages(
 ) -> bool:
     """Solve the step's equations. If that fails, plan the next attempt."""
     t = start_time(control)
-    if control.noisy or control.rejections:
+    if control.noisy or control.rejections or control.attempts % _NOISE_EVERY == 0:
         measure_noise(work, t)
     times = control.t + (control.t_low + control.h * load(work.rule.nodes, 0))
     times = larger(times, spread(control.earliest))
