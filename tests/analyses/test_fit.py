@@ -134,7 +134,8 @@ def predator_prey(times, a=0.55, b=0.028, c=0.8, d=0.024, start=(33, 6)):
     return solve_ivp(rates, (0, times[-1]), start, "DOP853", times, rtol=1e-11, atol=1e-11).y
 
 
-def test_many_cycles_from_a_poor_start_with_any_number_of_threads():
+def test_many_cycles_from_a_poor_start_with_any_number_of_threads(monkeypatch):
+    monkeypatch.setattr("fracx_plugins.analyses.fit._search._WORTH_THREADS", 0)
     times = np.arange(61.0)
     hare, lynx = predator_prey(times) * np.exp(0.1 * noise((2, 61)))
     lynx[0] = np.nan

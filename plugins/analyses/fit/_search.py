@@ -5,6 +5,7 @@ most descents first fit the earliest data alone, where no cycle has yet been sli
 follow that minimum as later data are added.
 """
 
+import timeit
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -41,6 +42,8 @@ _ROUTES = 4
 _MOST_DRAWS = 8
 # Each wave of starts multiplies their number by this: few waves, so that threads seldom wait.
 _WAVE_GROWTH = 6
+# A solve of fewer seconds spends most of them in Python, where threads only hinder each other.
+_WORTH_THREADS = 5e-4
 
 
 def search(
@@ -65,9 +68,12 @@ def search(
             values = descend(stage, values, held, STAGE, _RIDGE).values
         return descend(problem, values, held, ROUGH, known=known)
 
+    minima.append(attempt(0, ()))
+    seconds = min(timeit.repeat(lambda: problem.residual(minima[0].values), repeat=2, number=1))
+    workers = problem.workers if seconds > _WORTH_THREADS else 1
     while len(minima) < (count := 1 if held.all() else starts):
-        wave = range(len(minima), min(count, _WAVE_GROWTH * len(minima) or 1))
-        minima += in_threads(partial(attempt, known=tuple(minima)), wave, problem.workers)
+        wave = range(len(minima), min(count, _WAVE_GROWTH * len(minima)))
+        minima += in_threads(partial(attempt, known=tuple(minima)), wave, workers)
     least = min(minimum.rss for minimum in minima)
     if np.isfinite(least):
         # Of equal minima that of the user's start wins, or else the one nearest to that start.
