@@ -69,9 +69,9 @@ def search(
         return descend(problem, values, held, ROUGH, known=known)
 
     minima.append(attempt(0, ()))
-    seconds = min(timeit.repeat(lambda: problem.residual(minima[0].values), repeat=2, number=1))
-    workers = problem.workers if seconds > _WORTH_THREADS else 1
-    while len(minima) < (count := 1 if held.all() else starts):
+    count = 1 if held.all() else starts
+    workers = _useful_workers(problem, minima[0].values) if count > 1 else 1
+    while len(minima) < count:
         wave = range(len(minima), min(count, _WAVE_GROWTH * len(minima)))
         minima += in_threads(partial(attempt, known=tuple(minima)), wave, workers)
     least = min(minimum.rss for minimum in minima)
@@ -83,6 +83,13 @@ def search(
         minima[best] = polish(problem, minima[best].values, held)
         minima.insert(0, minima.pop(best))
     return [minima[0], *sorted(minima[1:], key=lambda minimum: minimum.rss)]
+
+
+def _useful_workers(problem: Problem, values: FloatArray) -> int:
+    if problem.workers <= 1:
+        return 1
+    seconds = min(timeit.repeat(partial(problem.residual, values), repeat=2, number=1))
+    return problem.workers if seconds > _WORTH_THREADS else 1
 
 
 def _stages(problem: Problem) -> list[Problem]:
