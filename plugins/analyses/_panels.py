@@ -1,4 +1,4 @@
-"""Diagrams of the states over one param, as `continuation` and `attractor` both draw them."""
+"""Diagrams of the states over one param, as several analyses draw them."""
 
 import math
 from typing import Any, NamedTuple
@@ -10,6 +10,9 @@ from fracx.plugin import FloatArray, Results
 
 # Four rows of two panels fill a page.
 MOST_STATES = 8
+# Branches often coincide in one state. Through clear gaps their dashes would merge into a solid
+# line, which means stable. For the same reason solid lines are drawn above the others.
+OPAQUE_GAPS: dict[str, Any] = {"gapcolor": "white"}
 
 
 def state_panels(results: Results, across: str) -> tuple[Any, list[Any]]:

@@ -210,3 +210,27 @@ def test_a_category_map_puts_each_colour_at_its_unsorted_values():
             assert pixels[up, across].tolist() == expected[category]
     assert axes.get_xscale() == "log"
     assert [text.get_text() for text in figure.legends[0].texts] == ["b", "a"]
+
+
+def blank_share(panel, height, start, stop):
+    """Return the share of a level stretch that has no ink, as the figure is saved."""
+    figure = panel.figure
+    figure.set_dpi(300)
+    figure.canvas.draw()
+    pixels = np.asarray(figure.canvas.buffer_rgba())[::-1]
+    (left, row), (right, _) = panel.transData.transform([(start, height), (stop, height)])
+    return (pixels[int(row), int(left) : int(right), :3].min(axis=1) > 200).mean()
+
+
+@pytest.mark.parametrize("followed", [True, False], ids=["continuation", "sweep"])
+def test_unstable_branches_that_coincide_in_a_state_still_look_dashed(followed):
+    # All have y = 0 and are unstable. They begin at different p, so their dashes are out of step.
+    equations = {"x": "(x^2 - p)*((x - 5)^2 - p + 0.13)*((x - 9)^2 - p + 0.29)", "y": "y"}
+    model = fracx.Model(equations, {"p": 1}, {"x": 0, "y": 0}, domain="real")
+    if followed:
+        keys = {"analyses": [fracx.get_analysis("continuation", param="p", span=(-0.1, 1))]}
+    else:
+        keys = {"analyses": ["equilibria"], "params": {"p": np.linspace(-0.1, 1, 60)}}
+    run = fracx.run(model, order=1, solver=None, **keys)
+    panel = fracx.figures(run)["bifurcation_diagram"].axes[1]
+    assert 0.2 < blank_share(panel, 0, 0.4, 0.95) < 0.4

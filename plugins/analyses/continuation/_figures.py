@@ -10,8 +10,8 @@ import fracx
 from fracx import drawing
 from fracx.plugin import FloatArray, Plot, Results
 
-from .._panels import MOST_STATES, Band, state_panels
-from ._marks import MARKS, Arrays, Spot, draw_cycles, runs, write_letters
+from .._panels import MOST_STATES, OPAQUE_GAPS, Band, state_panels
+from ._marks import MARKS, Arrays, Spot, draw_cycles, strokes, write_letters
 from ._summary import distinct, varying
 
 _LINES = {"stable": "black", "unstable": "0.35", "marginal": "0.35", "undefined": "0.55"}
@@ -127,10 +127,9 @@ def diagram(
 def _draw_equilibria(axes: Any, equilibria: Arrays, state: int, noun: str) -> list[Spot]:
     """Draw the branches in one state's panel, and return their events."""
     locations, heights = equilibria["branch_location"], equilibria["branch_point"][..., state]
-    # Solid lines go on top, as branches often coincide in one state.
     for stability, colour in _LINES.items():
-        style = {"color": colour, "zorder": 3 + (stability == "stable")}
-        for branch, nodes in runs(equilibria["branch_stability"], stability):
+        style = {"color": colour, "zorder": 3 + (stability == "stable"), **OPAQUE_GAPS}
+        for branch, nodes in strokes(equilibria["branch_stability"], locations, stability):
             x, y = locations[branch, nodes], heights[branch, nodes]
             axes.plot(x, y, label=stability + noun, **style, **drawing.line_style(stability))
     spots = []

@@ -9,6 +9,7 @@ import numpy as np
 from fracx import drawing
 from fracx.plugin import FloatArray
 
+from .._panels import OPAQUE_GAPS
 from ._summary import KINDS
 
 Arrays = Mapping[str, Any]
@@ -18,6 +19,8 @@ _MOST_LABELS = 12
 # In points: a letter's distance from its event, the room that it needs, and the room beyond which
 # the first free direction is as good as any.
 _LABEL_OFFSET, _LEAST_ROOM, _AMPLE_ROOM = 9, 3, 5.5
+# A step below this part of the param's size may be noise, as in the family of cycles of a centre.
+_UPRIGHT = 1e-6
 
 
 class Mark(NamedTuple):
@@ -70,6 +73,17 @@ def runs(labels: Any, stability: str) -> Iterator[tuple[int, slice]]:
             start = stop
 
 
+def strokes(labels: Any, locations: FloatArray, stability: str) -> Iterator[tuple[int, slice]]:
+    """Yield the `runs`, cut at folds: a line that doubles back would fill its own dashes' gaps."""
+    for branch, nodes in runs(labels, stability):
+        x = locations[branch, nodes]
+        steps = np.diff(x)
+        moving = np.flatnonzero(np.abs(steps) > _UPRIGHT * np.abs(x).max())
+        folds = moving[1:][np.diff(np.sign(steps[moving])) != 0]
+        for first, last in pairwise([0, *folds, len(steps)]):
+            yield branch, slice(nodes.start + first, nodes.start + last + 1)
+
+
 def draw_cycles(axes: Any, cycles: Arrays, *heights: FloatArray) -> list[Spot]:
     """Draw a result of `cycles`, and return its events on the last of the `heights`.
 
@@ -78,11 +92,11 @@ def draw_cycles(axes: Any, cycles: Arrays, *heights: FloatArray) -> list[Spot]:
     locations, colour = cycles["location"], drawing.COLOURS[0]
     for stability in ("stable", "unstable", "undecided"):
         label = "cycle, stability undecided" if stability == "undecided" else f"{stability} cycle"
-        style = {"color": colour, "label": label, **drawing.line_style(stability)}
-        for branch, nodes in runs(cycles["stability"], stability):
+        style = {"color": colour, "label": label, **drawing.line_style(stability), **OPAQUE_GAPS}
+        for branch, nodes in strokes(cycles["stability"], locations, stability):
             x, lines = locations[branch, nodes], [height[branch, nodes] for height in heights]
             for line in lines:
-                axes.plot(x, line, zorder=2.5, **style)
+                axes.plot(x, line, zorder=2.5 + (stability == "stable"), **style)
             if stability == "stable" and len(lines) == 2:
                 axes.fill_between(x, *lines, color=colour, alpha=0.12, linewidth=0)
     spots = []

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from fracx import drawing
 from fracx.plugin import FloatArray, Plot, Results
 
+from .._panels import OPAQUE_GAPS
 from .._support import support_of
 from ._naming import MARKERS
 from ._spectra_figure import spectra
@@ -163,7 +164,7 @@ def _branch(axes: "Axes", x: FloatArray, y: FloatArray, verdicts: NDArray, colou
         part = slice(max(2 * start - 1, 0), 2 * stop)
         if verdict:
             depth = 2.5 if verdict == "stable" else 2
-            style = drawing.line_style(verdict)
+            style = drawing.line_style(verdict) | OPAQUE_GAPS
             axes.plot(fine_x[part], fine_y[part], color=colour, zorder=depth, **style)
         if verdict and (np.isfinite(fine_y[part]).sum() == 1 or verdict == "marginal"):
             style = {**drawing.marker_style(verdict), "markeredgecolor": colour, "markersize": 3.5}
